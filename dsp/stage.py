@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from stethos.dsp.events import Event, Findings
 
 RATE = 4000  # Hz, of every stream between stages and of every output
+OUTPUTS = ("raw", "clean", "heart", "lung")  # the streams that leave the processor
 
 Samples = NDArray[np.float64]
 

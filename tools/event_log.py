@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable
 
 from stethos.stream import EventMessage, Missed, Restarted, StatusMessage
-from stethos.stream.subscriber import Received
-from stethos.stream.wire import header
+from stethos.stream.network.subscriber import Received
+from stethos.stream.network.wire import header
 from stethos.tools.terminal import status_words
 
 EVENT_TYPES = ("s1", "s2", "s3", "s3_verdict", "murmur_verdict", "quality")

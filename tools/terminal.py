@@ -12,8 +12,8 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
-from stethos.stream.wire import StatusMessage
-from stethos.tools.cli.common import printable, say, warn
+from stethos.stream.network.wire import StatusMessage
+from stethos.tools.console import printable, say, warn
 
 _METER_FLOOR_DBFS, _METER_CELLS = -70, 28
 _STYLES = {"present": "bold yellow", "clipped": "bold red", "noisy": "yellow", "disconnected": "bold white on red"}

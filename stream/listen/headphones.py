@@ -9,10 +9,10 @@ import numpy as np
 
 from stethos.devices.portaudio import Device, DeviceError, Line, find_device, list_devices
 from stethos.devices.source import Frames, Gap
+from stethos.dsp.stage import OUTPUTS
 from stethos.stream.listen.drift import DriftBuffer
 from stethos.stream.listen.limiter import CEILING, LOOK_AHEAD, Limiter
-from stethos.stream.sink import RunInfo, Step
-from stethos.stream.wire import OUTPUTS
+from stethos.stream.live.sink import RunInfo, Step
 
 _WATCH_S = 0.25
 _STALL_S = 3.0  # a suspended sound server or a Bluetooth link is slow to start

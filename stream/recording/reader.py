@@ -8,6 +8,7 @@ import msgspec
 
 from stethos.devices.file import AudioFile
 from stethos.devices.source import Frames, Gap, check_format
+from stethos.stream.processing.settings import load_settings
 from stethos.stream.recording.layout import (
     INDEX,
     INPUT,
@@ -19,7 +20,6 @@ from stethos.stream.recording.layout import (
     read_lines,
     track_name,
 )
-from stethos.stream.settings import load_settings
 
 _MOST_BYTES = 1 << 20
 

@@ -10,9 +10,9 @@ from contextlib import suppress
 from pathlib import Path
 
 from stethos.devices.source import Gap
+from stethos.stream.live.sink import RunInfo, Step
 from stethos.stream.private import make_private_folder
 from stethos.stream.recording.writer import Writer
-from stethos.stream.sink import RunInfo, Step
 
 _WRITE_S = 0.2  # between writes, which is what a killed process loses
 _HURRY_BYTES, _MOST_BYTES = 2 << 20, 32 << 20  # waiting for the disk

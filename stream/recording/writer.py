@@ -9,12 +9,11 @@ import msgspec
 import numpy as np
 
 from stethos.devices.source import Gap
-from stethos.dsp.stage import RATE
+from stethos.dsp.stage import OUTPUTS, RATE
+from stethos.stream.live.sink import RunInfo, Step
+from stethos.stream.processing.settings import settings_toml
 from stethos.stream.recording.files import GrowingFile, Track
 from stethos.stream.recording.layout import EVENTS, INDEX, INPUT, MANIFEST, SETTINGS, Manifest, Mark
-from stethos.stream.settings import settings_toml
-from stethos.stream.sink import RunInfo, Step
-from stethos.stream.wire import OUTPUTS
 
 _LARGEST_FILE = 1 << 30  # bytes; some programs read a WAV file's size as a signed number
 _lines = msgspec.json.Encoder().encode_lines

@@ -12,12 +12,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stethos.devices import Gap, SimulatedPatient
+from stethos.dsp.stage import OUTPUTS
 from stethos.stream import Output, Processor, Settings, process_sound
+from stethos.stream.live.sink import RunInfo, Step
 from stethos.stream.recording import Recorder, Recording, is_recording
 from stethos.stream.recording import recorder as recorder_module
 from stethos.stream.recording.files import GrowingFile
-from stethos.stream.sink import RunInfo, Step
-from stethos.stream.wire import OUTPUTS
 
 
 def opened(folder, rate=4000, has_reference=False, part_s=3600):

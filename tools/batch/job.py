@@ -17,10 +17,10 @@ from stethos.devices.source import Sound
 from stethos.dsp.detect import Summary
 from stethos.dsp.events import Findings
 from stethos.dsp.stage import RATE
-from stethos.stream.batch import process_sound
-from stethos.stream.settings import Settings
+from stethos.stream.processing.batch import process_sound
+from stethos.stream.processing.settings import Settings
 from stethos.tools.batch.plan import AUDIO, EVENTS, SUMMARY, source_of
-from stethos.tools.cli.common import explain
+from stethos.tools.console import explain
 from stethos.tools.sources import open_sound, reference_of
 
 _LONGEST_WAV_S = 70 * 3600  # a WAV file holds 4 GiB, which is 74 hours of an output

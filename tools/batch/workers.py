@@ -7,7 +7,7 @@ from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
 from contextlib import contextmanager
 
 from stethos.tools.batch.job import Job, Result, work
-from stethos.tools.cli.common import needs_extra, warn
+from stethos.tools.console import needs_extra, warn
 
 _CONNECT_S = 10
 

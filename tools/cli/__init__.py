@@ -23,7 +23,7 @@ from stethos.tools.cli import (
     tune,
     watch,
 )
-from stethos.tools.cli.common import complain, say
+from stethos.tools.console import complain, say
 
 _COMMANDS = (
     run.run,

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from stethos.tools.cli.common import complain, say
+from stethos.tools.console import complain, say
 
 _SHORT = ("kernels", "presets", "latency")
 _LONG = ("ward", "soak")
@@ -29,7 +29,7 @@ def bench(
     for name in names or _SHORT:
         say(f"\n== {name}")
         try:
-            import_module(f"stethos.tools.bench.{name}").run(quick)
+            import_module(f"stethos.tools.research.bench.{name}").run(quick)
         except (ValueError, OSError) as error:  # such as a missing peer, which the others do not need
             complain(error)
             failed = True

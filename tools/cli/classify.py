@@ -7,7 +7,8 @@ from typing import Annotated, TypeVar
 
 import typer
 
-from stethos.tools.cli.common import Config, say, warn
+from stethos.tools.cli.common import Config
+from stethos.tools.console import say, warn
 
 T = TypeVar("T")
 
@@ -24,10 +25,10 @@ def classify(
     """Compare wavelet only, VWG and VGW by the published murmur classifier, leaving out one child at a time."""
     import numpy as np
 
-    from stethos.stream.settings import load_settings
-    from stethos.tools.classify.children import LONGEST_S, read_children
-    from stethos.tools.classify.study import DENOISERS, Study, features_of
+    from stethos.stream.processing.settings import load_settings
     from stethos.tools.offline import read_start, sound_files
+    from stethos.tools.research.classify.children import LONGEST_S, read_children
+    from stethos.tools.research.classify.study import DENOISERS, Study, features_of
 
     settings = load_settings(config)
     asked = {path: read_start(path, LONGEST_S, warn) for path in sound_files(paths or ())}

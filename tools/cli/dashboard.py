@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
-from stethos.tools.cli.common import say, stop_signals
+from stethos.tools.cli.common import stop_signals
 from stethos.tools.cli.secure import Key, ServerKey, security_from
+from stethos.tools.console import say
 from stethos.tools.dashboard import PORT
 
 
@@ -37,7 +38,7 @@ def dashboard(
     server_key: ServerKey = None,
 ) -> None:
     """Serve a web page that shows and plays beds."""
-    from stethos.stream.wire import DEFAULT_ENDPOINT
+    from stethos.stream.network.wire import DEFAULT_ENDPOINT
     from stethos.tools.dashboard.access import Access
     from stethos.tools.dashboard.server import serve
 

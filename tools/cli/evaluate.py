@@ -7,7 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
-from stethos.tools.cli.common import Config, say, warn
+from stethos.tools.cli.common import Config
+from stethos.tools.console import say, warn
 
 _Names = list[str] | None
 
@@ -43,11 +44,11 @@ def evaluate(
     """
     import numpy as np
 
-    from stethos.stream.presets import PRESETS
-    from stethos.stream.settings import load_settings
-    from stethos.tools.evaluate import trial
-    from stethos.tools.evaluate.measures import MEASURES
+    from stethos.stream.processing.presets import PRESETS
+    from stethos.stream.processing.settings import load_settings
     from stethos.tools.offline import read_start, sound_files
+    from stethos.tools.research.evaluate import trial
+    from stethos.tools.research.evaluate.measures import MEASURES
 
     levels, settings = snr or [5.0, 0.0], load_settings(config)
     if not all(abs(level) <= 100 for level in levels):

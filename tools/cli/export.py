@@ -7,8 +7,9 @@ from typing import Annotated
 
 import typer
 
-from stethos.tools.cli.common import Channel, Config, ReferenceChannel, say, warn
+from stethos.tools.cli.common import Channel, Config, ReferenceChannel
 from stethos.tools.cli.report import Force, OwnPreset
+from stethos.tools.console import say, warn
 
 
 def export(

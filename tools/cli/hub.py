@@ -7,8 +7,9 @@ from typing import Annotated
 
 import typer
 
-from stethos.tools.cli.common import say, stop_signals, warn
+from stethos.tools.cli.common import stop_signals
 from stethos.tools.cli.secure import Allow, Insecure, Key, ServerKey, security_from
+from stethos.tools.console import say, warn
 
 _PATIENCE_S = 2.0
 
@@ -37,8 +38,8 @@ def hub(
     insecure: Insecure = False,
 ) -> None:
     """Join many beds behind one endpoint."""
-    from stethos.stream.hub import BEDS_ENDPOINT, Hub
-    from stethos.stream.wire import DEFAULT_ENDPOINT
+    from stethos.stream.network.hub import BEDS_ENDPOINT, Hub
+    from stethos.stream.network.wire import DEFAULT_ENDPOINT
 
     news: deque[str] = deque(maxlen=10_000)  # printed from here, so that a blocked terminal cannot hold up the hub
     with (

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from stethos.tools.cli.common import say
+from stethos.tools.console import say
 
 
 def keys(
@@ -13,7 +13,7 @@ def keys(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to put them.")] = Path("keys"),
 ) -> None:
     """Make key pairs, for sending sound over a network."""
-    from stethos.stream.keys import make_keys
+    from stethos.stream.network.keys import make_keys
 
     for name in names:
         public, secret = make_keys(out, name)

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from stethos.tools.cli.common import Channel, Config, Preset, ReferenceChannel, complain, printable, say, warn
+from stethos.tools.cli.common import Channel, Config, Preset, ReferenceChannel
+from stethos.tools.console import complain, printable, say, warn
 
 if TYPE_CHECKING:
     from stethos.tools.batch.job import Result
@@ -31,8 +32,8 @@ def process(
     from rich.console import Console
     from rich.progress import Progress
 
-    from stethos.stream.presets import build_stages
-    from stethos.stream.settings import load_settings
+    from stethos.stream.processing.presets import build_stages
+    from stethos.stream.processing.settings import load_settings
     from stethos.tools.batch.job import Job
     from stethos.tools.batch.plan import assign_folders, find_inputs
     from stethos.tools.batch.workers import results

@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from stethos.tools.cli.common import Channel, Config, ReferenceChannel, say, warn
+from stethos.tools.cli.common import Channel, Config, ReferenceChannel
+from stethos.tools.console import say, warn
 
 OwnPreset = Annotated[
     str | None, typer.Option("--preset", metavar="NAME", help="Default: a recording's own, or else bedside.")

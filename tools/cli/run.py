@@ -13,13 +13,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from stethos.tools.cli.common import Channel, Config, ReferenceChannel, printable, say, stop_signals
+from stethos.tools.cli.common import Channel, Config, ReferenceChannel, stop_signals
 from stethos.tools.cli.secure import Allow, Insecure, Key, ServerKey, security_from
+from stethos.tools.console import printable, say
 
 if TYPE_CHECKING:
-    from stethos.stream.pipeline import Pipeline
-    from stethos.stream.publisher import Publisher
-    from stethos.stream.sink import Sink
+    from stethos.stream.live.pipeline import Pipeline
+    from stethos.stream.live.sink import Sink
+    from stethos.stream.network.publisher import Publisher
 
 _SOURCE = (
     "A sound file; a recording's folder; device:NAME (see `stethos devices`); - for raw samples on standard input; "
@@ -80,8 +81,8 @@ def run(
     from stethos.devices import AudioInput
     from stethos.devices.channels import choose_channels
     from stethos.stream import Publisher, load_settings
+    from stethos.stream.network.wire import DEFAULT_BED, DEFAULT_ENDPOINT
     from stethos.stream.recording import Recording
-    from stethos.stream.wire import DEFAULT_BED, DEFAULT_ENDPOINT
     from stethos.tools.sources import as_source, open_input, reference_of
 
     if hub and bind:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from stethos.stream.security import Security
+    from stethos.stream.network.security import Security
 
 Key = Annotated[Path | None, typer.Option(metavar="FILE", help="This side's .key_secret file; see `stethos keys`.")]
 Allow = Annotated[
@@ -24,6 +24,6 @@ Insecure = Annotated[
 def security_from(
     key: Path | None = None, allow: list[Path] | None = None, server_key: Path | None = None, insecure: bool = False
 ) -> "Security":
-    from stethos.stream.security import Security
+    from stethos.stream.network.security import Security
 
     return Security(key, allow or (), server_key, insecure)

@@ -1,10 +1,11 @@
 """`stethos settings`."""
 
-from stethos.tools.cli.common import Config, say
+from stethos.tools.cli.common import Config
+from stethos.tools.console import say
 
 
 def settings(config: Config = None) -> None:
     """Print every setting with its meaning and range, as a file for --config. Given --config, check that file."""
-    from stethos.stream.settings import load_settings, settings_toml
+    from stethos.stream.processing.settings import load_settings, settings_toml
 
     say(settings_toml(load_settings(config)).rstrip())

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from stethos.tools.cli.common import needs_extra, say
+from stethos.tools.console import needs_extra, say
 
 
 class Part(StrEnum):
@@ -29,10 +29,10 @@ def train(
         raise ValueError(f"--scale must be above 0 and at most 100, not {scale:g}")
     parts = [part.value for part in only or Part]
     with needs_extra("train"):
-        from stethos.tools.train import recipe
-    from stethos.tools.train.corpus import read_corpus
-    from stethos.tools.train.descent import progress_of
-    from stethos.tools.train.validation import bedside_figures
+        from stethos.tools.research.train import recipe
+    from stethos.tools.research.corpus import read_corpus
+    from stethos.tools.research.train.descent import progress_of
+    from stethos.tools.research.train.validation import bedside_figures
 
     for part in parts:
         if (path := out / f"{part}.npz").exists() and not progress_of(path).exists():

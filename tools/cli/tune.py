@@ -7,7 +7,8 @@ from typing import Annotated
 
 import typer
 
-from stethos.tools.cli.common import Config, say, warn
+from stethos.tools.cli.common import Config
+from stethos.tools.console import say, warn
 
 
 class Algorithm(StrEnum):
@@ -33,9 +34,9 @@ def tune(
 ) -> None:
     """Find the best λ or μ for the rls preset, and write settings for --config."""
     from stethos.dsp.stage import RATE
-    from stethos.stream.settings import load_settings, settings_toml
+    from stethos.stream.processing.settings import load_settings, settings_toml
     from stethos.tools.offline import check_new_file, read_start
-    from stethos.tools.tune.search import tune_filter
+    from stethos.tools.research.tune.search import tune_filter
 
     settings = load_settings(config)
     if algorithm:

@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
-from stethos.tools.cli.common import say, stop_signals, warn
+from stethos.tools.cli.common import stop_signals
 from stethos.tools.cli.secure import Key, ServerKey, security_from
+from stethos.tools.console import say, warn
 
 _PATIENCE_S = 2.0
 
@@ -27,7 +28,7 @@ def watch(
 ) -> None:
     """Print events as they happen, and anything that was missed."""
     from stethos.stream import Subscriber
-    from stethos.stream.wire import DEFAULT_ENDPOINT
+    from stethos.stream.network.wire import DEFAULT_ENDPOINT
     from stethos.tools.event_log import EVENT_TYPES, EventLog
 
     if unknown := set(types or ()) - set(EVENT_TYPES):

@@ -11,8 +11,8 @@ from pathlib import Path
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
+from stethos.stream.network.security import is_loopback
 from stethos.stream.private import create_private
-from stethos.stream.security import is_loopback
 
 _HOST = re.compile(r"(\[[0-9a-f:.]+\]|[\w.-]+)(:\d{1,5})?", re.ASCII)
 _COOKIE_S = 365 * 86400

@@ -5,8 +5,9 @@ import time
 from collections import deque
 from typing import Any
 
-from stethos.stream.roster import Presence
-from stethos.stream.wire import OUTPUTS, AudioMessage, EventMessage, Message, StatusMessage, header
+from stethos.dsp.stage import OUTPUTS
+from stethos.stream.network.roster import Presence
+from stethos.stream.network.wire import AudioMessage, EventMessage, Message, StatusMessage, header
 
 TREND_STEP_S, TREND_POINTS = 2.0, 1800
 

@@ -7,9 +7,9 @@ from contextlib import ExitStack
 import zmq
 
 from stethos.dsp.stage import RATE
-from stethos.stream.security import Security
-from stethos.stream.sockets import Link
-from stethos.stream.wire import AudioMessage, Message, MessageError, decode
+from stethos.stream.network.security import Security
+from stethos.stream.network.sockets import Link
+from stethos.stream.network.wire import AudioMessage, Message, MessageError, decode
 
 _LATEST_S = 1e9  # of sample time; far beyond any run, and small enough for the page's arithmetic
 _TURN = 100  # messages from one link, before the next has its turn

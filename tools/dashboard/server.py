@@ -12,7 +12,7 @@ from importlib.resources import files
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
-from stethos.stream.security import Security
+from stethos.stream.network.security import Security
 from stethos.tools.dashboard.access import Access
 from stethos.tools.dashboard.feed import Feed
 from stethos.tools.dashboard.viewer import Viewer

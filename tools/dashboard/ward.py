@@ -11,9 +11,10 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from stethos.stream.continuity import Continuity, Missed
-from stethos.stream.roster import MOST_BEDS, Roster
-from stethos.stream.wire import OUTPUTS, AudioMessage, Message, check_bed, topic
+from stethos.dsp.stage import OUTPUTS
+from stethos.stream.network.continuity import Continuity, Missed
+from stethos.stream.network.roster import MOST_BEDS, Roster
+from stethos.stream.network.wire import AudioMessage, Message, check_bed, topic
 from stethos.tools.dashboard.bed import TREND_POINTS, TREND_STEP_S, Bed
 
 _PEAK_SAMPLES = 64  # for each point of a tile's trace; PEAK_RATE in page/track.js follows from it

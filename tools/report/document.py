@@ -12,10 +12,9 @@ import soundfile
 from matplotlib.figure import Figure
 from scipy.signal import resample_poly
 
-from stethos.dsp.stage import RATE
+from stethos.dsp.stage import OUTPUTS, RATE
 from stethos.stream.recording import Recording
-from stethos.stream.wire import OUTPUTS
-from stethos.tools.cli.common import printable
+from stethos.tools.console import printable
 from stethos.tools.report import beat_figures, time_figures
 from stethos.tools.report.drawing import as_png, data_uri
 from stethos.tools.report.inputs import Analysis

@@ -10,7 +10,7 @@ from typing import IO
 from msgspec.structs import astuple
 
 from stethos.dsp.events import Event
-from stethos.tools.cli.common import printable
+from stethos.tools.console import printable
 from stethos.tools.report.stored import EventTable
 
 _HELD = 100  # events; they are sent as they are decided, which is only nearly in order of time

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from stethos.devices.source import Sound
-from stethos.stream.batch import process_sound
-from stethos.stream.processor import Output
+from stethos.stream.processing.batch import process_sound
+from stethos.stream.processing.processor import Output
+from stethos.stream.processing.settings import Settings, load_settings
 from stethos.stream.recording import Recording
-from stethos.stream.settings import Settings, load_settings
 from stethos.tools.sources import open_sound, reference_of
 
 

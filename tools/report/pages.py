@@ -7,9 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stethos.dsp.events import Event
-from stethos.dsp.stage import RATE
-from stethos.stream.processor import Output
-from stethos.stream.wire import OUTPUTS
+from stethos.dsp.stage import OUTPUTS, RATE
+from stethos.stream.processing.processor import Output
 
 _LENGTH = 10 * RATE
 _MARGIN = 2 * RATE  # longer than a beat, and than any event's delay

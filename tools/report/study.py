@@ -9,9 +9,8 @@ from scipy.signal import welch
 
 from stethos.dsp.detect import Summary
 from stethos.dsp.events import Event
-from stethos.dsp.stage import RATE, Samples
-from stethos.stream.processor import Output
-from stethos.stream.wire import OUTPUTS
+from stethos.dsp.stage import OUTPUTS, RATE, Samples
+from stethos.stream.processing.processor import Output
 from stethos.tools.report.pages import Page, pages
 
 BEFORE_S2, AFTER_S2 = RATE // 2, RATE * 2 // 5  # samples of a beat

@@ -7,8 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from stethos.dsp.stage import RATE
-from stethos.stream.wire import OUTPUTS
+from stethos.dsp.stage import OUTPUTS, RATE
 from stethos.tools.report.drawing import COLOURS, mark, new_figure
 from stethos.tools.report.pages import Page
 from stethos.tools.report.study import SPECTRUM_SIZE, Study

@@ -12,7 +12,7 @@ import pytest
 import zmq
 
 from stethos.stream import AudioMessage, StatusMessage
-from stethos.stream.wire import MAX_MESSAGE_BYTES, encode
+from stethos.stream.network.wire import MAX_MESSAGE_BYTES, encode
 from stethos.tools.dashboard import serve_in_background
 
 UPGRADE = {"Connection": "Upgrade", "Upgrade": "websocket", "Sec-WebSocket-Version": "13"}

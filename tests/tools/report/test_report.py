@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 
 from stethos.devices import SimulatedPatient
 from stethos.dsp.events import Event, Findings
+from stethos.dsp.stage import OUTPUTS
 from stethos.stream import Output
-from stethos.stream.wire import OUTPUTS
 from stethos.tools.report import beat_figures
 from stethos.tools.report.document import document
 from stethos.tools.report.inputs import plan

@@ -1,0 +1,14 @@
+from .live.pipeline import Pipeline as Pipeline
+from .network.continuity import Missed as Missed
+from .network.continuity import Restarted as Restarted
+from .network.publisher import Publisher as Publisher
+from .network.security import Security as Security
+from .network.subscriber import Subscriber as Subscriber
+from .network.wire import AudioMessage as AudioMessage
+from .network.wire import EventMessage as EventMessage
+from .network.wire import StatusMessage as StatusMessage
+from .processing.batch import process_sound as process_sound
+from .processing.processor import Output as Output
+from .processing.processor import Processor as Processor
+from .processing.settings import Settings as Settings
+from .processing.settings import load_settings as load_settings

@@ -1,5 +1,0 @@
-"""Joins many beds behind one endpoint. docs/ward.md describes it."""
-
-from stethos.stream.hub.hub import BEDS_ENDPOINT, Hub
-
-__all__ = ["BEDS_ENDPOINT", "Hub"]

@@ -1,0 +1,66 @@
+"""The capture thread: it runs a source, and only copies what comes into the ring."""
+
+import threading
+import time
+from collections.abc import Sequence
+
+from stethos.devices.source import STALL_S, Frames, Gap, Source
+from stethos.stream.live.ring import Ring
+
+_RING_S = 4
+_ROOM_POLL_S = 0.002
+
+
+class Capture:
+    """The intake of one source. It numbers the frames, lost ones included, so that sample time stays true."""
+
+    def __init__(self, source: Source, columns: Sequence[int]) -> None:
+        self._source, self._columns = source, list(columns)
+        self.ring = Ring(_RING_S * source.rate, len(columns))
+        self.news = threading.Event()  # set whenever the reader has something to look at
+        self.latest: tuple[int, float] | None = None  # frames so far, and when the last of them came
+        self.absence: str | None = None
+        self.finished = False
+        self.error: Exception | None = None
+        self._interrupted = False
+        self._stop = threading.Event()
+        # A daemon, because a read of a silent pipe, or a call into a hung driver, cannot be ended from outside.
+        self._thread = threading.Thread(target=self._run, name="capture", daemon=True)
+
+    def start(self) -> None:
+        self._thread.start()
+
+    def stop(self) -> None:
+        self._stop.set()
+
+    def join(self, timeout_s: float) -> None:
+        if self._thread.is_alive():
+            self._thread.join(timeout_s)
+
+    def write(self, block: Frames | Gap) -> None:
+        now = time.monotonic()
+        first, last_at = self.latest or (0, now)
+        if isinstance(block, Gap):
+            first, samples = first + block.frames, self.ring.nothing
+        else:
+            samples = block[:, self._columns]
+        if self.latest and not self._source.can_wait and (self._interrupted or now - last_at > STALL_S):
+            first += max(round((now - last_at) * self._source.rate) - len(samples), 1)
+        self._interrupted, self.absence = False, None
+        self.latest = first + len(samples), now
+        while not self.ring.put(first, samples, now) and self._source.can_wait and not self._stop.wait(_ROOM_POLL_S):
+            pass
+        self.news.set()
+
+    def interrupt(self, reason: str | None = None) -> None:
+        self._interrupted, self.absence = True, reason
+        self.news.set()
+
+    def _run(self) -> None:
+        try:
+            self._source.capture(self, self._stop)
+        except Exception as error:  # raised again by Pipeline.wait, once what was captured has been sent
+            self.error = error
+        finally:
+            self.finished = True
+            self.news.set()

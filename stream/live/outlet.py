@@ -1,0 +1,73 @@
+"""Where the processor's output goes: to the publisher as messages, and to the sinks."""
+
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack
+
+from msgspec.structs import asdict
+
+from stethos.devices.source import Frames, Gap
+from stethos.dsp.stage import RATE
+from stethos.stream.live.clock import SampleClock
+from stethos.stream.live.sink import RunInfo, Sink, Step
+from stethos.stream.network.publisher import Publisher
+from stethos.stream.network.wire import AudioMessage, EventMessage
+from stethos.stream.processing.processor import Output
+
+
+class Outlet:
+    """A sink that fails is dropped with a warning, and monitoring goes on."""
+
+    def __init__(self, publisher: Publisher, clock: SampleClock, sinks: Sequence[Sink]) -> None:
+        self._publisher, self._clock, self._sinks = publisher, clock, list(sinks)
+        self._failures: list[str] = []
+        self._opened = ExitStack()
+        self._delays: list[float] = []
+
+    @property
+    def warnings(self) -> list[str]:
+        return self._failures + [warning for sink in self._sinks if (warning := sink.warning)]
+
+    def open(self, info: RunInfo) -> None:
+        with ExitStack() as stack:
+            for sink in self._sinks:
+                sink.open(info)
+                stack.callback(sink.close)
+            self._opened = stack.pop_all()
+
+    def deliver(self, t: float, given: Frames | Gap, output: Output) -> None:
+        """Pass on what the processor made of the input that begins at `t`."""
+        bed, run, time_of = self._publisher.bed, self._publisher.run, self._clock.time_of
+        for name, samples in output.audio.items():
+            if len(samples):
+                first = output.first_sample[name]
+                captured = time_of(first / RATE)
+                self._publisher.send(
+                    AudioMessage(
+                        bed=bed,
+                        run=run,
+                        t=first / RATE,
+                        time=captured,
+                        output=name,
+                        first_sample=first,
+                        samples=samples,
+                    )
+                )
+                if name == "clean" and not isinstance(given, Gap):
+                    self._delays.append(time.time() - captured)
+        for event in output.events:
+            self._publisher.send(EventMessage(bed=bed, run=run, time=time_of(event.t), **asdict(event)))
+        for sink in list(self._sinks):
+            try:
+                sink.write(Step(given, output, t, time_of(t)))
+            except Exception as error:
+                self._sinks.remove(sink)
+                self._failures.append(f"the {type(sink).__name__.lower()} stopped ({error}); monitoring goes on")
+
+    def take_delay_ms(self) -> float | None:
+        """The longest that a sample of `clean` took from capture to the socket, since the last call."""
+        delays, self._delays = self._delays, []
+        return round(1000 * max(delays), 1) if delays else None
+
+    def close(self) -> None:
+        self._opened.close()

@@ -1,0 +1,54 @@
+"""The contract for whatever takes a live run's sound besides the publisher: the recorder and the headphones."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Protocol
+
+from stethos.devices.source import Frames, Gap
+from stethos.stream.processing.settings import Settings
+
+if TYPE_CHECKING:
+    from stethos.stream.processing.processor import Output
+
+
+@dataclass(frozen=True)
+class RunInfo:
+    bed: str
+    run: str
+    source: str
+    simulated: bool
+    rate: int  # of the input
+    has_reference: bool
+    preset: str
+    settings: Settings
+
+
+@dataclass(frozen=True)
+class Step:
+    """One piece of input, and what the processor gave for it. A sink may keep its arrays, but not change them.
+
+    `input` has the chest piece in its first column and the reference, if any, in its second. The last step of a run
+    has no rows of input, only the rest of the output. An input that stays away is several gaps in a row.
+    `t` is the sample time at which `input` begins, and `time` the Unix time of that.
+    """
+
+    input: Frames | Gap
+    output: "Output"
+    t: float
+    time: float
+
+
+class Sink(Protocol):
+    """`write` runs on the processing thread, and must hand slow work to a thread of its own."""
+
+    @property
+    def warning(self) -> str | None:
+        """What is wrong now, with the remedy. It is published in the status."""
+
+    def open(self, info: RunInfo) -> None:
+        """Get ready, before capture starts. An error here stops the run."""
+
+    def write(self, step: Step) -> None:
+        """Take the next step. An error here drops this sink, with a warning, and the run goes on."""
+
+    def close(self) -> None:
+        """Finish, within a second."""

@@ -1,0 +1,1 @@
+"""The wire format, and the sockets, keys and hub that carry it."""

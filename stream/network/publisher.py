@@ -1,0 +1,104 @@
+"""Sends one bed's messages, and never waits for a subscriber."""
+
+import secrets
+import threading
+import time
+from collections import Counter
+from contextlib import ExitStack
+from typing import Self
+
+import zmq
+
+from stethos.stream.network.security import Security
+from stethos.stream.network.sockets import Link, Socket, open_socket
+from stethos.stream.network.wire import (
+    DEFAULT_BED,
+    DEFAULT_ENDPOINT,
+    EventMessage,
+    Message,
+    StatusMessage,
+    check_bed,
+    encode,
+)
+
+_LINGER_MS = 500  # for the last messages to leave; a stuck subscriber holds up closing no longer
+_SETTLE_S = 0.2  # a subscriber's topics arrive one by one
+_MOST_REQUESTS = 1000  # read at a time, so that a flood of them cannot hold up the sound
+
+
+class Publisher:
+    """Binds to `endpoint`, or with `connect` joins a hub there. Use it from one thread at a time."""
+
+    def __init__(
+        self,
+        endpoint: str = DEFAULT_ENDPOINT,
+        bed: str = DEFAULT_BED,
+        security: Security | None = None,
+        connect: bool = False,
+    ) -> None:
+        self.bed, self.run = check_bed(bed), secrets.token_hex(8)
+        self._sent: Counter[str] = Counter()
+        self._events: Counter[str] = Counter()
+        self._stack = ExitStack()
+        self._sockets: list[Socket] = []
+        self._link = Link(zmq.XPUB, endpoint, security) if connect else None
+        if self._link:
+            self._stack.callback(self._link.close)
+            self._sockets.append(self._link.socket)
+            self.endpoint = endpoint
+        else:
+            self.endpoint = self.also_bind(endpoint, security)
+
+    def also_bind(self, endpoint: str, security: Security | None = None) -> str:
+        """Send the same messages on another endpoint too. Returns it, with a port of `*` filled in."""
+        socket, bound = self._stack.enter_context(open_socket(zmq.XPUB, endpoint, security=security))
+        self._sockets.append(socket)
+        return bound
+
+    def wait_for_subscriber(self, stop: threading.Event) -> None:
+        """Return once someone has subscribed at the first endpoint, or `stop` is set."""
+        while not stop.is_set():
+            if self._sockets[0].poll(50) and self._sockets[0].recv().startswith(b"\x01"):
+                time.sleep(_SETTLE_S)
+                return
+            if self._link:
+                self._link.tend()
+
+    def tend(self) -> str | None:
+        """Look after the connections. Returns what is wrong with the one to the hub, if anything."""
+        for socket in self._sockets:
+            for _ in range(_MOST_REQUESTS):  # subscriptions take effect by themselves, but pile up if unread
+                if not socket.poll(0):
+                    break
+                socket.recv()
+        if not self._link:
+            return None
+        self._link.tend()
+        return self._link.problem
+
+    def send(self, message: Message) -> None:
+        """Fill in `seq`, and a status's `events_sent`, and queue the message for each subscriber that has room."""
+        topic = message.topic
+        message.seq = self._sent[topic]
+        self._sent[topic] += 1
+        if isinstance(message, EventMessage):
+            self._events[message.type] += 1
+        elif isinstance(message, StatusMessage):
+            message.events_sent = dict(self._events)
+        *first, last = encode(message)
+        for socket in self._sockets:
+            for frame in first:  # send_multipart costs twice as much
+                socket.send(frame, zmq.SNDMORE)
+            socket.send(last)
+
+    def close(self) -> None:
+        for socket in self._sockets:
+            socket.set(zmq.LINGER, _LINGER_MS // len(self._sockets))
+        self._sockets = []
+        self._stack.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *error: object) -> None:
+        self.close()

@@ -1,0 +1,137 @@
+"""ZeroMQ sockets with bounded queues, and errors that name the remedy."""
+
+import errno
+import socket as system
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import zmq
+from zmq.utils.monitor import recv_monitor_message
+
+from stethos.stream.network.security import Security
+from stethos.stream.network.wire import MAX_MESSAGE_BYTES
+
+Socket = zmq.Socket[bytes]
+
+_OPTIONS = {
+    # Messages queued for each peer: about 15 s of one bed. Beyond that, a slow subscriber misses some.
+    zmq.SNDHWM: 2000,
+    zmq.RCVHWM: 2000,
+    zmq.MAXMSGSIZE: MAX_MESSAGE_BYTES,
+    zmq.LINGER: 0,
+    # Finds a peer whose cable was pulled. ZeroMQ's own heartbeats would also cut off one that is only slow.
+    zmq.TCP_KEEPALIVE: 1,
+    zmq.TCP_KEEPALIVE_IDLE: 5,
+    zmq.TCP_KEEPALIVE_INTVL: 2,
+    zmq.TCP_KEEPALIVE_CNT: 3,
+}
+_REFUSALS = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
+_DIALLING = zmq.EVENT_CONNECT_RETRIED | zmq.EVENT_CONNECTED
+_REDIAL_S = 0.5
+
+
+@contextmanager
+def open_socket(
+    kind: int, endpoint: str, bind: bool = True, security: Security | None = None
+) -> Iterator[tuple[Socket, str]]:
+    """A socket with a context of its own, and its endpoint, with a port of `*` filled in."""
+    security = security or Security()
+    with _new_socket(kind, endpoint) as socket, ExitStack() as guard:
+        if bind:
+            guard.enter_context(security.serve(socket, endpoint))
+            endpoint = _bind(socket, endpoint)
+        else:
+            security.join(socket, endpoint)
+            _connect(socket, endpoint)
+        yield socket, endpoint
+
+
+class Link:
+    """A connecting socket that knows whether it is connected, and never gives up. Call `tend` often.
+
+    libzmq dials again after a lost connection, but not after an oversized message or a refused key.
+    """
+
+    def __init__(self, kind: int, endpoint: str, security: Security | None = None) -> None:
+        self.endpoint, self.connected, self.refused = endpoint, False, False
+        self._dropped_at: float | None = None
+        with ExitStack() as stack:
+            self.socket = stack.enter_context(_new_socket(kind, endpoint))
+            (security or Security()).join(self.socket, endpoint)
+            self._monitor = stack.enter_context(
+                self.socket.get_monitor_socket(
+                    zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | _REFUSALS | _DIALLING
+                )
+            )
+            stack.callback(self.socket.disable_monitor)
+            _connect(self.socket, endpoint)
+            self.close = stack.pop_all().close
+
+    def tend(self) -> None:
+        while self._monitor.poll(0):
+            event = recv_monitor_message(self._monitor)["event"]
+            self.connected = event == zmq.EVENT_HANDSHAKE_SUCCEEDED
+            self.refused = not self.connected and (self.refused or bool(event & _REFUSALS))
+            self._dropped_at = time.monotonic() if event == zmq.EVENT_DISCONNECTED else None
+        # Not while messages wait to be read: disconnecting would discard them.
+        if self._dropped_at and time.monotonic() - self._dropped_at > _REDIAL_S and not self.socket.poll(0):
+            self._dropped_at = None
+            self.socket.disconnect(self.endpoint)
+            self.socket.connect(self.endpoint)
+
+    @property
+    def problem(self) -> str | None:
+        if self.connected:
+            return None
+        if self.refused:
+            return f"{self.endpoint} refuses the connection; check that it is Stethos, and the keys on both sides"
+        return f"nothing answers at {self.endpoint}; check that it is running, and its address"
+
+
+@contextmanager
+def _new_socket(kind: int, endpoint: str) -> Iterator[Socket]:
+    scheme, _, address = endpoint.partition("://")
+    port = address.rpartition(":")[2]
+    # libzmq would take port 70000 as 4464, and 55x6 as 55.
+    good_port = ":" in address and (port == "*" or (port.isascii() and port.isdecimal() and int(port) < 65536))
+    if not ((scheme == "tcp" and good_port) or (scheme == "ipc" and address)):
+        raise ValueError(f"{endpoint!r} is not an endpoint; write one as tcp://127.0.0.1:5556 or ipc://PATH")
+    with zmq.Context() as context, context.socket(kind) as socket:
+        for option, value in _OPTIONS.items():
+            socket.set(option, value)
+        socket.set(zmq.IPV6, address.startswith("["))
+        yield socket
+
+
+def _bind(socket: Socket, endpoint: str) -> str:
+    in_use = f"{endpoint} is in use; stop the program that holds it, or choose another with --bind"
+    if endpoint.startswith("ipc://") and _taken(Path(endpoint.removeprefix("ipc://"))):
+        raise OSError(in_use)
+    try:
+        socket.bind(endpoint.replace("tcp://localhost:", "tcp://127.0.0.1:"))  # libzmq binds to no host name
+    except zmq.ZMQError as error:
+        if error.errno in (zmq.EADDRINUSE, errno.EADDRINUSE):
+            raise OSError(in_use) from None
+        raise OSError(
+            f"cannot bind to {endpoint}: {zmq.strerror(error.errno or 0)}; give a numeric address of this computer "
+            "and a port above 1023, or a path in a folder that exists"
+        ) from None
+    return socket.get_string(zmq.LAST_ENDPOINT)
+
+
+def _taken(path: Path) -> bool:
+    """libzmq deletes whatever has the name, be it another bed's socket or a document."""
+    if not path.is_socket():
+        return path.exists()
+    with system.socket(system.AF_UNIX) as probe:
+        return probe.connect_ex(str(path)) == 0
+
+
+def _connect(socket: Socket, endpoint: str) -> None:
+    try:
+        socket.connect(endpoint)
+    except zmq.ZMQError as error:
+        reason = zmq.strerror(error.errno or 0)
+        raise ValueError(f"cannot connect to {endpoint}: {reason}; give a host and a port, without *") from None

@@ -1,0 +1,164 @@
+"""The wire format: a topic, a JSON header and a payload. docs/protocol.md describes it for other languages."""
+
+import unicodedata
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal
+
+import msgspec
+import numpy as np
+from numpy.typing import NDArray
+
+from stethos.dsp.events import Quality, Verdict
+from stethos.dsp.stage import OUTPUTS as OUTPUTS
+from stethos.dsp.stage import RATE
+
+VERSION = 1
+DEFAULT_ENDPOINT = "tcp://127.0.0.1:5556"
+DEFAULT_BED = "bed-1"
+MAX_MESSAGE_BYTES = 1 << 20  # of each frame; ours stay far below it
+MAX_HEADER_BYTES = 1 << 14
+MAX_BED_LENGTH = 64
+
+State = Literal["running", "disconnected", "ended"]
+_Count = Annotated[int, msgspec.Meta(ge=0, le=2**53)]  # what JavaScript can hold exactly
+_Seconds = Annotated[float, msgspec.Meta(ge=-1e11, le=1e11)]  # what a date can be made of
+_Name = Annotated[str, msgspec.Meta(pattern=r"\A[\w-]{1,64}\Z")]
+
+
+class MessageError(ValueError):
+    """The frames are not a message that this version can read."""
+
+
+class NewerVersionError(MessageError):
+    """The message comes from a later version of the format."""
+
+
+class _Header(msgspec.Struct, kw_only=True):
+    v: int = VERSION
+    bed: str
+    run: _Name
+    seq: _Count = 0
+    t: _Seconds
+    time: _Seconds
+
+
+class AudioMessage(_Header, kw_only=True):
+    """Samples of one output. `t` and `time` are those of the first."""
+
+    output: _Name
+    rate: Annotated[int, msgspec.Meta(ge=1, le=192_000)] = RATE
+    first_sample: _Count
+    samples: NDArray[np.float32]
+
+    @property
+    def topic(self) -> str:
+        return topic("audio", self.output, self.bed)
+
+
+class EventMessage(_Header, kw_only=True):
+    """An event, with the fields of `stethos.dsp.events.Event`."""
+
+    type: _Name
+    confidence: float | None = None
+    heart_rate_bpm: float | None = None
+    delay_ms: float | None = None
+    frequency_hz: float | None = None
+    verdict: Verdict | None = None
+    quality: Quality | None = None
+
+    @property
+    def topic(self) -> str:
+        return topic("event", self.type, self.bed)
+
+
+class StatusMessage(_Header, kw_only=True):
+    """How a bed is now. `t` is the end of the input so far."""
+
+    state: State
+    source: str = ""
+    simulated: bool = False
+    preset: str = ""
+    quality: Quality = "no_heart_sound"
+    heart_rate_bpm: float | None = None
+    s3: Verdict = "unknown"
+    murmur: Verdict = "unknown"
+    level_dbfs: float | None = None
+    delay_ms: float | None = None
+    load: float = 0.0
+    lost_samples: _Count = 0
+    events_sent: dict[_Name, _Count] = {}
+    warnings: list[str] = []
+
+    @property
+    def topic(self) -> str:
+        return topic("status", None, self.bed)
+
+
+Message = AudioMessage | EventMessage | StatusMessage
+_KINDS: dict[str, type[Message]] = {"audio": AudioMessage, "event": EventMessage, "status": StatusMessage}
+
+
+def check_bed(name: str) -> str:
+    """`name`, if a bed may be called so."""
+    unprintable = any(unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp") for letter in name)
+    if not name.strip() or len(name) > MAX_BED_LENGTH or unprintable:
+        raise ValueError(f"a bed's name must be 1 to {MAX_BED_LENGTH} printable characters, not {name[:80]!r}")
+    return name
+
+
+def topic(kind: str, name: str | None, bed: str) -> str:
+    """A whole topic. Slashes in `bed` are escaped, so that one bed's topic is never a prefix of another's."""
+    escaped = bed.replace("%", "%25").replace("/", "%2F")
+    return f"{kind}/{name}/{escaped}/" if name else f"{kind}/{escaped}/"
+
+
+def header(message: Message) -> dict[str, Any]:
+    """The fields of the JSON header."""
+    fields = msgspec.structs.asdict(message)
+    if isinstance(message, EventMessage):
+        return {key: value for key, value in fields.items() if value is not None}
+    fields.pop("samples", None)
+    return fields
+
+
+def encode(message: Message) -> list[bytes]:
+    payload = np.asarray(message.samples, "<f4").tobytes() if isinstance(message, AudioMessage) else b""
+    return [message.topic.encode(), msgspec.json.encode(header(message)), payload]
+
+
+def decode(frames: Sequence[bytes]) -> Message:
+    """The message in `frames`, which may hold anything: the only exception is `MessageError`.
+
+    Unknown fields are ignored, so that a publisher can add some without a new version.
+    """
+    if len(frames) != 3:
+        raise MessageError(f"a message has 3 frames, not {len(frames)}")
+    if max(len(frames[0]), len(frames[1])) > MAX_HEADER_BYTES or len(frames[2]) > MAX_MESSAGE_BYTES:
+        raise MessageError("the message is too large")
+    try:
+        return _message(frames[0].decode(), msgspec.json.decode(frames[1], type=dict[str, Any]), frames[2])
+    except MessageError:
+        raise
+    except (ValueError, msgspec.MsgspecError, RecursionError) as error:
+        raise MessageError(f"the message is malformed: {error}") from None
+
+
+def _message(sent_to: str, fields: dict[str, Any], payload: bytes) -> Message:
+    version = fields.get("v")
+    if type(version) is int and version > VERSION:
+        raise NewerVersionError(f"the message is of version {version}; upgrade Stethos, which reads {VERSION}")
+    if version != VERSION or "seq" not in fields:
+        raise MessageError("the header lacks a valid v or seq")
+    kind, _, rest = sent_to.partition("/")
+    if kind not in _KINDS:
+        raise MessageError("the topic is not audio, event or status")
+    if kind == "audio":
+        samples = np.frombuffer(payload, "<f4")
+        if not np.isfinite(samples).all():
+            raise MessageError("the samples are not finite")
+        fields |= {"output": rest.partition("/")[0], "samples": samples}
+    message = msgspec.convert(fields, _KINDS[kind])
+    check_bed(message.bed)
+    if message.topic != sent_to:
+        raise MessageError("the topic and the header disagree")
+    return message

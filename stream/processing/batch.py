@@ -1,0 +1,31 @@
+"""The live stages over stored sound, as fast as they go."""
+
+from collections.abc import Iterator
+
+from stethos.devices.channels import choose_channels
+from stethos.devices.source import Gap, Sound
+from stethos.stream.processing.processor import Output, Processor
+from stethos.stream.processing.settings import Settings
+
+_BLOCK_S = 8  # long enough that Python's share of the time is small
+_MOST_SAMPLES = 1 << 21  # in a block, over all its channels
+
+
+def process_sound(
+    sound: Sound,
+    preset: str = "bedside",
+    settings: Settings | None = None,
+    channel: int | None = None,
+    reference_channel: int | None = None,
+) -> Iterator[Output]:
+    """Everything that a live run of `sound` would send, a few seconds at a time. Channels count from 1."""
+    columns = list(choose_channels(sound, channel, reference_channel))
+    processor = Processor(sound.rate, preset, settings, has_reference=len(columns) > 1)
+    for block in sound.blocks(min(_BLOCK_S * sound.rate, _MOST_SAMPLES // sound.channels)):
+        yield processor.skip(block.frames) if isinstance(block, Gap) else processor.process(block[:, columns])
+    if processor.mended_samples:
+        sound.warnings.append(
+            f"{sound.name} holds {processor.mended_samples} NaN or infinite samples, which were bridged; "
+            "check the program that wrote it"
+        )
+    yield processor.flush()

@@ -1,0 +1,53 @@
+"""The presets: each is a list of stages."""
+
+from collections.abc import Callable
+
+from stethos.dsp.stage import Stage
+from stethos.stream.processing.settings import Settings
+
+__all__ = ["PRESETS", "build_stages"]
+
+PRESETS = {
+    "bedside": "the default: a learned separation that keeps murmurs and wheezes",
+    "rls": "an adaptive filter on one channel, with the least delay",
+    "avmd": "adaptive VMD: cuts heart sounds out of lung sound",
+    "itd": "intrinsic time-scale decomposition, sorted by mean frequency",
+    "vwg": "VMD, mode screening, then a wavelet threshold on each mode",
+    "vgw": "VMD, mode screening, then a wavelet threshold on their sum",
+    "vmd-wavelet": "VMD with automatic K, then an adjustable wavelet threshold",
+}
+
+
+def build_stages(preset: str, settings: Settings | None = None, has_reference: bool = False) -> list[Stage]:
+    """New stages that turn `raw`, and `reference` if there is one, into every output, event and finding."""
+    if preset not in PRESETS:
+        raise ValueError(f"there is no preset {preset!r}; choose from {', '.join(PRESETS)}")
+    # Imported here, so that naming the presets loads no kernels, and the default preset no other method's libraries.
+    from stethos.dsp.cancel.cancellers import Cancellers
+    from stethos.dsp.detect import listening_stages
+
+    settings = settings or Settings()
+    cancellers = Cancellers(settings.hum, settings.ambient if has_reference else None)
+    if preset == "bedside":
+        return [cancellers, *listening_stages(separate=True)]
+    analysis = listening_stages(separate=False, s3_from="heart" if preset == "itd" else None)
+    return [cancellers, _published(preset, settings), *analysis]
+
+
+def _published(preset: str, settings: Settings) -> Stage:
+    from stethos.dsp.methods.avmd import AdaptiveVMD
+    from stethos.dsp.methods.guided import GuidedStage
+    from stethos.dsp.methods.mean_frequency import MeanFrequencySorter
+    from stethos.dsp.methods.screening import ModeScreen
+    from stethos.dsp.methods.separation import WindowedStage
+    from stethos.dsp.methods.vmd_wavelet import VMDWavelet
+
+    stages: dict[str, Callable[[], Stage]] = {
+        "rls": lambda: GuidedStage(settings.rls),
+        "avmd": lambda: WindowedStage(AdaptiveVMD(settings.avmd)),
+        "itd": lambda: WindowedStage(MeanFrequencySorter(settings.itd)),
+        "vwg": lambda: WindowedStage(ModeScreen(settings.vwg, each_mode=True)),
+        "vgw": lambda: WindowedStage(ModeScreen(settings.vgw, each_mode=False)),
+        "vmd-wavelet": lambda: WindowedStage(VMDWavelet(settings.vmd_wavelet)),
+    }
+    return stages[preset]()

@@ -1,0 +1,164 @@
+"""Blocks of input in, outputs and events out, with no thread or socket involved."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from msgspec.structs import replace
+from numpy.typing import ArrayLike, NDArray
+
+from stethos.devices.simulated import SimulatedPatient
+from stethos.devices.source import check_format
+from stethos.dsp.clipping import ClipDetector, Mender
+from stethos.dsp.detect import EVENT_DELAY_S
+from stethos.dsp.events import Event, Findings
+from stethos.dsp.resample import Resampler
+from stethos.dsp.stage import OUTPUTS, RATE, Block, Samples, Stage
+from stethos.stream.processing.presets import build_stages
+from stethos.stream.processing.settings import Settings
+
+__all__ = ["Output", "Processor"]
+
+_WARM_UP_S = 3  # enough for every preset to fill a window and so reach each of its kernels
+
+
+@dataclass(frozen=True)
+class Output:
+    """What one call gave. The outputs differ in length, since some come later than others, and any may be empty.
+
+    `audio[name][0]` is sample number `first_sample[name]`, and sample n is time n / 4000 of the input.
+    """
+
+    audio: dict[str, NDArray[np.float32]]
+    first_sample: dict[str, int]
+    events: list[Event]
+    findings: Findings
+
+
+class Processor:
+    """Runs a preset, or a list of stages, over input at `rate` Hz. Use it from one thread at a time.
+
+    Its results do not depend on how the input is cut into blocks.
+    """
+
+    def __init__(
+        self,
+        rate: int = RATE,
+        preset: str | Sequence[Stage] = "bedside",
+        settings: Settings | None = None,
+        has_reference: bool = False,
+    ) -> None:
+        check_format("the input", rate, 1)
+        self.rate, self.has_reference, self.settings = int(rate), has_reference, settings or Settings()
+        self.preset = preset if isinstance(preset, str) else "custom"
+        self._stages = build_stages(preset, self.settings, has_reference) if isinstance(preset, str) else list(preset)
+        self._resamplers = [Resampler(self.rate) for _ in range(1 + has_reference)]
+        self.reset()
+
+    @property
+    def delay_s(self) -> float:
+        """The most that any audio output lags the input."""
+        return self._resamplers[0].delay_s + sum(stage.delay_s for stage in self._stages)
+
+    @property
+    def t(self) -> float:
+        """Seconds of input so far, gaps included."""
+        return self._frames / self.rate
+
+    def reset(self) -> None:
+        """Forget everything: the next sample is at time 0."""
+        self._frames = 0
+        self.mended_samples = 0  # NaN or infinite in the input
+        self._begin()
+
+    def warm_up(self) -> None:
+        """Compile or load the kernels now, so that the first live block need not wait. This resets."""
+        patient = SimulatedPatient(s3=True, ambient=self.has_reference)  # some kernels run only on a beat
+        nearest = np.arange(_WARM_UP_S * self.rate) * patient.rate // self.rate
+        self.process(patient.render(_WARM_UP_S).samples[nearest])
+        self.flush()
+        self.reset()
+
+    def process(self, samples: ArrayLike) -> Output:
+        """Take the next samples, with full scale at ±1: shape (n,), or with a reference (n, 2), chest piece first."""
+        channels = self._channels(samples)
+        self._frames += channels.shape[1]
+        self.mended_samples += sum(mender.mend(x) for mender, x in zip(self._menders, channels, strict=True))
+        self._clipping.push(channels[0])
+        return self._output([self._run([r.process(x) for r, x in zip(self._resamplers, channels, strict=True)])])
+
+    def flush(self) -> Output:
+        """What is still held back at the end of the input. After it, each output is as long as the input."""
+        output = self._finish()
+        self._begin()
+        return output
+
+    def skip(self, frames: int) -> Output:
+        """Note that `frames` of input were lost: finish what came before, and start afresh that much later.
+
+        No beat is paired or timed across the gap, and the events returned withdraw the findings.
+        """
+        if frames < 0:
+            raise ValueError(f"a gap cannot be {frames} frames long")
+        output = self._finish()
+        t, last, none = round(self.t, 4), output.findings, Findings()
+        withdrawals = (
+            (last.quality != none.quality, Event("quality", t, quality=none.quality)),
+            (last.s3 != none.s3, Event("s3_verdict", t, verdict=none.s3)),
+            (last.murmur != none.murmur, Event("murmur_verdict", t, verdict=none.murmur)),
+        )
+        events = output.events + [event for changed, event in withdrawals if changed]
+        self._frames += frames
+        self._begin()
+        return Output(output.audio, output.first_sample, events, none)
+
+    def _begin(self) -> None:
+        """Start an unbroken stretch. The stages count from 0 in each."""
+        for resampler in self._resamplers:
+            resampler.reset(self._frames)
+        for stage in self._stages:
+            stage.reset()
+        self._menders = [Mender() for _ in self._resamplers]
+        self._clipping = ClipDetector(self.rate, self._frames)
+        self._origin = self._fed = self._resamplers[0].next_output
+        self._sent = dict.fromkeys(OUTPUTS, self._origin)
+
+    def _channels(self, samples: ArrayLike) -> Samples:
+        given = np.asarray(samples)
+        columns = given[:, None] if given.ndim == 1 else given
+        if columns.ndim != 2 or columns.shape[1] != len(self._resamplers) or given.dtype.kind not in "fiu":
+            wanted = "(n, 2), chest piece then reference" if self.has_reference else "(n,)"
+            raise ValueError(f"samples must be real, of shape {wanted}, not {given.dtype} of shape {given.shape}")
+        with np.errstate(invalid="ignore"):  # a signalling NaN
+            return np.array(columns.T, np.float64, order="C")
+
+    def _run(self, channels: list[Samples], padding: bool = False) -> Block:
+        count = len(channels[0])
+        block = Block(dict(zip(("raw", "reference"), channels, strict=False)), padding)
+        if padding:
+            block.signals["clipped"] = np.zeros(count)
+        else:
+            block.signals["clipped"] = self._clipping.take(self._fed, count)
+            self._fed += count
+        for stage in self._stages:
+            stage.process(block)
+        return block
+
+    def _finish(self) -> Output:
+        blocks = [self._run([resampler.flush() for resampler in self._resamplers])]
+        if self._fed > self._origin:
+            silence = np.zeros(math.ceil((self.delay_s + EVENT_DELAY_S) * RATE))
+            blocks.append(self._run([silence] * len(self._resamplers), padding=True))
+        return self._output(blocks)
+
+    def _output(self, blocks: list[Block]) -> Output:
+        audio, first_sample = {}, dict(self._sent)
+        for name in OUTPUTS:
+            parts = [block.signals.get(name, ()) for block in blocks]
+            audio[name] = np.concatenate(parts, dtype=np.float32)[: self._fed - self._sent[name]]
+            self._sent[name] += len(audio[name])
+        events = [event for block in blocks for event in block.events]
+        if self._origin:
+            events = [replace(event, t=round(event.t + self._origin / RATE, 4)) for event in events]
+        return Output(audio, first_sample, events, blocks[-1].findings)

@@ -1,0 +1,228 @@
+"""The threads, between sources of our own making and a real socket."""
+
+import itertools
+import math
+import os
+import threading
+import time
+
+import numpy as np
+import pytest
+import soundfile
+import zmq
+
+from stethos.devices import AudioFile, RawPipe, Replay, SimulatedPatient
+from stethos.dsp.stage import OUTPUTS
+from stethos.stream import Pipeline, Publisher, process_sound
+
+
+class Through:
+    """A stage that gives its input as every output, after whatever `hold` does."""
+
+    delay_s = 0.0
+
+    def __init__(self, hold=lambda: None):
+        self._hold = hold
+
+    def process(self, block):
+        self._hold()
+        block.signals |= dict.fromkeys(OUTPUTS, block.signals["raw"])
+
+    def reset(self):
+        pass
+
+
+class Counter:
+    """A device that cannot wait. Each sample's value is its own number."""
+
+    name, kind, rate, channels, can_wait, speed = "counter", "device", 4000, 1, False, 1.0
+
+    def __init__(self):
+        self.warnings, self.sent = [], 0
+
+    def capture(self, intake, stop):
+        start = time.monotonic()
+        while not stop.wait(start + (self.sent + 80) / 4000 - time.monotonic()):
+            intake.write(np.arange(self.sent, self.sent + 80, dtype=np.float32)[:, None])
+            self.sent += 80
+
+
+@pytest.fixture
+def publisher():
+    with Publisher("tcp://127.0.0.1:*") as publisher:
+        yield publisher
+
+
+@pytest.fixture
+def heard(publisher, tap):
+    connected = tap(publisher.endpoint)
+    publisher.wait_for_subscriber(threading.Event())
+    return connected
+
+
+def file_of(tmp_path, samples, rate=4000):
+    soundfile.write(tmp_path / "a.wav", samples, rate, "FLOAT")
+    return AudioFile(tmp_path / "a.wav")
+
+
+@pytest.mark.parametrize(("speed", "block_s"), [(math.inf, 0.032), (7, 0.003)])
+def test_a_live_run_sends_just_what_batch_processing_gives(tmp_path, publisher, heard, speed, block_s):
+    sound = file_of(tmp_path, SimulatedPatient(s3=True, ambient=True).render(9).samples)
+    with Pipeline(Replay(sound, speed, block_s=block_s), publisher, reference_channel=2):
+        last = heard.status(state="ended")
+    outputs = list(process_sound(sound, reference_channel=2))
+    for name in OUTPUTS:
+        np.testing.assert_allclose(heard.audio(name), np.concatenate([o.audio[name] for o in outputs]), atol=1e-6)
+    events = [(event.type, event.t) for output in outputs for event in output.events]
+    assert [(event["type"], event["t"]) for event in heard.headers("event/")] == events
+    assert sum(last["events_sent"].values()) == len(events) > 10
+    assert (last["t"], last["lost_samples"]) == (9, 0)
+    for topic in {topic for topic, _, _ in heard.messages}:
+        assert [header["seq"] for header in heard.headers(topic)] == list(range(len(heard.headers(topic))))
+
+
+def test_a_file_loses_nothing_when_processing_is_slower_and_loops_without_a_join(tmp_path, publisher, heard):
+    samples = np.random.default_rng(0).uniform(-0.5, 0.5, 10_001).astype(np.float32)
+    source = Replay(file_of(tmp_path, samples), math.inf, loop=True)
+    with Pipeline(source, publisher, [Through(lambda: time.sleep(0.01))], duration_s=30.5):
+        assert heard.status(state="ended")["lost_samples"] == 0
+    np.testing.assert_array_equal(heard.audio("clean"), np.resize(samples, 122_000))
+
+
+def test_replay_is_never_ahead_of_the_clock_and_time_says_when(publisher, heard):
+    pipeline = Pipeline(Replay(SimulatedPatient(), 2), publisher, [Through()], duration_s=3)
+    before = time.time()
+    with pipeline:
+        heard.status(state="ended")
+    assert all(before + h["t"] / 2 - 0.01 <= h["time"] <= time.time() for h in heard.headers("audio/raw/"))
+    assert time.time() - before >= 1.5
+    assert all(status["simulated"] for status in heard.headers("status/"))
+
+
+@pytest.mark.parametrize("stuck_s", [2.5, 4.5], ids=["backlog given up", "ring overrun"])
+def test_falling_behind_is_reported_sample_time_stays_true_and_the_delay_recovers(
+    publisher, heard, wait_until, stuck_s
+):
+    source, free = Counter(), threading.Event()
+    free.set()
+    with Pipeline(source, publisher, [Through(free.wait)]):
+        heard.status(lambda status: status["t"] > 0.5)
+        free.clear()
+        stuck_at = source.sent
+        wait_until(lambda: source.sent > stuck_at + stuck_s * 4000)
+        free.set()
+        assert "fell behind" in heard.status(lambda status: status["lost_samples"])["warnings"][0]
+        heard.status(lambda status: (status["delay_ms"] or math.inf) < 200)
+    last = heard.status(state="ended")
+    for topic, header, samples in heard.messages:
+        if topic.startswith("audio/"):
+            np.testing.assert_array_equal(samples, header["first_sample"] + np.arange(len(samples)))
+    assert last["lost_samples"] == round(last["t"] * 4000) - len(heard.audio("raw")) > 8000
+
+
+def test_an_overflow_in_the_driver_is_a_gap_as_long_as_the_clock_says(publisher, heard):
+    class Overflowing(Counter):
+        def capture(self, intake, stop):
+            start = time.monotonic()
+            intake.write(np.zeros((80, 1), np.float32))
+            time.sleep(0.5)
+            intake.interrupt()
+            intake.write(np.ones((80, 1), np.float32))
+            self.sent = round((time.monotonic() - start) * 4000)
+
+    with Pipeline(source := Overflowing(), publisher, [Through()]):
+        last = heard.status(state="ended")
+    assert 2000 - 80 <= last["lost_samples"] <= source.sent - 80
+    assert [header["first_sample"] for header in heard.headers("audio/raw/")] == [0, 80 + last["lost_samples"]]
+
+
+def test_a_replay_that_cannot_keep_its_pace_says_so(publisher, heard):
+    hold_s = [0.0]
+    pipeline = Pipeline(Replay(SimulatedPatient(), 50), publisher, [Through(lambda: time.sleep(hold_s[0]))])
+    hold_s[0] = 0.6
+    with pipeline:
+        status = heard.status(lambda status: status["warnings"])
+        hold_s[0] = 0.0
+        heard.status(warnings=[])
+    assert "running late" in status["warnings"][0] and status["lost_samples"] == 0
+
+
+def test_a_quiet_pipe_is_disconnected_until_it_speaks_and_never_holds_up_stopping(publisher, heard):
+    reading, writing = os.pipe()
+    second = np.arange(4000, dtype="<i2").tobytes()
+    with Pipeline(Replay(RawPipe(4000, descriptor=reading), math.inf), publisher, [Through()]):
+        os.write(writing, second)
+        assert "no sound is arriving" in heard.status(state="disconnected", t=1)["warnings"][0]
+        os.write(writing, second)
+        heard.status(state="running")
+        heard.status(t=2)
+    assert heard.status(state="ended")["lost_samples"] == 0
+    np.testing.assert_array_equal(heard.audio("raw") * 32768, np.tile(np.arange(4000), 2))
+    os.close(writing)
+    os.close(reading)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (np.zeros_like, "unmute"),
+        (lambda x: np.clip(20 * x, -1, 1), "turn down"),
+        (lambda x: np.where(np.arange(len(x))[:, None] == 9000, np.nan, x), "NaN"),
+    ],
+    ids=["silence", "clipping", "nan"],
+)
+def test_faults_of_the_input_are_named_with_the_remedy(tmp_path, publisher, heard, change, words):
+    sound = file_of(tmp_path, change(SimulatedPatient().render(6).samples))
+    with Pipeline(Replay(sound, math.inf), publisher):
+        (warning,) = heard.status(state="ended")["warnings"]
+    assert words in warning
+
+
+def test_a_failing_sink_is_dropped_and_closed_and_monitoring_goes_on(publisher, heard):
+    calls = []
+
+    class Printer:
+        warning = None
+
+        def open(self, info):
+            calls.append(info.bed)
+
+        def write(self, step):
+            calls.append(step.t)
+            raise OSError("out of paper")
+
+        def close(self):
+            calls.append("closed")
+
+    with Pipeline(Replay(SimulatedPatient(), math.inf), publisher, [Through()], sinks=[Printer()], duration_s=5):
+        last = heard.status(state="ended")
+    assert calls == ["bed-1", 0, "closed"] and last["t"] == 5 and "out of paper" in last["warnings"][0]
+
+
+def test_a_source_that_fails_is_flushed_first_and_its_error_is_published_and_raised(publisher, heard):
+    class Failing(SimulatedPatient):
+        def blocks(self, frames):
+            yield from itertools.islice(super().blocks(4000), 2)
+            raise OSError("the share went away")
+
+    with pytest.raises(OSError, match="went away"), Pipeline(Replay(Failing(), math.inf), publisher):
+        last = heard.status(state="ended")
+    assert len(heard.audio("clean")) == 8000 and "went away" in last["warnings"][-1]
+
+
+def test_stuck_and_vanishing_subscribers_hold_up_neither_the_run_nor_another(publisher, heard):
+    with zmq.Context() as context, context.socket(zmq.SUB) as stuck, context.socket(zmq.SUB) as vanishing:
+        for socket in (stuck, vanishing):
+            socket.set(zmq.RCVHWM, 1)
+            socket.subscribe("")
+            socket.connect(publisher.endpoint)
+        # 58 MB in 3600 messages: more than the queue and the system's buffers hold.
+        with Pipeline(Replay(SimulatedPatient(), 300), publisher, [Through()], duration_s=900):
+            vanishing.recv_multipart()
+            vanishing.close()
+            heard.status(state="ended")
+        assert len(heard.audio("lung")) == 900 * 4000
+        kept = 0
+        while stuck.poll(1000):
+            kept += stuck.recv_multipart()[0].startswith(b"audio/")
+        assert 0 < kept < len(heard.headers("audio/"))

@@ -1,0 +1,47 @@
+"""What is trained in PyTorch is what runs in numba."""
+
+import numpy as np
+import torch
+
+from stethos.devices.simulated import SimulatedPatient
+from stethos.dsp.learned.bands import BandLevels
+from stethos.dsp.learned.cues import EDGES as CUE_EDGES
+from stethos.dsp.learned.cues import CueFinder
+from stethos.dsp.learned.frames import Framer, OverlapAdder, spectra_of
+from stethos.dsp.learned.listener import EDGES, INPUTS, LOOK_AHEAD, Listener
+from stethos.dsp.learned.separator import Separator
+from stethos.dsp.stage import Block
+from stethos.tools.research.train.networks import ListenerNetwork, SeparatorNetwork
+
+SOUND = SimulatedPatient(wheeze=True).render(6).samples[:, 0].astype(float)
+
+
+def weights_of(network):
+    return {name: array.detach().contiguous().numpy() for name, array in network.arrays().items()}
+
+
+def test_the_listener():
+    torch.manual_seed(0)
+    network = ListenerNetwork()
+    features = BandLevels(EDGES).push(spectra_of(Framer().push(SOUND)))[0].reshape(-1, 1, INPUTS)
+    expected = network(torch.from_numpy(features))[LOOK_AHEAD:, 0].detach().numpy()
+    np.testing.assert_allclose(Listener(weights_of(network)).push(SOUND), expected, atol=1e-4)
+
+
+def test_the_listener_goes_on_from_saved_weights():
+    saved, network = weights_of(ListenerNetwork()), ListenerNetwork()
+    network.load(saved)
+    np.testing.assert_equal(weights_of(network), saved)
+
+
+def test_the_separator():
+    torch.manual_seed(0)
+    network, cues = SeparatorNetwork(), CueFinder().push(Framer().push(SOUND))
+    local = torch.from_numpy(cues.local.transpose(1, 0, 2)[:, :, None].copy())
+    logits, _ = network(torch.from_numpy(cues.wide[:, None]), local, network.blank_state(1))
+    heart, share = logits[:, :, 0].sigmoid().detach().numpy()
+    gains = np.repeat([heart, (1 - heart) * share], np.diff(CUE_EDGES), axis=2)
+    block = Block({"cancelled": SOUND})
+    Separator(weights_of(network)).process(block)
+    expected = OverlapAdder(2, late=1).push(gains * cues.spectra)
+    np.testing.assert_allclose([block.signals["heart"], block.signals["lung"]], expected, atol=1e-4)

@@ -1,0 +1,123 @@
+"""`stethos train`, for a few steps, on a folder of simulated patients."""
+
+import csv
+from itertools import pairwise
+
+import numpy as np
+import pytest
+import soundfile
+
+from stethos.devices.simulated import SimulatedPatient
+from stethos.dsp.learned.layers import read_weights, shipped_weights
+from stethos.stream.processing.presets import build_stages
+from stethos.tools.research.corpus import read_corpus
+from stethos.tools.research.train.validation import finding_figures, separation_figures
+
+COLUMNS = ["path", "kind", "source", "subject", "split", "label", "s3", "murmur", "reference"]
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    folder, rows = tmp_path_factory.mktemp("recordings"), []
+    for seed, source in enumerate(["here", "here", "there", "there"]):
+        murmur = bool(seed % 2)
+        scene = SimulatedPatient(heart_rate_bpm=70 + 10 * seed, murmur=murmur, seed=seed).render(8)
+        soundfile.write(folder / f"heart{seed}.flac", scene.samples, 4000)
+        soundfile.write(folder / f"lung{seed}.flac", 10 * scene.lung, 4000)
+        states = []
+        for sound, following in pairwise(scene.sounds):
+            state = 1 if sound.type == "s1" else 3
+            states += [(sound.t - 0.05, sound.t + 0.05, state), (sound.t + 0.05, following.t - 0.05, state + 1)]
+        np.savetxt(folder / f"heart{seed}.tsv", states, delimiter="\t")
+        shared = [source, f"patient {seed}", "train"]
+        rows.append([f"heart{seed}.flac", "heart", *shared, "", "no", "present" if murmur else "absent", 1])
+        rows.append([f"lung{seed}.flac", "lung", *shared, "Normal", "", "", 1])
+    rows.append(["never-opened.flac", "heart", "here", "other", "check", "", "", "", 1])
+    with (folder / "recordings.csv").open("w", newline="") as file:
+        csv.writer(file).writerows([COLUMNS, *rows])
+    return folder
+
+
+def test_only_the_train_split_is_read_and_no_subject_is_on_both_sides(folder):
+    fit, held = read_corpus(folder, leave_out="there")
+    assert len(fit) + len(held) == 8
+    assert {r.source for r in fit} == {"here"}
+    assert not {r.subject for r in fit} & {r.subject for r in held}
+    with pytest.raises(ValueError, match="Choose from here, there"):
+        read_corpus(folder, leave_out="elsewhere")
+
+
+def test_validation_measures_what_it_names(folder):
+    held = read_corpus(folder, leave_out="there")[1]
+
+    class Half:
+        def process(self, block):
+            block.signals["heart"] = block.signals["lung"] = block.signals["raw"] / 2
+
+    figures = {name: value for name, value, _ in separation_figures(lambda: [Half()], held)}
+    assert figures["heart SNR in white noise, dB"] == pytest.approx(3.01, abs=0.2)
+    assert figures["murmur lost, median dB"] == pytest.approx(6.02, abs=0.01)
+    for chain, expected in ((lambda: [Half()], 0), (lambda: build_stages("bedside"), 1)):
+        figures = {name: value for name, value, _ in finding_figures(chain, held)}
+        assert figures["S1 and S2, F1"] == pytest.approx(expected, abs=0.05)
+        assert figures["murmur present, share right"] == expected
+
+
+def test_a_seed_gives_the_same_weights_and_nothing_is_overwritten(stethos, folder, tmp_path):
+    options = ("--scale", 0.0005, "--leave-out", "there", "--only", "separator")
+    done = stethos("train", folder, "--out", tmp_path / "a", *options, "--only", "listener", check=True)
+    assert "heart SNR in lung sound" in done.stdout
+    stethos("train", folder, "--out", tmp_path / "b", *options, "--only", "s3", check=True)
+    first, second = (read_weights(tmp_path / name / "separator.npz") for name in "ab")
+    for name, array in first.items():
+        np.testing.assert_array_equal(array, second[name])
+    for path in tmp_path.glob("*/*.npz"):
+        shapes = [{k: v.shape for k, v in w.items()} for w in (read_weights(path), shipped_weights(path.stem))]
+        assert shapes[0] == shapes[1]
+    again = stethos("train", folder, "--out", tmp_path / "a", *options)
+    assert again.returncode == 1 and "separator.npz exists" in again.stderr
+
+
+def test_a_stopped_training_goes_on_as_if_it_had_not_stopped(tmp_path):
+    torch = pytest.importorskip("torch")
+    from stethos.tools.research.train.descent import descend, progress_of
+    from stethos.tools.research.train.networks import CLUES, S3Network
+
+    def run(name, stop_at=None, steps=300):
+        torch.manual_seed(0)
+        network, rng, calls = S3Network(), np.random.default_rng(0), []
+
+        def next_loss():
+            calls.append(None)
+            if len(calls) == stop_at:
+                raise KeyboardInterrupt
+            clues = torch.tensor(rng.standard_normal((8, CLUES))).float()
+            return (network(clues) - clues[:, 0]).square().mean()
+
+        descend(network, next_loss, rng, steps, rate=1e-2, decay=0, path=tmp_path / name)
+        return read_weights(tmp_path / name)["hidden"], len(calls)
+
+    with pytest.raises(KeyboardInterrupt):
+        run("stopped.npz", stop_at=270)
+    with pytest.raises(ValueError, match="another --scale"):
+        run("stopped.npz", steps=400)
+    resumed, steps_taken = run("stopped.npz")
+    assert steps_taken == 50 and not progress_of(tmp_path / "stopped.npz").exists()
+    np.testing.assert_array_equal(resumed, run("whole.npz")[0])
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        (None, "has no recordings.csv"),
+        (b"path,kind\n", "lacks the columns source"),
+        (b"\xff\xfep\0a\0", "UTF-8"),
+        (",".join(COLUMNS).encode() + b"\ngone.flac,heart,a,b,train\n", "gone.flac"),
+        (",".join(COLUMNS).encode() + b"\ngone.flac,Haert,a,b,train\n", "heart, lung"),
+    ],
+)
+def test_a_wrong_folder_is_refused_by_name(tmp_path, table, message):
+    if table:
+        (tmp_path / "recordings.csv").write_bytes(table)
+    with pytest.raises(ValueError, match=message):
+        read_corpus(tmp_path)

@@ -1,0 +1,1 @@
+"""Tools for work on the methods: evaluating, classifying, tuning, training and timing them."""

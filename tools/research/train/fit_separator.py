@@ -1,0 +1,64 @@
+"""Trains the separator on a stream of scenes, carrying its state from one stretch to the next."""
+
+from pathlib import Path
+
+import numpy as np
+import torch
+from numpy.random import Generator
+from torch import Tensor
+from torch.nn.functional import softplus
+
+from stethos.tools.research.train.descent import descend
+from stethos.tools.research.train.library import Library
+from stethos.tools.research.train.networks import SeparatorNetwork
+from stethos.tools.research.train.separator_scenes import TREBLE, Scene, separator_scene
+
+_BATCH, _FRAMES = 32, 96
+
+
+def _loss(logits: Tensor, sums: Tensor, usual: Tensor) -> Tensor:
+    """The log of each output's error, and a cross-entropy that makes losing a sound cost more than keeping noise.
+
+    The log alone rewards confident guesses, and lets the breathing of an unfamiliar stethoscope be thrown away whole.
+    """
+    mixture, with_heart, heart, with_lung, lung, noise = sums.unbind(2)
+    heart_gain, share = logits.sigmoid()
+    lung_gain = (1 - heart_gain) * share
+    heart_error = (heart_gain * (heart_gain * mixture - 2 * with_heart) + heart).mean(0)
+    lung_error = (lung_gain * (lung_gain * mixture - 2 * with_lung) + lung).mean(0)
+    # The floors stop the loss from chasing scenes that are already 20 dB clean.
+    errors = (
+        torch.log(heart_error.sum(-1).clamp(min=0) + 0.005)
+        + 0.2 * torch.log(heart_error[:, TREBLE:].sum(-1).clamp(min=0) / usual[:, 0] + 0.02)
+        + 0.4 * torch.log(lung_error.sum(-1).clamp(min=0) + 0.02) * (lung.sum((0, 2)) > 0)
+    )
+    scale = torch.where(torch.arange(mixture.shape[-1]) >= TREBLE, 1 / usual, 0.3)
+    if_dropped = softplus(-logits)
+    if_kept = if_dropped + logits
+    doubts = 0.25 * (2 * heart * if_dropped[0] + (lung + noise) * if_kept[0])
+    doubts += 0.1 * (8 * lung * if_dropped[1] + noise * if_kept[1])
+    return (errors + (doubts.mean(0) * scale).sum(-1)).mean()
+
+
+def fit_separator(rng: Generator, library: Library, steps: int, path: Path) -> None:
+    network = SeparatorNetwork()
+    state = network.blank_state(_BATCH)
+    waiting: list[list[Scene]] = [[] for _ in range(_BATCH)]
+
+    def next_loss() -> Tensor:
+        nonlocal state
+        for slot, stretches in enumerate(waiting):
+            if not stretches:
+                count = int(rng.integers(4, 9))
+                scene = separator_scene(rng, library, count * _FRAMES)
+                stretches += map(Scene._make, zip(*(np.split(array, count) for array in scene), strict=True))
+                # Otherwise the old state stays, which teaches recovery when the chest piece is moved.
+                if rng.random() < 0.6:
+                    state[..., slot, :] = 0
+        batch = [stretches.pop(0) for stretches in waiting]
+        wide, sums = (np.stack([getattr(scene, name) for scene in batch], axis=1) for name in ("wide", "sums"))
+        local = np.stack([scene.local.transpose(1, 0, 2) for scene in batch], axis=2)
+        logits, state = network(torch.from_numpy(wide), torch.from_numpy(local), state)
+        return _loss(logits, torch.from_numpy(sums), torch.from_numpy(np.stack([s.usual[0] for s in batch])))
+
+    descend(network, next_loss, rng, steps, rate=3e-3, decay=0.03, path=path)

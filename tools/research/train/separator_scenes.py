@@ -1,0 +1,111 @@
+"""Mixtures whose heart and lung are known, as the separator's inputs and targets."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from stethos.dsp.learned.bands import band_products
+from stethos.dsp.learned.cues import BANDS, EDGES, CueFinder
+from stethos.dsp.learned.frames import HOP, WINDOW, Floats, Framer, spectra_of
+from stethos.dsp.stage import RATE, Samples
+from stethos.tools.research.corpus import SYSTOLE
+from stethos.tools.research.train.hearts import state_of_samples
+from stethos.tools.research.train.library import Library, pick, played
+from stethos.tools.research.train.mishaps import against, handling, level_changes, rumble
+from stethos.tools.research.train.shaping import between, gain, looped, passed, rms, through_stethoscope, unit
+
+TREBLE = 8  # the first band above 120 Hz: murmurs, wheezes and crackles lie there, far softer than the bass
+# Each kind of scene, and its share.
+_KINDS = {
+    "heart lung": 0.32,
+    "heart room": 0.2,
+    "heart voice": 0.11,
+    "heart hiss": 0.1,
+    "heart lung room": 0.04,
+    "heart lung voice": 0.02,
+    "heart": 0.04,
+    "raw-murmur": 0.05,
+    "raw-lung": 0.08,
+    "lung room": 0.015,
+    "lung voice": 0.01,
+    "room": 0.01,
+    "voice": 0.005,
+}
+
+
+class Scene(NamedTuple):
+    """Each array has a row for each frame."""
+
+    wide: Floats
+    local: Floats
+    # For each band: the mixture's power, then for heart and lung its product with the mixture and its own power,
+    # then the power of the rest. The mixture's mean power is 1. All are 0 where the truth is not known.
+    sums: Floats
+    usual: Floats  # the mixture's mean power in the treble
+
+
+def _heart(rng: Generator, library: Library, length: int) -> Samples:
+    if rng.random() < 0.38 or not (library.clear_loops or library.clear_unannotated):
+        x = played(rng, library.synthetic_heart().samples, length, 1.08)
+    else:
+        heart = pick(rng, (0.66, library.clear_loops), (0.34, library.clear_unannotated))
+        x = played(rng, heart.samples, length, 1.3)
+    return unit(passed(through_stethoscope(rng, x) if rng.random() < 0.7 else x, "high", 20, 4, True))
+
+
+def separator_scene(rng: Generator, library: Library, frames: int) -> Scene:
+    length, parts = frames * HOP, rng.choice(list(_KINDS), p=list(_KINDS.values())).split()
+    heart, lung, rest, known = np.zeros(length), np.zeros(length), np.zeros(length), np.ones((frames, BANDS))
+
+    def snr_db() -> float:
+        return float(rng.normal(0.5, 3.5) if rng.random() < 0.75 else rng.uniform(-10, 22))
+
+    if "heart" in parts or ("raw-murmur" in parts and not library.murmurs):
+        heart = _heart(rng, library, length)
+    elif "raw-murmur" in parts:
+        # As recorded, with whatever else was in the room. Only the murmur is surely the heart's.
+        murmur, speed = pick(rng, (1, library.murmurs)), between(rng, 0.8, 1.15)
+        assert murmur.states is not None
+        heart = unit(through_stethoscope(rng, looped(murmur.samples, 0.0, speed, length)))
+        centres = (np.arange(frames) * HOP - WINDOW // 2) * speed % len(murmur.samples)
+        state = state_of_samples(murmur.states, len(murmur.samples))[centres.astype(int)]
+        known *= np.where(state == SYSTOLE, 1, np.where(state > 0, 0.1, 0))[:, None]
+        known[:, :3] = 0
+    if "raw-lung" in parts:
+        # The bass of a lung recording is handling rumble and the patient's own heart.
+        lung, known[:, : TREBLE + 1] = unit(library.lung(length)), 0
+        if rng.random() < 0.5:
+            rest += passed(rumble(rng, length), "low", 60, 6) * gain(rng, -10, 20)
+    if "lung" in parts:
+        corner_hz = rng.uniform(70, 90) if rng.random() < 0.8 else between(rng, 50, 160)
+        lung = against(passed(library.lung(length), "high", corner_hz, 4, True), snr_db())
+    for name, source in (("room", library.room), ("voice", library.voice), ("hiss", library.hiss)):
+        if name in parts:
+            rest += against(source(length), snr_db() + 2 * (name == "hiss") + 4 * (len(parts) > 2))
+    if not parts[0].startswith("raw") and rng.random() < 0.5:
+        rest += handling(rng, length)
+    if rng.random() < 0.2:  # a stethoscope or a file that passes little treble
+        corner_hz = between(rng, 450, 1300)
+        heart, lung, rest = (passed(x, "low", corner_hz, 8) for x in (heart, lung, rest))
+    gains = level_changes(rng, length)
+    cues = CueFinder().push(Framer().push((heart + lung + rest) * gains))
+    sums, left = [band_products(cues.spectra, cues.spectra, EDGES)], cues.spectra
+    for source_sound in (heart, lung):
+        if rms(source_sound) < 1e-9:
+            sums += [np.zeros((frames, BANDS))] * 2
+            continue
+        # One hop late, as the cues are.
+        spectra = spectra_of(Framer().push(np.concatenate((np.zeros(HOP), (source_sound * gains)[:-HOP]))))
+        sums += [band_products(cues.spectra, spectra, EDGES), band_products(spectra, spectra, EDGES)]
+        left = left - spectra
+    sums.append(band_products(left, left, EDGES))
+    # Undo the changes of level, so that the soft part of a scene counts as much as the loud one.
+    loudest = np.max([np.roll(gains[::HOP], age) for age in range(WINDOW // HOP + 2)], axis=0)
+    known /= np.maximum(loudest, 1e-3)[:, None] ** 2
+    known[: RATE // HOP // 2] *= 0.3  # nothing has been heard yet
+    stacked = np.stack(sums, axis=1) * known[:, None]
+    stacked /= stacked[:, 0].sum(axis=1).mean() + 1e-20
+    stacked[np.abs(stacked) < 1e-15] = 0
+    usual = np.full((frames, 1), stacked[:, 0, TREBLE:].sum(axis=1).mean() + 1e-9)
+    return Scene(cues.wide, cues.local, stacked.astype(np.float32), usual.astype(np.float32))
