@@ -12,6 +12,7 @@ from stethos.dsp.parameters import HumParameters
 from stethos.dsp.stage import RATE, Samples
 
 _FRAME = RATE // 10  # samples between decisions: whole cycles of both 50 and 60 Hz
+_SETTLING = RATE // 20  # samples left alone at the start: the offset remover bends them, and they would count most
 _RECENT = 10  # frames, which hold a gap between beats at any heart rate
 _SMOOTHING = 1 / 60  # of the error's short-term power
 _LARGEST_STEP = 0.02  # keeps the filter stable with 32 harmonics while it has heard too little
@@ -37,7 +38,7 @@ class HumCanceller:
         self._mains["nominal_hz"] = nominal_hz
         self._lines = np.zeros((len(nominal_hz), _CLEAR_FOR + 1, parameters.harmonics))
         self._memory_s, self._weighted = float(parameters.memory_s), parameters.algorithm == "rls"
-        self._position = 0
+        self._position = -_SETTLING
 
     def process(self, x: Samples) -> Samples:
         out = cancel(x, self._position, self._mains, self._lines, self._memory_s, self._weighted)
@@ -47,7 +48,7 @@ class HumCanceller:
 
 @njit(cache=True, nogil=True, error_model="numpy")
 def cancel(x: Samples, position: int, mains: np.ndarray, lines: Samples, memory_s: float, weighted: bool) -> Samples:
-    out, start = x.copy(), 0
+    out, start = x.copy(), max(-position, 0)
     while start < len(x) and len(mains):
         frame, offset = divmod(position + start, _FRAME)
         if offset == 0:

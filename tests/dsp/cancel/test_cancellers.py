@@ -6,6 +6,7 @@ from scipy import signal
 from stethos.devices import SimulatedPatient
 from stethos.dsp.cancel.cancellers import Cancellers
 from stethos.dsp.parameters import AmbientParameters, HumParameters
+from stethos.dsp.resample import Resampler
 from stethos.dsp.stage import RATE, Block
 
 T = np.arange(10 * RATE) / RATE
@@ -81,9 +82,23 @@ def test_real_recordings_pass_unharmed(shared):
     assert min(below_db(x, cancelled(x) - cancelled(x, mains="off"), 0) for x in sounds) > 25
 
 
-def test_an_offset_is_gone_within_three_seconds():
-    quiet = 3e-3 * CHEST / np.abs(CHEST).max()
-    assert below_db(quiet, cancelled(quiet + 0.5) - quiet) > 30
+@pytest.mark.parametrize("start_s", [0, 0.29])  # in a quiet moment, and within S1
+def test_an_offset_changes_nothing_from_the_first_sample(start_s):
+    quiet = 3e-3 * CHEST[round(start_s * RATE) :]
+    assert below_db(quiet, cancelled(quiet + 0.5) - cancelled(quiet), after_s=0) > 100
+    assert below_db(quiet, cancelled(quiet + 0.5) - quiet, after_s=0.15) > 40
+
+
+@pytest.mark.parametrize("size", [0.7, -1, 100])
+@pytest.mark.parametrize("rate", [RATE, 44100])
+def test_a_step_in_the_offset_is_gone_within_a_tenth_of_a_second(size, rate):
+    step = Resampler(rate).process(size * np.abs(CHEST).max() * (np.arange(11 * rate) > 4.2 * rate))[: len(T)]
+    assert np.abs(cancelled(CHEST + step) - CHEST)[round(4.3 * RATE) :].max() < 0.03 * np.abs(CHEST).max()
+
+
+def test_an_offset_that_follows_digital_silence_is_gone_as_soon():
+    late = (CHEST + 0.5) * (T > 1)
+    assert below_db(CHEST, cancelled(late) - CHEST, after_s=1.1) > 30
 
 
 @pytest.mark.parametrize("colour", ["white", "lowpass", "highpass"])
