@@ -1,11 +1,15 @@
-"""What the analysis reports: events at a moment, and findings that hold until they change."""
+"""What the analysis reports at a moment: a sound, or a change of finding."""
 
-from typing import Literal
+from typing import Any
 
 import msgspec
 
-Verdict = Literal["present", "absent", "unknown"]
-Quality = Literal["good", "noisy", "clipped", "no_heart_sound"]
+from stethos.dsp.findings import CHANGES, FINDINGS, Findings, Quality, Verdict
+
+__all__ = ["EVENT_TYPES", "Event", "Findings", "Quality", "Verdict", "change_event", "change_events", "change_in"]
+
+SOUNDS = ("s1", "s2", "s3")
+EVENT_TYPES = (*SOUNDS, *CHANGES)
 
 
 class Event(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -32,10 +36,22 @@ class Event(msgspec.Struct, frozen=True, omit_defaults=True):
     quality: Quality | None = None
 
 
-class Findings(msgspec.Struct, frozen=True):
-    """What the recent signal shows. The defaults hold before anything has been heard."""
+def change_event(name: str, t: float, value: str) -> Event:
+    """The event which says that the finding `name` became `value` at `t`."""
+    row = FINDINGS[name]
+    if not row.event_type or value not in row.values:
+        raise ValueError(f"{name} cannot change to {value!r}; its named values are {row.values}")
+    carried: dict[str, Any] = {row.event_field: value}
+    return Event(row.event_type, round(t, 4), **carried)
 
-    heart_rate_bpm: float | None = None
-    s3: Verdict = "unknown"
-    murmur: Verdict = "unknown"
-    quality: Quality = "no_heart_sound"
+
+def change_events(before: Findings, after: Findings, t: float) -> list[Event]:
+    """An event at `t` for each finding with named values that differs."""
+    names = (row.name for row in CHANGES.values())
+    return [change_event(name, t, new) for name in names if (new := getattr(after, name)) != getattr(before, name)]
+
+
+def change_in(event: Any) -> tuple[str, str] | None:
+    """The name and new value of the finding that an `Event` or an `EventMessage` changes, if it changes one."""
+    row = CHANGES.get(event.type)
+    return (row.name, value) if row and (value := getattr(event, row.event_field)) else None

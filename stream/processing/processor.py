@@ -12,7 +12,7 @@ from stethos.devices.simulated import SimulatedPatient
 from stethos.devices.source import check_format
 from stethos.dsp.clipping import ClipDetector, Mender
 from stethos.dsp.detect import EVENT_DELAY_S
-from stethos.dsp.events import Event, Findings
+from stethos.dsp.events import Event, Findings, change_events
 from stethos.dsp.resample import Resampler
 from stethos.dsp.stage import OUTPUTS, RATE, Block, Samples, Stage
 from stethos.stream.processing.presets import build_stages
@@ -102,13 +102,8 @@ class Processor:
         if frames < 0:
             raise ValueError(f"a gap cannot be {frames} frames long")
         output = self._finish()
-        t, last, none = round(self.t, 4), output.findings, Findings()
-        withdrawals = (
-            (last.quality != none.quality, Event("quality", t, quality=none.quality)),
-            (last.s3 != none.s3, Event("s3_verdict", t, verdict=none.s3)),
-            (last.murmur != none.murmur, Event("murmur_verdict", t, verdict=none.murmur)),
-        )
-        events = output.events + [event for changed, event in withdrawals if changed]
+        none = Findings()
+        events = output.events + change_events(output.findings, none, self.t)
         self._frames += frames
         self._begin()
         return Output(output.audio, output.first_sample, events, none)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from stethos.dsp.findings import in_words
 from stethos.tools.cli.common import Channel, Config, Preset, ReferenceChannel
 from stethos.tools.console import complain, printable, say, warn
 
@@ -93,8 +94,5 @@ def _announce(path: Path, folder: Path, result: "Result") -> None:
         warn(warning)
     if folder.name not in (path.stem, path.name):
         warn(f"the results of {path} are in {folder}, so as not to overwrite others of the same name")
-    found = result.findings
-    rate = "unknown" if found.heart_rate_bpm is None else f"{found.heart_rate_bpm:.0f} bpm"
-    quality = found.quality.replace("_", " ")
-    where = printable(f"{path} -> {folder}")
-    say(f"{where}: signal {quality}, heart rate {rate}, S3 {found.s3}, murmur {found.murmur}")
+    found = ", ".join(f"{label} {value}" for label, value in in_words(result.findings).items())
+    say(f"{printable(f'{path} -> {folder}')}: {found}")

@@ -1,0 +1,74 @@
+"""The table of findings. The status, the summary, the change events and every display follow from it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Annotated, Literal, get_args, get_origin
+
+import msgspec
+
+Verdict = Literal["present", "absent", "unknown"]
+Quality = Literal["good", "noisy", "clipped", "no_heart_sound"]
+
+GROUPS = ("signal", "heart", "lung")  # in the order that they are shown
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A row of the table. The last three fields are filled in from its line in `Findings`."""
+
+    label: str  # for people, as in the middle of a sentence
+    group: str
+    unit: str = ""  # of a number
+    notable: tuple[str, ...] = ()  # the values that a display draws the eye to
+    name: str = ""
+    values: tuple[str, ...] = ()  # none for a number
+    start: str | None = None  # before anything has been heard, and after a gap
+
+    @property
+    def title(self) -> str:
+        return self.label[0].upper() + self.label[1:]
+
+    @property
+    def event_type(self) -> str | None:
+        """Of the event that tells of a change. A number has none: it rides on other events, in a field of its name."""
+        if not self.values:
+            return None
+        return "quality" if self.name == "quality" else f"{self.name}_verdict"
+
+    @property
+    def event_field(self) -> str:
+        """The field of an event that carries it. The first release refuses new values in `quality` and `verdict`."""
+        if not self.values or self.name == "quality":
+            return self.name
+        return "verdict" if self.values == get_args(Verdict) else "value"
+
+    def words(self, value: str | float | None) -> str:
+        if value is None:
+            return "unknown"
+        return value.replace("_", " ") if isinstance(value, str) else f"{value:.0f} {self.unit}"
+
+
+class Findings(msgspec.Struct, frozen=True):
+    """What the recent signal shows. The defaults hold before anything has been heard."""
+
+    # A new finding goes last, since callers may give these by position.
+    heart_rate_bpm: Annotated[float | None, Finding("heart rate", "heart", unit="bpm")] = None
+    s3: Annotated[Verdict, Finding("S3", "heart", notable=("present",))] = "unknown"
+    murmur: Annotated[Verdict, Finding("murmur", "heart", notable=("present",))] = "unknown"
+    quality: Annotated[Quality, Finding("signal", "signal", notable=("noisy", "clipped"))] = "no_heart_sound"
+
+
+def _rows() -> Iterator[Finding]:
+    for field in msgspec.structs.fields(Findings):
+        kind, row = get_args(field.type)
+        values = get_args(kind) if get_origin(kind) is Literal else ()
+        yield replace(row, name=field.name, values=values, start=field.default)
+
+
+FINDINGS = {row.name: row for row in sorted(_rows(), key=lambda row: GROUPS.index(row.group))}
+CHANGES = {row.event_type: row for row in FINDINGS.values() if row.event_type}  # by the type of the change event
+
+
+def in_words(found: object) -> dict[str, str]:
+    """Each finding's label, and its value in words. `found` is a `Findings` or a status."""
+    return {row.label: row.words(getattr(found, name)) for name, row in FINDINGS.items()}
