@@ -31,13 +31,15 @@ class Block:
     | `clean`, `heart`, `lung` | the separation | the outputs |
 
     `padding` marks silence that the caller feeds after the end of the input to push the last samples out.
-    `findings` is set, on every block, by the stage that decides them.
+    `findings` is set, on every block, by the stage that decides them. So is `warnings`: what is wrong with the
+    signal now, each a sentence that names the cause and the remedy, in words that stay the same while it holds.
     """
 
     signals: dict[str, Samples]
     padding: bool = False
     events: list[Event] = field(default_factory=list)
     findings: Findings = field(default_factory=Findings)
+    warnings: tuple[str, ...] = ()
 
 
 class Stage(Protocol):

@@ -64,6 +64,7 @@ class Pipeline:
         self._last_frame = round(min(duration_s * source.rate, 2**62))
         self._position = self._lost_samples = 0
         self._findings = Findings()
+        self._signal_warnings: tuple[str, ...] = ()
         self._absence: str | None = None
         self._link_problem: str | None = None
         self._delay_ms: float | None = None
@@ -120,7 +121,8 @@ class Pipeline:
                 self._capture.start()
                 self._work()
                 self._outlet.deliver(self._processor.t, self._capture.ring.nothing, output := self._processor.flush())
-                self._findings, self._error = output.findings, self._capture.error
+                self._findings, self._signal_warnings = output.findings, output.warnings
+                self._error = self._capture.error
             finally:
                 self._capture.stop()
                 self._outlet.close()
@@ -168,7 +170,7 @@ class Pipeline:
         if len(samples):
             t, output = self._processor.t, self._processor.process(samples)
             self._position += len(samples)
-            self._findings = output.findings
+            self._findings, self._signal_warnings = output.findings, output.warnings
             self._outlet.deliver(t, samples, output)
             self._health.heard(self._processor.t, samples)
 
@@ -177,7 +179,7 @@ class Pipeline:
         if end <= start:
             return
         t, output = self._processor.t, self._processor.skip(end - start)
-        self._position, self._findings = end, output.findings
+        self._position, self._findings, self._signal_warnings = end, output.findings, output.warnings
         self._lost_samples += (-start * RATE // rate) - (-end * RATE // rate)  # the jump in `first_sample`
         self._outlet.deliver(t, Gap(end - start), output)
         self._health.skipped(self._processor.t)
@@ -211,7 +213,7 @@ class Pipeline:
             self._link_problem = problem if now - self._started_at >= _STATUS_S else None
         state = state or ("disconnected" if self._absence else "running")
         findings = Findings() if self._absence else self._findings
-        warnings = [self._absence] if self._absence else self._health.warnings(findings)
+        warnings = [self._absence] if self._absence else [*self._health.warnings(findings), *self._signal_warnings]
         faults = self._link_problem, self._error and f"stopped by a fault: {self._error}"
         warnings += self._source.warnings + self._outlet.warnings + [fault for fault in faults if fault]
         news = state, findings, warnings, self._lost_samples

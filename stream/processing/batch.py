@@ -18,14 +18,25 @@ def process_sound(
     channel: int | None = None,
     reference_channel: int | None = None,
 ) -> Iterator[Output]:
-    """Everything that a live run of `sound` would send, a few seconds at a time. Channels count from 1."""
+    """Everything that a live run of `sound` would send, a few seconds at a time. Channels count from 1.
+
+    Each warning about the signal is also added, once, to `sound.warnings`.
+    """
     columns = list(choose_channels(sound, channel, reference_channel))
     processor = Processor(sound.rate, preset, settings, has_reference=len(columns) > 1)
     for block in sound.blocks(min(_BLOCK_S * sound.rate, _MOST_SAMPLES // sound.channels)):
-        yield processor.skip(block.frames) if isinstance(block, Gap) else processor.process(block[:, columns])
+        output = processor.skip(block.frames) if isinstance(block, Gap) else processor.process(block[:, columns])
+        yield _noted(output, sound)
     if processor.mended_samples:
         sound.warnings.append(
             f"{sound.name} holds {processor.mended_samples} NaN or infinite samples, which were bridged; "
             "check the program that wrote it"
         )
-    yield processor.flush()
+    yield _noted(processor.flush(), sound)
+
+
+def _noted(output: Output, sound: Sound) -> Output:
+    for warning in output.warnings:
+        if (named := f"{sound.name}: {warning}") not in sound.warnings:
+            sound.warnings.append(named)
+    return output

@@ -28,12 +28,14 @@ class Output:
     """What one call gave. The outputs differ in length, since some come later than others, and any may be empty.
 
     `audio[name][0]` is sample number `first_sample[name]`, and sample n is time n / 4000 of the input.
+    `findings` and `warnings`, which say what is wrong with the signal, are those that hold at the end of the call.
     """
 
     audio: dict[str, NDArray[np.float32]]
     first_sample: dict[str, int]
     events: list[Event]
     findings: Findings
+    warnings: tuple[str, ...] = ()
 
 
 class Processor:
@@ -156,4 +158,4 @@ class Processor:
         events = [event for block in blocks for event in block.events]
         if self._origin:
             events = [replace(event, t=round(event.t + self._origin / RATE, 4)) for event in events]
-        return Output(audio, first_sample, events, blocks[-1].findings)
+        return Output(audio, first_sample, events, blocks[-1].findings, blocks[-1].warnings)
