@@ -1,0 +1,72 @@
+"""The kernels' cache, in fresh processes. A file in the way stands for a read-only folder, which root could write."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+CALLED = """
+from stethos.dsp.compiled import njit
+STEP = {step}
+
+@njit(cache=True)
+def more(x):
+    return x + {more}
+"""
+CALLER = """
+import numpy as np
+from called import STEP, more
+from stethos.dsp.compiled import njit
+
+@njit(cache=True, fastmath={"contract", "reassoc", "nsz"})
+def total(x):
+    return more(np.empty(x).size) * STEP
+
+print(total(3), "compiled" if total.stats.cache_misses else "loaded")
+"""
+
+
+@pytest.fixture
+def start(tmp_path):
+    for name in ("install", "home", "tmp"):
+        (tmp_path / name).mkdir()
+    (tmp_path / "install/called.py").write_text(CALLED.format(step=1, more=1))
+    (tmp_path / "install/caller.py").write_text(CALLER)
+    env = {name: value for name, value in os.environ.items() if name not in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")}
+    env |= {"HOME": str(tmp_path / "home"), "TMPDIR": str(tmp_path / "tmp"), "PYTHONDONTWRITEBYTECODE": "1"}
+
+    def run():
+        done = subprocess.run([sys.executable, tmp_path / "install/caller.py"], env=env, capture_output=True, text=True)
+        assert (done.returncode, done.stderr) == (0, "")
+        return done.stdout.strip()
+
+    return run
+
+
+def test_a_damaged_file_is_compiled_again_and_mended(start, tmp_path):
+    assert start() == "4 compiled"
+    called, caller = sorted(tmp_path.rglob("*.kernel"))
+    whole = caller.read_bytes()
+    for damaged in (b"", whole[: len(whole) // 2], whole[:500] + bytes(500) + whole[1000:]):
+        caller.write_bytes(damaged)
+        called.write_bytes(b"")
+        assert start() == "4 compiled"
+    assert start() == "4 loaded"
+
+
+def test_with_no_install_or_home_to_write_to_a_private_folder_is_used_or_none(start, tmp_path):
+    for name in ("install/__pycache__", "home/.cache", "home/Library"):
+        (tmp_path / name).touch()
+    assert [start(), start()] == ["4 compiled", "4 loaded"]
+    (folder,) = (tmp_path / "tmp").iterdir()
+    folder.chmod(0o777)
+    assert start() == "4 compiled"
+
+
+def test_a_change_in_another_file_takes_effect(start, tmp_path):
+    assert start() == "4 compiled"
+    for step, more, expected in ((1, 2, "5 compiled"), (10, 2, "50 compiled")):
+        (tmp_path / "install/called.py").write_text(CALLED.format(step=step, more=more))
+        assert start() == expected
+    assert len(list(tmp_path.rglob("*.kernel"))) == 2
