@@ -33,3 +33,18 @@ def voiced(hz: Wave, overtones: tuple[float, ...]) -> Wave:
     """A tone that follows the pitches `hz`, with harmonics of these strengths."""
     phase = 2 * np.pi * np.cumsum(hz) / RATE
     return np.sum([strength * np.sin(k * phase) for k, strength in enumerate(overtones, 1)], axis=0)
+
+
+def crackle(rng: np.random.Generator) -> Wave:
+    """One crackle, with a peak of 1: a narrow first deflection, then a few wider ones that die away."""
+    two_cycles_s = rng.uniform(0.005, 0.012)  # from fine to coarse, as the chest wall passes them
+    u = np.arange(round(2.5 * two_cycles_s * RATE)) / (two_cycles_s * RATE)
+    wave = np.sin(4 * np.pi * u**0.8 + rng.uniform(-0.5, 0.5)) * u**2 * np.exp(-u / rng.uniform(0.18, 0.25))
+    wave -= swell(len(u)) * wave.sum() / swell(len(u)).sum()  # a sound has no offset
+    return rng.choice((-1, 1)) * wave / np.abs(wave).max()
+
+
+def fading(count: int) -> Wave:
+    """An envelope that rises to 1 within a tenth of its length, and then falls steadily."""
+    u = (np.arange(count) + 0.5) / count
+    return np.minimum(u / 0.1, (1 - u) / 0.9)

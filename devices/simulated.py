@@ -4,14 +4,16 @@ import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from stethos.devices.body_sounds import RATE, Wave, rush, swell, thump, voiced
+from stethos.devices.body_sounds import RATE, Wave, crackle, fading, rush, swell, thump, voiced
 from stethos.devices.source import Frames
 
-_BREATH_S = 4.0
+_INWARD_S, _OUTWARD_S, _BREATH_S = 1.4, 1.8, 4.0  # at rest
+_DEEPEST = 1.4  # times those: slower breathing only lengthens the pause
+_UNEVEN = 0.38  # an irregular beat comes up to this share early or late: a scatter of 22%, as in atrial fibrillation
 _AHEAD_S = 7  # a sound is laid down whole, and the longest, a breath, ends within this
 _HISS = 2e-4
 ROOM_TO_CHEST = (0.0, 0.0, 0.3, 0.45, 0.2, -0.1, 0.05)  # the short linear path through the chest piece's wall
@@ -25,6 +27,14 @@ class TrueSound(NamedTuple):
     t: float
 
 
+class TrueSpan(NamedTuple):
+    """A `breath` (in and out), a `wheeze` or a run of `crackles`, and the time of its start."""
+
+    type: str
+    t: float
+    duration_s: float
+
+
 @dataclass(frozen=True)
 class Scene:
     """What the stethoscope hears, one column a channel, and the truth behind its first channel."""
@@ -33,6 +43,7 @@ class Scene:
     heart: Wave
     lung: Wave
     sounds: list[TrueSound]
+    lung_sounds: list[TrueSpan] = field(default_factory=list)
 
 
 class _Track:
@@ -40,7 +51,7 @@ class _Track:
 
     def __init__(self, compose: Callable[["_Track"], Iterator[float]]) -> None:
         self._ahead, self._second, self._due = np.zeros(_AHEAD_S * RATE), 0, 0.0
-        self.sounds: list[TrueSound] = []
+        self.truth: list[Any] = []
         self._composer = compose(self)
 
     def add(self, t: float, wave: Wave) -> None:
@@ -50,7 +61,7 @@ class _Track:
     def add_centred(self, t: float, wave: Wave, name: str | None = None) -> None:
         self.add(t - len(wave) // 2 / RATE, wave)
         if name:
-            self.sounds.append(TrueSound(name, t))
+            self.truth.append(TrueSound(name, t))
 
     def next_second(self) -> Wave:
         while self._due < self._second + 1.5:  # an S4 begins before its beat
@@ -59,13 +70,20 @@ class _Track:
         second, self._ahead = self._ahead[:RATE], np.concatenate((self._ahead[RATE:], np.zeros(RATE)))
         return second
 
+    def past_truth(self) -> list[Any]:
+        """What is known of the seconds given so far, once."""
+        past = sorted((item for item in self.truth if item.t < self._second), key=lambda item: item.t)
+        self.truth = [item for item in self.truth if item.t >= self._second]
+        return past
+
 
 @dataclass(kw_only=True)
 class SimulatedPatient:
     """An endless patient at 4000 Hz. One `seed` always gives the same sound.
 
     `hum` is the mains frequency in Hz, or 0 for none. `ambient` adds room noise, and a second channel that hears
-    the room. `murmur` is systolic, and `wheeze` comes on breathing out.
+    the room. `murmur` is systolic. `wheeze` comes on breathing out, and `crackles` on breathing in. `irregular`
+    beats come at random intervals. Without `heartbeat` only the lungs are heard, as on the back.
     """
 
     heart_rate_bpm: float = 72.0
@@ -79,6 +97,11 @@ class SimulatedPatient:
     crying: bool = False
     ambient: bool = False
     seed: int = 0
+    heartbeat: bool = True
+    irregular: bool = False
+    diastolic_murmur: bool = False
+    breaths_per_min: float = 60 / _BREATH_S
+    crackles: bool = False
 
     name: str = field(default="simulated patient", init=False, repr=False)
     kind: str = field(default="simulated", init=False, repr=False)
@@ -88,8 +111,10 @@ class SimulatedPatient:
     warnings: list[str] = field(default_factory=list, init=False, repr=False)
 
     def __post_init__(self) -> None:
-        if not 30 <= self.heart_rate_bpm <= 220:
-            raise ValueError(f"the simulated heart rate must be from 30 to 220 bpm, not {self.heart_rate_bpm:g}")
+        if not 25 <= self.heart_rate_bpm <= 240:
+            raise ValueError(f"the simulated heart rate must be from 25 to 240 bpm, not {self.heart_rate_bpm:g}")
+        if not 6 <= self.breaths_per_min <= 80:
+            raise ValueError(f"the simulated breaths a minute must be from 6 to 80, not {self.breaths_per_min:g}")
         if self.hum and not 45 <= self.hum <= 65:
             raise ValueError(f"the simulated hum must be from 45 to 65 Hz, or 0 for none, not {self.hum:g}")
         if self.seed < 0:
@@ -110,7 +135,9 @@ class SimulatedPatient:
         samples, heart, lung = (
             np.concatenate([getattr(scene, part) for scene in scenes])[:count] for part in ("samples", "heart", "lung")
         )
-        return Scene(samples, heart, lung, [sound for scene in scenes for sound in scene.sounds if sound.t < seconds])
+        sounds = [sound for scene in scenes for sound in scene.sounds if sound.t < seconds]
+        spans = [span for scene in scenes for span in scene.lung_sounds if span.t < seconds]
+        return Scene(samples, heart, lung, sounds, spans)
 
     def scenes(self) -> Iterator[Scene]:
         """One second after another, for ever."""
@@ -125,9 +152,7 @@ class SimulatedPatient:
                 phase = 2 * np.pi * self.hum * (second + np.arange(RATE) / RATE)
                 channels[0] += 0.05 * np.sin(phase) + 0.01 * np.sin(2 * phase + 1) + 0.02 * np.sin(3 * phase + 2)
             samples = np.stack(channels[: self.channels], axis=1) + hiss.normal(0, _HISS, (RATE, self.channels))
-            sounds = sorted((sound for sound in tracks[0].sounds if sound.t < second + 1), key=lambda sound: sound.t)
-            tracks[0].sounds = [sound for sound in tracks[0].sounds if sound.t >= second + 1]
-            yield Scene(samples.astype(np.float32), heart, lung, sounds)
+            yield Scene(samples.astype(np.float32), heart, lung, tracks[0].past_truth(), tracks[1].past_truth())
 
     def _random(self, part: int) -> np.random.Generator:
         """Each part has its own generator, so that adding one sound leaves the others as they were."""
@@ -139,10 +164,13 @@ class SimulatedPatient:
         # From S1 to S2: 0.31 s at 72 bpm, and half the cycle at the fastest rates.
         systole_s = min(0.34 * math.sqrt(mean_s), 0.5 * mean_s)
         brisk = min(1.0, 0.4 + mean_s)  # fast hearts make shorter sounds
-        while True:
-            breath = math.sin(2 * math.pi * t / _BREATH_S)
+        uneven, leak = self._random(6), self._random(7)
+        while self.heartbeat:
+            breath = math.sin(2 * math.pi * t / (60 / self.breaths_per_min))
             wander = 0.9 * wander + rng.normal(0, 0.006)
             cycle_s = mean_s * (1 - 0.03 * breath + wander)  # the heart quickens on breathing in
+            if self.irregular:  # a fast heart has little diastole to lose
+                cycle_s += min(_UNEVEN * mean_s, 0.55 * (mean_s - systole_s)) * uneven.uniform(-1, 1)
             s2 = t + systole_s + rng.normal(0, 0.002)
             track.add_centred(t, 0.3 * rng.uniform(0.9, 1.1) * thump(rng, 52, 0.11 * brisk), "s1")
             track.add_centred(s2, 0.22 * rng.uniform(0.9, 1.1) * thump(rng, 78, 0.075 * brisk), "s2")
@@ -156,20 +184,34 @@ class SimulatedPatient:
             if self.murmur:
                 count = round((systole_s - 0.04) * RATE)
                 track.add(t + 0.025, 0.04 * swell(count) * rush(extras, count, 90, 320))
+            if self.diastolic_murmur:  # from S2 on, fading, as through a leaking aortic valve
+                count = round(min(0.75 * (t + cycle_s - s2), 0.5) * RATE)
+                track.add(s2 + 0.015, 0.04 * fading(count) * rush(leak, count, 90, 380))
             t += cycle_s
             yield t
 
     def _breaths(self, track: _Track) -> Iterator[float]:
-        rng, t = self._random(3), 0.0
-        while self.breathing or self.wheeze:
-            inward, outward = (round(rng.uniform(0.9, 1.1) * seconds * RATE) for seconds in (1.4, 1.8))
+        rng, pops, t, cycle_s = self._random(3), self._random(8), 0.0, 60 / self.breaths_per_min
+        depth = min(cycle_s / _BREATH_S, _DEEPEST)
+        while self.breathing or self.wheeze or self.crackles:
+            inward, outward = (round(rng.uniform(0.9, 1.1) * s * depth * RATE) for s in (_INWARD_S, _OUTWARD_S))
             breath = np.concatenate((swell(inward), 0.5 * swell(outward))) * rush(rng, inward + outward, 120, 450)
             pitch = rng.uniform(380, 420) * np.linspace(1.05, 0.92, outward)
             if self.breathing:
                 track.add(t, 0.008 * breath)
+                track.truth.append(TrueSpan("breath", t, (inward + outward) / RATE))
             if self.wheeze:
                 track.add(t + inward / RATE, 0.025 * swell(outward) * voiced(pitch, (1, 0.3)))
-            t += _BREATH_S
+                track.truth.append(TrueSpan("wheeze", t + inward / RATE, outward / RATE))
+            if self.crackles:
+                count = pops.integers(4, 8) + round(8 * depth)
+                starts = np.sort(t + pops.uniform(0.35, 0.95, count) * inward / RATE)
+                end = t
+                for start in starts.tolist():
+                    track.add(start, wave := 0.03 * 4 ** pops.uniform() * crackle(pops))
+                    end = max(end, start + len(wave) / RATE)
+                track.truth.append(TrueSpan("crackles", starts.item(0), end - starts.item(0)))
+            t += cycle_s
             yield t
 
     def _cries(self, track: _Track) -> Iterator[float]:
