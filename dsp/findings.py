@@ -47,6 +47,14 @@ class Finding:
             return "unknown"
         return value.replace("_", " ") if isinstance(value, str) else f"{value:.0f} {self.unit}"
 
+    def sign(self, value: str | float | None) -> str:
+        """A mark to go before the words, so that colour is never needed. A number has none."""
+        if value in (None, "unknown"):
+            return "?"
+        if self.group == "signal":
+            return "!" if value in self.notable or value == self.start else "✓"
+        return "▲" if value in self.notable else "○" if self.values else ""
+
 
 class Findings(msgspec.Struct, frozen=True):
     """What the recent signal shows. The defaults hold before anything has been heard."""

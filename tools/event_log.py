@@ -9,8 +9,6 @@ from stethos.stream.network.subscriber import Received
 from stethos.stream.network.wire import header
 from stethos.tools.terminal import status_words
 
-EVENT_TYPES = ("s1", "s2", "s3", "s3_verdict", "murmur_verdict", "quality")
-
 _SILENT_S = 2.0  # two statuses in a row have not come
 _DETAILS = {
     "heart_rate_bpm": "{:.0f} bpm",

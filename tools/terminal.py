@@ -12,6 +12,7 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
+from stethos.dsp.findings import CHANGES, in_words
 from stethos.stream.network.wire import StatusMessage
 from stethos.tools.console import printable, say, warn
 
@@ -25,10 +26,7 @@ def readings(status: StatusMessage) -> dict[str, str]:
 
     return {
         "level": number(status.level_dbfs, "dBFS"),
-        "signal": status.quality.replace("_", " "),
-        "heart rate": number(status.heart_rate_bpm, "bpm"),
-        "S3": status.s3,
-        "murmur": status.murmur,
+        **in_words(status),
         "delay": number(status.delay_ms, "ms"),
         "load": f"{status.load:.0%}",
         "lost samples": str(status.lost_samples),
@@ -77,7 +75,8 @@ class _Lines:
         self._told: object = None
 
     def show(self, status: StatusMessage) -> None:
-        news = round(status.t), status.state, status.quality, status.s3, status.murmur, status.warnings
+        named = [getattr(status, row.name) for row in CHANGES.values()]
+        news = round(status.t), status.state, named, status.warnings
         if news != self._told and _has_room():
             self._told = news
             say(f"{status.t:8.1f} s  {status.bed}  {status_words(status)}")

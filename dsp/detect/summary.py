@@ -2,11 +2,11 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
-from typing import cast
+from typing import Any
 
-from stethos.dsp.events import Event, Findings, Quality, Verdict
+from stethos.dsp.events import Event, change_in
+from stethos.dsp.findings import CHANGES, FINDINGS, Findings, Verdict
 
-_START = {"s3_verdict": "unknown", "murmur_verdict": "unknown", "quality": "no_heart_sound"}
 _LEAST_S = 0.5  # of verdicts
 _SURELY_S = 30.0  # present for this long is worth reporting, however long the recording
 
@@ -15,36 +15,46 @@ class Summary:
     """Its memory does not grow with the recording."""
 
     def __init__(self) -> None:
-        self._now = {kind: (state, 0.0) for kind, state in _START.items()}
-        self._seconds: dict[str, defaultdict[str, float]] = {kind: defaultdict(float) for kind in _START}
-        self._rates: Counter[float] = Counter()
+        self._now = {row.name: (str(row.start), 0.0) for row in CHANGES.values()}
+        self._seconds = {name: defaultdict[str, float](float) for name in self._now}
+        self._numbers = {name: Counter[float]() for name in FINDINGS if name not in self._now}
 
     def add(self, events: Iterable[Event]) -> None:
         for event in events:
-            if event.heart_rate_bpm is not None:
-                self._rates[round(event.heart_rate_bpm, 1)] += 1
-            if event.type in self._now and (new := event.verdict or event.quality):
-                state, since = self._now[event.type]
-                self._seconds[event.type][state] += max(event.t - since, 0)
-                self._now[event.type] = new, event.t
+            for name, counts in self._numbers.items():
+                if (number := getattr(event, name)) is not None:
+                    counts[round(number, 1)] += 1
+            if change := change_in(event):
+                name, new = change
+                state, since = self._now[name]
+                self._seconds[name][state] += max(event.t - since, 0)
+                self._now[name] = new, event.t
 
     def findings(self, duration_s: float) -> Findings:
-        """The median heart rate, the verdicts that held longest, and the commonest quality."""
-        seconds = {kind: counted.copy() for kind, counted in self._seconds.items()}
-        for kind, (state, since) in self._now.items():
-            seconds[kind][state] += max(duration_s - since, 0)
-        quality = cast(Quality, max(seconds["quality"], key=seconds["quality"].__getitem__))
-        return Findings(
-            self._median_rate(), _overall(seconds["s3_verdict"]), _overall(seconds["murmur_verdict"]), quality
-        )
+        """The median of each number, the verdicts that held longest, and the commonest value of the others."""
+        found: dict[str, Any] = {name: _median(counts) for name, counts in self._numbers.items()}
+        for name, (state, since) in self._now.items():
+            seconds = self._seconds[name].copy()
+            seconds[state] += max(duration_s - since, 0)
+            found[name] = _overall(seconds) if FINDINGS[name].event_field == "verdict" else _commonest(seconds)
+        return Findings(**found)
 
-    def _median_rate(self) -> float | None:
-        left = self._rates.total() / 2
-        for rate in sorted(self._rates):
-            left -= self._rates[rate]
-            if left <= 0:
-                return rate
-        return None
+
+def _median(counts: Counter[float]) -> float | None:
+    left = counts.total() / 2
+    for number in sorted(counts):
+        left -= counts[number]
+        if left <= 0:
+            return number
+    return None
+
+
+def _commonest(seconds: dict[str, float]) -> str:
+    """`unknown` only if nothing else was said for long enough."""
+    known = {value: held_s for value, held_s in seconds.items() if value != "unknown"}
+    if "unknown" in seconds and sum(known.values()) < _LEAST_S:
+        return "unknown"
+    return max(known, key=known.__getitem__)
 
 
 def _overall(seconds: defaultdict[str, float]) -> Verdict:

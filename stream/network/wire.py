@@ -2,13 +2,13 @@
 
 import unicodedata
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import msgspec
 import numpy as np
 from numpy.typing import NDArray
 
-from stethos.dsp.events import Quality, Verdict
+from stethos.dsp.events import Event, Findings
 from stethos.dsp.stage import OUTPUTS as OUTPUTS
 from stethos.dsp.stage import RATE
 
@@ -55,39 +55,46 @@ class AudioMessage(_Header, kw_only=True):
         return topic("audio", self.output, self.bed)
 
 
-class EventMessage(_Header, kw_only=True):
+def _header_with(fields_of: type[msgspec.Struct]) -> type:
+    """A header that also has the fields of `fields_of`. A struct cannot inherit fields from two."""
+    fields = [(field.name, field.type, field.default) for field in msgspec.structs.fields(fields_of)]
+    added = [field for field in fields if field[0] not in _Header.__struct_fields__]
+    return msgspec.defstruct(f"_{fields_of.__name__}Header", added, bases=(_Header,), kw_only=True)
+
+
+if TYPE_CHECKING:
+
+    class _EventHeader(_Header, Event): ...  # type: ignore[misc]
+
+    class _FindingsHeader(_Header, Findings): ...  # type: ignore[misc]
+
+else:
+    _EventHeader, _FindingsHeader = _header_with(Event), _header_with(Findings)
+
+
+class EventMessage(_EventHeader, kw_only=True):
     """An event, with the fields of `stethos.dsp.events.Event`."""
 
     type: _Name
-    confidence: float | None = None
-    heart_rate_bpm: float | None = None
-    delay_ms: float | None = None
-    frequency_hz: float | None = None
-    verdict: Verdict | None = None
-    quality: Quality | None = None
 
     @property
     def topic(self) -> str:
         return topic("event", self.type, self.bed)
 
 
-class StatusMessage(_Header, kw_only=True):
-    """How a bed is now. `t` is the end of the input so far."""
+class StatusMessage(_FindingsHeader, kw_only=True):
+    """How a bed is now, with the fields of `stethos.dsp.findings.Findings`. `t` is the end of the input so far."""
 
     state: State
     source: str = ""
     simulated: bool = False
     preset: str = ""
-    quality: Quality = "no_heart_sound"
-    heart_rate_bpm: float | None = None
-    s3: Verdict = "unknown"
-    murmur: Verdict = "unknown"
     level_dbfs: float | None = None
     delay_ms: float | None = None
     load: float = 0.0
     lost_samples: _Count = 0
-    events_sent: dict[_Name, _Count] = {}
-    warnings: list[str] = []
+    events_sent: dict[_Name, _Count] = msgspec.field(default_factory=dict)
+    warnings: list[str] = msgspec.field(default_factory=list)
 
     @property
     def topic(self) -> str:

@@ -27,9 +27,10 @@ def watch(
     server_key: ServerKey = None,
 ) -> None:
     """Print events as they happen, and anything that was missed."""
+    from stethos.dsp.events import EVENT_TYPES
     from stethos.stream import Subscriber
     from stethos.stream.network.wire import DEFAULT_ENDPOINT
-    from stethos.tools.event_log import EVENT_TYPES, EventLog
+    from stethos.tools.event_log import EventLog
 
     if unknown := set(types or ()) - set(EVENT_TYPES):
         raise ValueError(f"there is no event type {min(unknown)!r}; choose from {', '.join(EVENT_TYPES)}")

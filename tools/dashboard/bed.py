@@ -5,6 +5,8 @@ import time
 from collections import deque
 from typing import Any
 
+from stethos.dsp.events import SOUNDS
+from stethos.dsp.findings import CHANGES, FINDINGS
 from stethos.dsp.stage import OUTPUTS
 from stethos.stream.network.roster import Presence
 from stethos.stream.network.wire import AudioMessage, EventMessage, Message, StatusMessage, header
@@ -17,7 +19,7 @@ _LOG_LENGTH = 100
 _SAME_SPELL_S = 10.0  # S3s, or losses, that follow within this share a line of the log
 _MOST_SAMPLES, _MOST_SOUNDS = 1 << 16, 200  # kept for one update of the page
 _ABOUT = ("t", "source", "simulated", "preset", "lost_samples")
-_FINDINGS = ("quality", "heart_rate_bpm", "s3", "murmur", "level_dbfs", "delay_ms")
+_FINDINGS = (*FINDINGS, "level_dbfs", "delay_ms")
 _line_numbers = itertools.count()
 
 
@@ -101,9 +103,9 @@ class Bed:
 
     def _event(self, event: EventMessage) -> None:
         fields = {name: value for name, value in header(event).items() if name not in ("v", "bed", "run", "seq")}
-        if event.type in ("s1", "s2", "s3"):
+        if event.type in SOUNDS:
             self.sounds.append(fields)
         if event.type == "s3":
             self.note("s3", count=1, **fields)
-        elif event.type in ("s3_verdict", "murmur_verdict", "quality"):
+        elif event.type in CHANGES:
             self.note(event.type, **fields)

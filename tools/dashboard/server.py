@@ -15,6 +15,7 @@ from aiohttp.http import HttpProcessingError
 from stethos.stream.network.security import Security
 from stethos.tools.dashboard.access import Access
 from stethos.tools.dashboard.feed import Feed
+from stethos.tools.dashboard.table import findings_module
 from stethos.tools.dashboard.viewer import Viewer
 from stethos.tools.dashboard.ward import Ward
 
@@ -65,6 +66,7 @@ class _Server:
         self._viewers: set[Viewer] = set()
         page = files(__package__).joinpath("page").iterdir()
         self._files = {file.name: file.read_bytes() for file in page if file.name.rpartition(".")[2] in _TYPES}
+        self._files["findings.js"] = findings_module()
 
     async def run(self, listener: socket.socket, stop: threading.Event, announce: Callable[[str], None]) -> None:
         app = web.Application(middlewares=[self._access.guard])

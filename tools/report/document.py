@@ -12,6 +12,7 @@ import soundfile
 from matplotlib.figure import Figure
 from scipy.signal import resample_poly
 
+from stethos.dsp.findings import FINDINGS
 from stethos.dsp.stage import OUTPUTS, RATE
 from stethos.stream.recording import Recording
 from stethos.tools.console import printable
@@ -22,7 +23,6 @@ from stethos.tools.report.pages import Page
 from stethos.tools.report.study import Study
 
 _POLICY = "default-src 'none'; img-src data:; media-src data:; style-src 'unsafe-inline'"
-_SIGNS = {"present": "▲", "absent": "○", "unknown": "?", "good": "✓"}
 _PLAY_RATE = 8000  # the lowest that every browser plays
 
 
@@ -88,19 +88,16 @@ def _findings(study: Study) -> str:
     if thirds := [beat.s3 for beat in study.beats.items if beat.s3]:
         delay_ms, hz = median(e.delay_ms or 0 for e in thirds), median(e.frequency_hz or 0 for e in thirds)
         s3 += f"; {delay_ms:.0f} ms after S2, {hz:.0f} Hz"
-    rate = findings.heart_rate_bpm
-    cards = {
-        "Heart rate": (f"{rate:.0f} bpm", f"Median; {beats} beats heard") if rate else ("unknown", ""),
-        "Third heart sound (S3)": (findings.s3, s3),
-        "Murmur": (findings.murmur, ""),
-        "Signal": (findings.quality, "For most of the time"),
-    }
+    details = {"s3": s3, "quality": "For most of the time"}
+    if findings.heart_rate_bpm:
+        details["heart_rate_bpm"] = f"Median; {beats} beats heard"
     html = ""
-    for name, (value, detail) in cards.items():
-        sign = "" if value[0].isdigit() else _SIGNS.get(value, "!")
-        words = f"{sign} {value.replace('_', ' ').capitalize()}".strip()
-        notice = ' class="notice"' if sign in ("▲", "!") else ""
-        html += f"<div{notice}><dt>{name}</dt><dd><b>{words}</b>{detail}</dd></div>"
+    for row in sorted(FINDINGS.values(), key=lambda row: row.group == "signal"):
+        value = getattr(findings, row.name)
+        words = f"{row.sign(value)} {row.words(value).capitalize()}".strip()
+        notice = ' class="notice"' if row.sign(value) in ("▲", "!") else ""
+        title = "Third heart sound (S3)" if row.name == "s3" else row.title
+        html += f"<div{notice}><dt>{title}</dt><dd><b>{words}</b>{details.get(row.name, '')}</dd></div>"
     return html
 
 

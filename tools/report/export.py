@@ -9,7 +9,8 @@ from typing import IO
 
 from msgspec.structs import astuple
 
-from stethos.dsp.events import Event
+from stethos.dsp.events import Event, change_in
+from stethos.dsp.findings import FINDINGS
 from stethos.tools.console import printable
 from stethos.tools.report.stored import EventTable
 
@@ -44,9 +45,9 @@ def _cell(text: str) -> str:
 
 
 def _label(event: Event) -> str:
-    if finding := event.verdict or event.quality:
-        name = {"s3_verdict": "S3", "murmur_verdict": "Murmur", "quality": "Signal"}.get(event.type, event.type)
-        return f"{name}: {finding.replace('_', ' ')}"
+    if change := change_in(event):
+        row = FINDINGS[change[0]]
+        return f"{row.title}: {row.words(change[1])}"
     return event.type.upper()
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.signal import welch
 
 from stethos.dsp.detect import Summary
-from stethos.dsp.events import Event
+from stethos.dsp.events import Event, change_in
 from stethos.dsp.stage import OUTPUTS, RATE, Samples
 from stethos.stream.processing.processor import Output
 from stethos.tools.report.pages import Page, pages
@@ -67,7 +67,7 @@ class Study:
     def __init__(self, outputs: Iterable[Output]) -> None:
         self.outline, self.beats = Outline(), Sample[Beat](200)
         self.rates = Sample[tuple[float, float]](4000)
-        self.changes: list[Event] = []  # of verdict and quality
+        self.changes: list[Event] = []  # of the findings
         self.counts: Counter[str] = Counter()
         self.spectra = {name: np.zeros(SPECTRUM_SIZE // 2 + 1) for name in OUTPUTS}  # full scale squared per Hz
         self.heard_s = self.duration_s = 0.0
@@ -92,7 +92,7 @@ class Study:
                 self.counts[event.type] += 1
                 if event.heart_rate_bpm:
                     self.rates.add((event.t, event.heart_rate_bpm))
-                if event.verdict or event.quality:
+                if change_in(event):
                     self.changes.append(event)
             yield output
 

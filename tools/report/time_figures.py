@@ -7,12 +7,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from stethos.dsp.findings import CHANGES, Finding
 from stethos.dsp.stage import OUTPUTS, RATE
 from stethos.tools.report.drawing import COLOURS, mark, new_figure
 from stethos.tools.report.pages import Page
 from stethos.tools.report.study import SPECTRUM_SIZE, Study
 
-_ROWS = {"quality": "Signal", "murmur_verdict": "Murmur", "s3_verdict": "S3"}
+_ROWS = sorted(CHANGES.values(), key=lambda row: row.group == "signal")[::-1]  # from the bottom up
 # Each has its own pattern, for print and for readers who do not see the colours.
 _BANDS = {
     "present": ("#e08a1e", ""),
@@ -20,8 +21,7 @@ _BANDS = {
     "noisy or clipped": ("#f6d3cf", "xxx"),
     "unknown, or no heart sound": ("white", "///"),
 }
-_BAND_OF = dict(zip(("present", "absent", "noisy", "unknown"), _BANDS, strict=True))
-_BAND_OF |= {"good": _BAND_OF["absent"], "clipped": _BAND_OF["noisy"], "no_heart_sound": _BAND_OF["unknown"]}
+_NOTABLE, _PLAIN, _POOR, _UNKNOWN = _BANDS
 _EXCERPT_S = 6
 
 
@@ -45,15 +45,22 @@ def course(study: Study) -> Figure:
 
 
 def _verdicts(axes: Axes, study: Study, unit_s: int) -> None:
-    for row, kind in enumerate(_ROWS):
-        changes = [(0.0, "unknown"), *((e.t, str(e.verdict or e.quality)) for e in study.changes if e.type == kind)]
+    for row, finding in enumerate(_ROWS):
+        changes = [(0.0, finding.start)]
+        changes += [(e.t, getattr(e, finding.event_field)) for e in study.changes if e.type == finding.event_type]
         spells = defaultdict(list)
         for (start, state), (end, _) in zip(changes, [*changes[1:], (study.duration_s, "")], strict=True):
-            spells[_BAND_OF[state]].append((start / unit_s, (end - start) / unit_s))
+            spells[_band(finding, state)].append((start / unit_s, (end - start) / unit_s))
         for band, spans in spells.items():
             fill, hatch = _BANDS[band]
             axes.broken_barh(spans, (row - 0.38, 0.76), facecolor=fill, hatch=hatch, edgecolor="#9aa5b0", linewidth=0)
-    axes.set_yticks(range(len(_ROWS)), list(_ROWS.values()))
+    axes.set_yticks(range(len(_ROWS)), [finding.title for finding in _ROWS])
+
+
+def _band(finding: Finding, value: str | None) -> str:
+    if value in finding.notable:
+        return _POOR if finding.group == "signal" else _NOTABLE
+    return _UNKNOWN if value == finding.start else _PLAIN
 
 
 def excerpt(page: Page) -> Figure:

@@ -23,6 +23,11 @@ export class Bedside {
   #run; #live; #frozen; #lines; #trend; #trendStepS; #end; #newest; #span; #ruler;
 
   constructor() {
+    for (const { name, title } of words.CARDS) {
+      const root = Object.assign($("card").content.firstElementChild.cloneNode(true), { id: name });
+      root.querySelector("h2").textContent = name === "s3" ? "S3 (third sound)" : title;
+      $("findings").append(root);
+    }
     choice($("spans"), (span) => this.#zoom(Number(span)))("6");
     $("pause").onclick = () => this.#pause(!this.paused);
     $("volume").oninput = () => (this.#player.volumeDb = $("volume").valueAsNumber);
@@ -68,13 +73,14 @@ export class Bedside {
   show(bed) {
     const recent = this.#live.sounds.filter(({ t }) => t > this.#newest - 10);
     const s3 = bed.s3 === "present" && recent.findLast(({ type }) => type === "s3");
-    const unsure = (verdict) => (verdict === "unknown" ? "Too few clear beats" : "");
-    const quality = words.quality(bed.quality);
     const level = bed.level_dbfs == null ? "" : `Level ${bed.level_dbfs.toFixed(0)} dBFS`;
     write($("rate"), words.rate(bed.heart_rate_bpm), bed.heart_rate_bpm ? "plain" : "unknown");
-    card("s3", words.verdict(bed.s3), s3 ? words.s3Details(s3) : unsure(bed.s3));
-    card("murmur", words.verdict(bed.murmur), unsure(bed.murmur));
-    card("quality", quality, quality.advice || level);
+    const details = { s3: s3 && words.s3Details(s3), quality: level };
+    for (const row of words.CARDS) {
+      const shown = words.finding(row, bed[row.name]);
+      const unsure = row.group === "heart" && bed[row.name] === "unknown" ? "Too few clear beats" : "";
+      card(row.name, shown, shown.advice || details[row.name] || unsure);
+    }
     $("veil").hidden = bed.state === "live" || this.paused;
     write($("veil"), words.state(bed.state).text);
     // With no dashboard to go on marking time, the trend's last point would pass for the present.

@@ -1,6 +1,6 @@
 // The ward: a tile for each bed. Tiles keep their places, so that a finger never lands on the wrong patient.
 
-import { $, COLOURS, surface, tint, write } from "./dom.js";
+import { $, COLOURS, make, surface, tint, write } from "./dom.js";
 import { PEAK_RATE, Track } from "./track.js";
 import * as words from "./words.js";
 
@@ -46,6 +46,7 @@ export class Tiles {
     const find = (selector) => root.querySelector(selector);
     find("a").href = `#${encodeURIComponent(name)}`;
     find("h2").textContent = find("h2").title = name;
+    for (const { title } of words.CARDS) find("dl").appendChild(make("div")).append(make("dt", title), make("dd"));
     find("button").onclick = () => this.onDismiss(name);
     return { root, find, canvas: find("canvas"), peaks: new Track(SPAN) };
   }
@@ -61,7 +62,7 @@ function fill({ root, find }, bed) {
   write(find(".note"), (bed.warnings ?? []).map(words.warning).join(" "));
   find(".badge").hidden = !bed.simulated;
   find("button").hidden = !["ended", "stale"].includes(bed.state);
-  const findings = [words.verdict(bed.s3), words.verdict(bed.murmur), words.quality(bed.quality)];
+  const findings = words.CARDS.map((row) => words.finding(row, bed[row.name]));
   root.querySelectorAll("dd").forEach((cell, n) => write(cell, findings[n].text, findings[n].tone));
 }
 

@@ -1,5 +1,7 @@
 // Everything that the page says. Each condition has words and a sign of its own, so colour is never needed.
 
+import { FINDINGS } from "./findings.js"; // made by table.py
+
 const STATES = {
   live: ["● LIVE", "live", ""],
   waiting: ["○ WAITING", "idle", "No status has come from this bed yet."],
@@ -11,23 +13,22 @@ const STATES = {
   offline: ["✕ NO CONNECTION", "fault", "This page has lost the dashboard, and shows nothing live. Reconnecting."],
   refused: ["✕ NO CONNECTION", "fault", "The token has changed. Open the address that the dashboard printed."],
 };
-const VERDICTS = {
-  present: ["▲ Present", "notice"],
-  absent: ["○ Absent", "plain"],
-  unknown: ["? Unknown", "unknown"],
-};
-const QUALITIES = {
-  good: ["✓ Good", "plain", ""],
-  noisy: ["! Noisy", "notice", "Hold still; quieten the room"],
-  clipped: ["! Clipped", "notice", "Turn the input gain down"],
-  no_heart_sound: ["! No heart sound", "notice", "Check the patient and chest piece"],
+const ADVICE = {
+  noisy: "Hold still; quieten the room",
+  clipped: "Turn the input gain down",
+  no_heart_sound: "Check the patient and chest piece",
 };
 const NOTHING = ["? No data", "unknown", ""];
 
 const entry = ([text, tone, advice]) => ({ text, tone, advice });
 export const state = (name) => entry(STATES[name]);
-export const verdict = (name) => entry(VERDICTS[name] ?? NOTHING);
-export const quality = (name) => entry(QUALITIES[name] ?? NOTHING);
+// The heart rate has a place of its own; every other finding gets a card, and a cell in each tile.
+export const CARDS = FINDINGS.filter(({ name }) => name !== "heart_rate_bpm");
+export function finding(row, value) {
+  if (typeof value === "number") return entry([`${value.toFixed(0)} ${row.unit}`, "plain", ""]);
+  if (value === null) return entry(["? Unknown", "unknown", ""]);
+  return entry(Object.hasOwn(row.values, value) ? [...row.values[value], ADVICE[value] ?? ""] : NOTHING);
+}
 export const rate = (bpm) => (bpm > 0 && bpm < 1000 ? bpm.toFixed(0) : "?"); // a dash would be a flat line
 export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 export const warning = (text) => `⚠ ${text.charAt(0).toUpperCase()}${text.slice(1)}`;
@@ -53,13 +54,12 @@ export function s3Details({ delay_ms, frequency_hz }) {
 
 // A line of the event list, as [text, tone, details].
 export function logLine(line) {
-  const finding = (name, { text, tone }) => [`${name}: ${text.slice(2).toLowerCase()}`, tone];
+  const change = (name, { text, tone }) => [`${name}: ${text.slice(2).toLowerCase()}`, tone];
+  const row = FINDINGS.find(({ event_type }) => event_type === line.type);
+  if (row) return change(row.name === "s3" ? "S3 verdict" : row.title, finding(row, line[row.event_field]));
   switch (line.type) {
     case "s3": return [line.count > 1 ? `S3 in ${line.count} beats` : "S3", "notice", s3Details(line)];
-    case "s3_verdict": return finding("S3 verdict", verdict(line.verdict));
-    case "murmur_verdict": return finding("Murmur", verdict(line.verdict));
-    case "quality": return finding("Signal", quality(line.quality));
-    case "state": return finding("Bed", state(line.state));
+    case "state": return change("Bed", state(line.state));
     case "restarted": return ["Bed restarted", "fault", "Earlier events are cleared"];
     case "missed": return [`Missed ${counted(line.count, "event")}`, "fault"];
     case "missed_s3": return [`Missed ${counted(line.count, "S3 event")}`, "fault"];
