@@ -8,7 +8,7 @@ from stethos.dsp.findings import CHANGES, FINDINGS, Findings, Quality, Verdict
 
 __all__ = ["EVENT_TYPES", "Event", "Findings", "Quality", "Verdict", "change_event", "change_events", "change_in"]
 
-SOUNDS = ("s1", "s2", "s3")
+SOUNDS = ("s1", "s2", "s3", "breath", "wheeze", "crackles")
 EVENT_TYPES = (*SOUNDS, *CHANGES)
 
 
@@ -19,11 +19,14 @@ class Event(msgspec.Struct, frozen=True, omit_defaults=True):
     |---|---|
     | `s1` | `confidence`, and `heart_rate_bpm` once it is known |
     | `s2` | `confidence` |
-    | `s3` | `delay_ms` after S2, `frequency_hz`, `confidence` |
-    | `s3_verdict`, `murmur_verdict` | `verdict` |
+    | `s3` | `delay_ms` after S2, `frequency_hz`, `confidence`, `level_db` against the S1 of its beat |
+    | `breath` | `duration_s`, `confidence`, and `breaths_per_min` once it is known |
+    | `wheeze` | `duration_s`, `frequency_hz`, `confidence` |
+    | `crackles` | `duration_s`, `confidence` |
     | `quality` | `quality` |
+    | `<finding>_verdict` | `verdict` if the finding's values are present, absent and unknown; otherwise `value` |
 
-    For a sound, `t` is its centre. For a change, it is when the change was decided.
+    `t` is the centre of a heart sound, the start of a sound with a duration, and for a change when it was decided.
     """
 
     type: str
@@ -34,6 +37,10 @@ class Event(msgspec.Struct, frozen=True, omit_defaults=True):
     frequency_hz: float | None = None
     verdict: Verdict | None = None
     quality: Quality | None = None
+    value: str | None = None
+    duration_s: float | None = None
+    level_db: float | None = None
+    breaths_per_min: float | None = None
 
 
 def change_event(name: str, t: float, value: str) -> Event:

@@ -8,8 +8,9 @@ import msgspec
 
 Verdict = Literal["present", "absent", "unknown"]
 Quality = Literal["good", "noisy", "clipped", "no_heart_sound"]
-
-GROUPS = ("signal", "heart", "lung")  # in the order that they are shown
+Rhythm = Literal["regular", "irregular", "unknown"]
+Timing = Literal["systolic", "diastolic", "both", "unknown"]
+Hearing = Literal["heart", "lung", "both", "neither"]
 
 
 @dataclass(frozen=True)
@@ -17,7 +18,7 @@ class Finding:
     """A row of the table. The last three fields are filled in from its line in `Findings`."""
 
     label: str  # for people, as in the middle of a sentence
-    group: str
+    group: Literal["signal", "heart", "lung"]
     unit: str = ""  # of a number
     notable: tuple[str, ...] = ()  # the values that a display draws the eye to
     name: str = ""
@@ -64,6 +65,12 @@ class Findings(msgspec.Struct, frozen=True):
     s3: Annotated[Verdict, Finding("S3", "heart", notable=("present",))] = "unknown"
     murmur: Annotated[Verdict, Finding("murmur", "heart", notable=("present",))] = "unknown"
     quality: Annotated[Quality, Finding("signal", "signal", notable=("noisy", "clipped"))] = "no_heart_sound"
+    rhythm: Annotated[Rhythm, Finding("rhythm", "heart", notable=("irregular",))] = "unknown"
+    murmur_timing: Annotated[Timing, Finding("murmur timing", "heart", notable=get_args(Timing)[:-1])] = "unknown"
+    wheeze: Annotated[Verdict, Finding("wheeze", "lung", notable=("present",))] = "unknown"
+    crackles: Annotated[Verdict, Finding("crackles", "lung", notable=("present",))] = "unknown"
+    breaths_per_min: Annotated[float | None, Finding("breathing rate", "lung", unit="a minute")] = None
+    hearing: Annotated[Hearing, Finding("hearing", "signal")] = "neither"
 
 
 def _rows() -> Iterator[Finding]:
@@ -73,7 +80,8 @@ def _rows() -> Iterator[Finding]:
         yield replace(row, name=field.name, values=values, start=field.default)
 
 
-FINDINGS = {row.name: row for row in sorted(_rows(), key=lambda row: GROUPS.index(row.group))}
+# In the order of a line of text, which programs may read: the quality, and then the others as they were added.
+FINDINGS = {row.name: row for row in sorted(_rows(), key=lambda row: row.name != "quality")}
 CHANGES = {row.event_type: row for row in FINDINGS.values() if row.event_type}  # by the type of the change event
 
 

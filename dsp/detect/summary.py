@@ -37,6 +37,8 @@ class Summary:
             seconds = self._seconds[name].copy()
             seconds[state] += max(duration_s - since, 0)
             found[name] = _overall(seconds) if FINDINGS[name].event_field == "verdict" else _commonest(seconds)
+        if found["murmur"] != "present":
+            found["murmur_timing"] = "unknown"
         return Findings(**found)
 
 

@@ -62,7 +62,7 @@ def _header_with(fields_of: type[msgspec.Struct]) -> type:
     return msgspec.defstruct(f"_{fields_of.__name__}Header", added, bases=(_Header,), kw_only=True)
 
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # mypy cannot follow `defstruct`, and takes these to be frozen, which they are not
 
     class _EventHeader(_Header, Event): ...  # type: ignore[misc]
 
@@ -72,7 +72,7 @@ else:
     _EventHeader, _FindingsHeader = _header_with(Event), _header_with(Findings)
 
 
-class EventMessage(_EventHeader, kw_only=True):
+class EventMessage(_EventHeader, kw_only=True):  # type: ignore[misc]
     """An event, with the fields of `stethos.dsp.events.Event`."""
 
     type: _Name
@@ -82,7 +82,7 @@ class EventMessage(_EventHeader, kw_only=True):
         return topic("event", self.type, self.bed)
 
 
-class StatusMessage(_FindingsHeader, kw_only=True):
+class StatusMessage(_FindingsHeader, kw_only=True):  # type: ignore[misc]
     """How a bed is now, with the fields of `stethos.dsp.findings.Findings`. `t` is the end of the input so far."""
 
     state: State
@@ -164,6 +164,8 @@ def _message(sent_to: str, fields: dict[str, Any], payload: bytes) -> Message:
         if not np.isfinite(samples).all():
             raise MessageError("the samples are not finite")
         fields |= {"output": rest.partition("/")[0], "samples": samples}
+    elif kind == "status" and fields.get("quality") in ("good", "noisy"):
+        fields.setdefault("hearing", "heart")  # the first release does not say, and must not seem to hear nothing
     message = msgspec.convert(fields, _KINDS[kind])
     check_bed(message.bed)
     if message.topic != sent_to:

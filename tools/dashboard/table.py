@@ -8,7 +8,7 @@ _TONES = {"▲": "notice", "!": "notice", "?": "unknown"}
 
 
 def findings_module() -> bytes:
-    rows = sorted(FINDINGS.values(), key=lambda row: row.group == "signal")  # the signal's come last on the page
+    rows = sorted(FINDINGS.values(), key=lambda row: (row.group == "signal", row.name == "quality"))  # quality last
     return f"export const FINDINGS = {json.dumps([_described(row) for row in rows])};\n".encode()
 
 

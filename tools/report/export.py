@@ -17,18 +17,20 @@ from stethos.tools.report.stored import EventTable
 _HELD = 100  # events; they are sent as they are decided, which is only nearly in order of time
 # Where a spreadsheet would see a formula: at the start, and after a separator that some countries' settings split on.
 _FORMULA = re.compile(r"""(^|[;,])(?=[\s"]*[=+\-@＝＋－＠])""")
+_FIRST = 8  # fields of an event in the first release; later ones go last, so that its columns keep their places
 _LATEST = 2e11  # Unix time; still a date
 
 
 def write_csv(table: EventTable, file: IO[str]) -> None:
     writer = csv.writer(file)
-    writer.writerow([*Event.__struct_fields__, "time", "bed", "source"])
+    writer.writerow([*Event.__struct_fields__[:_FIRST], "time", "bed", "source", *Event.__struct_fields__[_FIRST:]])
     names = [_cell(table.bed), _cell(table.source)]
     for event in _in_order(table.events):
         time = table.unix_time(event.t)
         known = time is not None and 0 <= time < _LATEST
         date = datetime.fromtimestamp(time or 0, UTC).isoformat(timespec="milliseconds") if known else ""
-        writer.writerow([_cell(event.type), *astuple(event)[1:], date, *names])
+        cells = [_cell(field) if isinstance(field, str) else field for field in astuple(event)]
+        writer.writerow([*cells[:_FIRST], date, *names, *cells[_FIRST:]])
 
 
 def write_labels(table: EventTable, file: IO[str]) -> None:

@@ -67,7 +67,7 @@ def test_a_sound_with_no_beats_gets_an_honest_page(tmp_path, samples):
     soundfile.write(tmp_path / "a.wav", samples, 4000)
     analysis = plan(tmp_path / "a.wav", None, None, None, None)
     text = Parsed(document(analysis, Study(analysis.outputs()))).text
-    assert (text.count("? Unknown"), "No whole beat" in text) == (3, True)
+    assert (text.count("? Unknown"), "No whole beat" in text) == (8, True)
 
 
 def test_the_average_beat_and_its_picture_put_the_s3_where_it_is():
