@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from numba import njit
 
+from stethos.dsp.kernels import kernel
 from stethos.dsp.stage import RATE, Samples
 
 # The offset is followed by two low-pass poles and subtracted. That alters a 20 Hz sound by -57 dB, where an ordinary
@@ -31,7 +31,7 @@ class OffsetRemover:
         return out
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def _remove(x: Samples, out: Samples, states: np.ndarray) -> None:
     state = states[0]
     for n in range(len(x)):

@@ -1,0 +1,16 @@
+"""How the kernels are compiled.
+
+A first start waits for the compiler, and a live block for each call, so a kernel is plain loops over arrays that its
+caller owns. It allocates nothing. That lets numba leave out reference counting, which is most of what it would compile.
+"""
+
+from stethos.dsp.compiled import njit
+
+_PLAIN = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_ANY_ORDER = {"reassoc", "contract", "nsz", "arcp"}  # lets sums vectorise, and keeps NaN and infinity meaningful
+
+kernel = njit(cache=True, **_PLAIN)
+fast_kernel = njit(cache=True, fastmath=_ANY_ORDER, **_PLAIN)
+# For a function that only kernels call.
+part = njit(no_cpython_wrapper=True, **_PLAIN)
+fast_part = njit(no_cpython_wrapper=True, fastmath=_ANY_ORDER, **_PLAIN)
