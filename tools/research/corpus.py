@@ -1,21 +1,33 @@
-"""Reads the `train` split of a folder of recordings, and sets some of its subjects aside for validation."""
+"""Reads a folder of labelled recordings, which docs/evaluation.md describes, for every research tool."""
 
 import csv
 import io
+import math
 import zlib
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import soundfile
-import soxr
+from scipy.signal import resample_poly
 
 from stethos.dsp.stage import RATE, Samples
 
 S1, SYSTOLE, S2, DIASTOLE = 1, 2, 3, 4  # the states of a segmentation; 0 is unannotated
 _COLUMNS = ("path", "kind", "source", "subject", "split", "label", "s3", "murmur", "reference")
 _KINDS = ("heart", "lung", "chest", "cry", "noise")
+_HEARD = ("normal", "wheeze", "crackles", "both")
 _ONE_IN = 7  # subjects kept for validation
+
+
+class Breath(NamedTuple):
+    start_s: float
+    end_s: float
+    heard: str  # normal, wheeze, crackles or both
+
+    def has(self, sound: str) -> bool:
+        return self.heard in (sound, "both")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +42,9 @@ class Recording:
     clear: bool
     samples: Samples
     states: Samples | None  # rows of start, end and state
+    s3_by: str = ""  # who gave the S3 label: `source` or `model`
+    breaths_per_min: float | None = None
+    breaths: tuple[Breath, ...] = ()
 
 
 def _read(folder: Path, row: dict[str, str]) -> Recording:
@@ -38,24 +53,63 @@ def _read(folder: Path, row: dict[str, str]) -> Recording:
         raise ValueError(f"{path} is listed with the kind {row['kind']!r}. Choose from {', '.join(_KINDS)}.")
     try:
         samples, rate = soundfile.read(path, always_2d=True)
-        table = path.with_suffix(".tsv")
-        states = np.loadtxt(table, ndmin=2) if table.exists() else None
-        if states is not None and states.shape[1] != 3:
-            raise ValueError("each line of a .tsv must hold a start, an end and a state")
         if not np.isfinite(samples).all():
             raise ValueError("some samples are not finite")
+        states, breaths = _states(path.with_suffix(".tsv")), _breaths(path.with_suffix(".txt"))
+        breaths_per_min = _breathing_rate(row.get("breaths_per_min", "").strip())
     except (soundfile.LibsndfileError, ValueError) as error:
-        raise ValueError(f"Cannot read {path} or its .tsv ({error}). Mend it, or remove its row.") from None
-    mono = samples[:, 0] if rate == RATE else soxr.resample(samples[:, 0], rate, RATE)
-    described = (row[column] for column in ("path", "kind", "source", "subject", "label", "s3", "murmur"))
-    return Recording(*described, row["reference"] == "1", np.ascontiguousarray(mono), states)  # type: ignore[call-arg, arg-type]
+        raise ValueError(f"Cannot read {path} or its labels ({error}). Mend it, or remove its row.") from None
+    mono = samples[:, 0] if rate == RATE or not len(samples) else resample_poly(samples[:, 0], RATE, rate)
+    return Recording(
+        name=row["path"],
+        kind=row["kind"],
+        source=row["source"],
+        subject=row["subject"],
+        label=row["label"],
+        s3=row["s3"],
+        murmur=row["murmur"],
+        clear=row["reference"] == "1",
+        samples=np.ascontiguousarray(mono),
+        states=states,
+        s3_by=row.get("s3_by", ""),
+        breaths_per_min=breaths_per_min,
+        breaths=breaths,
+    )
+
+
+def _lines(path: Path) -> list[list[str]]:
+    """The words of each line that has any; none if there is no such file."""
+    text = path.read_text("utf-8-sig") if path.exists() else ""
+    return [words for line in text.splitlines() if (words := line.partition("#")[0].split())]
+
+
+def _states(path: Path) -> Samples | None:
+    lines = _lines(path)
+    if any(len(words) != 3 for words in lines) or not np.isfinite(states := np.array(lines, float)).all():
+        raise ValueError("each line of a .tsv must hold a start, an end and a state")
+    return states if lines else None
+
+
+def _breaths(path: Path) -> tuple[Breath, ...]:
+    lines = _lines(path)
+    if all(len(words) == 3 and words[2] in _HEARD for words in lines):
+        breaths = tuple(Breath(float(start), float(end), heard) for start, end, heard in lines)
+        if all(0 <= breath.start_s <= breath.end_s < math.inf for breath in breaths):
+            return breaths
+    raise ValueError(f"each line of a .txt must hold a start, a later end, and one of {', '.join(_HEARD)}")
+
+
+def _breathing_rate(text: str) -> float | None:
+    if text and not 0 < float(text) < math.inf:
+        raise ValueError("breaths_per_min must be empty or more than 0")
+    return float(text) if text else None
 
 
 def read_recordings(folder: Path, split: str) -> list[Recording]:
     """The recordings of one split, less any that are silent or under 1 s."""
     index = folder / "recordings.csv"
     if not index.is_file():
-        raise ValueError(f"{folder} has no recordings.csv. docs/model-card.md describes the folder to give.")
+        raise ValueError(f"{folder} has no recordings.csv. docs/evaluation.md describes the folder to give.")
     try:
         reader = csv.DictReader(io.StringIO(index.read_text("utf-8-sig")), restval="")
         rows = [row for row in reader if row.get("split") == split]
