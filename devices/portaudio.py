@@ -1,16 +1,17 @@
 """The only place that touches PortAudio, whose state is shared by the whole process.
 
-It imports nothing of ours, because `inputs_now` runs this file by itself.
+It imports nothing of ours, because `devices_now` runs this file by itself.
 """
 
 import atexit
+import ctypes
 import json
 import re
 import subprocess
 import sys
 import threading
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractContextManager, suppress
 from dataclasses import astuple, dataclass
 from functools import cache
 from typing import Any
@@ -19,12 +20,17 @@ BLOCK_S = 0.01
 _BLOCKS_BUFFERED = 4  # on ALSA, PortAudio cuts the latency that is asked for into so many
 # Names that stand for whichever device the system prefers at the moment.
 _FOLLOWERS = re.compile(r"default|pulse|pipewire|Default Source|Microsoft Sound Mapper.*|Primary Sound .*")
-_SOCKET = re.compile(r" \(hw:\d+,|(?<=\()\d+- ")  # ALSA's and Windows's numbering, which changes on plugging in again
+# ALSA's and Windows's numbering, which changes on plugging in again. MME may cut Windows's short.
+_NUMBER = re.compile(r"(?<=hw:)\d+(?=,\d+\)$)|(?<=\()\d+(- |-?$)")
+_CARD = re.compile(r"\((?:plug)?hw:(\d+),\d+\)$")
+_MME_NAME_LENGTH = 31
+_COINIT_MULTITHREADED = 0
 _LOOK_S = 10
 _EXIT_S = 0.2
 
 _lock = threading.RLock()  # PortAudio's calls are not thread-safe
 _lines: set["Line"] = set()
+_thread = threading.local()
 
 
 class DeviceError(OSError):
@@ -49,7 +55,24 @@ class Device:
     @property
     def model(self) -> tuple[str, str]:
         """What stays the same when it is plugged into another socket."""
-        return _SOCKET.sub("", self.name), self.host
+        return _NUMBER.sub("", self.name), self.host
+
+    @property
+    def card(self) -> str | None:
+        """The number of the ALSA card that it names."""
+        return found[1] if self.host == "ALSA" and (found := _CARD.search(self.name)) else None
+
+    @property
+    def numbered(self) -> bool:
+        """Whether a second of its model would get another name, as on Windows."""
+        return self.host == "MME" or self.host.startswith("Windows")
+
+    def resembles(self, other: "Device") -> bool:
+        """Whether they may be of one model. MME cuts names, so a number in one pushes out some of its letters."""
+        shorter, longer = sorted((self, other), key=lambda device: len(device.model[0]))
+        if shorter.host == longer.host == "MME" and len(shorter.name) >= _MME_NAME_LENGTH:
+            return longer.model[0].startswith(shorter.model[0])
+        return self.model == other.model
 
 
 @cache
@@ -66,6 +89,17 @@ def _library() -> Any:
     atexit.unregister(sounddevice._exit_handler)
     atexit.register(_leave, sounddevice._exit_handler)
     return sounddevice
+
+
+def _join_com() -> None:
+    """WASAPI needs COM on each thread that works a stream, and PortAudio starts it only on the first."""
+    if (windows := getattr(ctypes, "windll", None)) and not hasattr(_thread, "com"):
+        _thread.com = windows.ole32.CoInitializeEx(None, _COINIT_MULTITHREADED)  # harmless if it has started
+
+
+def exclusively() -> AbstractContextManager[object]:
+    """Meanwhile no other thread opens or closes a line."""
+    return _lock
 
 
 def _leave(terminate: Callable[[], None]) -> None:
@@ -112,13 +146,14 @@ def find_device(wanted: str | int | None, output: bool = False) -> Device:
     )
 
 
-def inputs_now() -> list[Device] | None:
-    """The inputs as a new process sees them, or None if none could be asked.
+def devices_now(output: bool = False) -> list[Device] | None:
+    """The inputs, or the outputs, as a new process sees them, or None if none could be asked.
 
     It is for waiting on a device: on Linux each `refresh` leaks about 12 kB, and one may hang with the sound server.
     """
     try:
-        told = subprocess.run([sys.executable, "-P", __file__], input=b"", capture_output=True, timeout=_LOOK_S)
+        command = [sys.executable, "-P", __file__, "outputs" if output else "inputs"]
+        told = subprocess.run(command, input=b"", capture_output=True, timeout=_LOOK_S)
         return [Device(*fields) for fields in json.loads(told.stdout)]
     except subprocess.TimeoutExpired:
         return []
@@ -130,6 +165,7 @@ def refresh() -> None:
     """Read the device list again. That takes a restart of PortAudio, which closes every line."""
     with _lock:
         library = _library()
+        _join_com()
         for line in list(_lines):
             line.close()
         with suppress(library.PortAudioError):  # it is already stopped if the last restart failed
@@ -158,6 +194,7 @@ class Line:
         self._stream: Any = None
         with _lock:
             library = _library()
+            _join_com()
             try:
                 # After a refresh, its index may be another device's.
                 if (device.index, device.name) not in [(d.index, d.name) for d in list_devices(output)]:
@@ -190,8 +227,9 @@ class Line:
             _lines.discard(self)
             if stream := self._stream:
                 self._stream = None
+                _join_com()
                 stream.close(ignore_errors=True)  # discards pending buffers, where stop() would wait for them
 
 
 if __name__ == "__main__":
-    print(json.dumps([astuple(device) for device in list_devices()]))
+    print(json.dumps([astuple(device) for device in list_devices(sys.argv[1] == "outputs")]))

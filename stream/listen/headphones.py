@@ -2,19 +2,19 @@
 
 import threading
 import time
-from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
-from stethos.devices.portaudio import Device, DeviceError, Line, find_device, list_devices
+from stethos.devices.portaudio import DeviceError, Line, find_device
+from stethos.devices.sound_card.identity import Doubt
+from stethos.devices.sound_card.tether import Tether
 from stethos.devices.source import Frames, Gap
 from stethos.dsp.stage import OUTPUTS
 from stethos.stream.listen.drift import DriftBuffer
 from stethos.stream.listen.limiter import CEILING, LOOK_AHEAD, Limiter
 from stethos.stream.live.sink import RunInfo, Step
 
-_WATCH_S = 0.25
+_WATCH_S, _LONGEST_RETRY_S = 0.25, 2.0
 _STALL_S = 3.0  # a suspended sound server or a Bluetooth link is slow to start
 _DRAIN_S = 0.3
 _MOST_GAIN_DB = 60
@@ -24,8 +24,8 @@ _LOUDEST = 1.5 * CEILING  # only sound near 2 kHz peaks higher between its sampl
 class Headphones:
     """Plays one output, made louder by `gain_db`, on `device`: an index, part of a name, or the system's default.
 
-    If the device goes away the run goes on, with a warning. Only the same device is picked up again, since another
-    might be a loudspeaker.
+    If the device goes away the run goes on in silence, with a warning. Only the same device is picked up again, since
+    another might be a loudspeaker.
     """
 
     def __init__(self, output: str = "clean", device: str | int | None = None, gain_db: float = 0.0) -> None:
@@ -34,13 +34,14 @@ class Headphones:
         if not abs(gain_db) <= _MOST_GAIN_DB:
             raise ValueError(f"the gain must be from -{_MOST_GAIN_DB} to {_MOST_GAIN_DB} dB, not {gain_db:g}")
         self._output, self._device = output, find_device(device, output=True)
+        self._tether = Tether(self._device, min(self._device.channels, 2), output=True)
         self._limiter, self._buffer = Limiter(gain_db), DriftBuffer()
         self._closing, self._asked_at = threading.Event(), 0.0
         self.warning: str | None = None
 
     def open(self, info: RunInfo) -> None:
         self._limiter.process([])  # loads its kernel
-        line = self._start(self._device)
+        line = self._start()
         self._thread = threading.Thread(target=self._watch, args=(line,), name="headphones", daemon=True)
         self._thread.start()
 
@@ -56,22 +57,27 @@ class Headphones:
         self._closing.set()
         self._thread.join(_DRAIN_S)
 
-    def _start(self, device: Device) -> Line:
-        def play(out: Frames, count: int, timestamps: Any, flags: Any) -> None:
-            self._asked_at = time.monotonic()
-            out[:] = np.clip(self._buffer.pull(count, device.rate), -_LOUDEST, _LOUDEST)[:, None]
-
+    def _start(self) -> Line:
+        line = self._tether.open(self._play)
         self._asked_at = time.monotonic()
-        return Line(device, min(device.channels, 2), play, output=True)
+        return line
+
+    def _play(self, out: Frames, overflow: bool) -> None:
+        self._asked_at = time.monotonic()
+        out[:] = self._buffer.pull(len(out), self._device.rate).clip(-_LOUDEST, _LOUDEST)[:, None]
 
     def _watch(self, line: Line) -> None:
-        while not self._closing.wait(_WATCH_S):
+        away = f"the headphones ({self._device.name}) are unplugged or have stalled; plug them in again"
+        pause_s = _WATCH_S
+        while not self._closing.wait(pause_s):
             if line.active and time.monotonic() - self._asked_at < _STALL_S:
                 continue
-            self.warning = f"the headphones ({self._device.name}) are unplugged or have stalled; plug them in again"
+            self.warning, pause_s = self.warning or away, min(1.2 * pause_s, _LONGEST_RETRY_S)
             line.close()
-            with suppress(DeviceError):
-                same = [device for device in list_devices(output=True) if device.model == self._device.model]
-                if same := [device for device in same if device.name == self._device.name] or same:
-                    line, self.warning = self._start(same[0]), None
+            try:
+                line, self.warning, pause_s = self._start(), None, _WATCH_S
+            except Doubt as doubt:
+                self.warning = f"the headphones are silent: {doubt}"
+            except DeviceError:
+                self.warning = away
         line.close()

@@ -1,9 +1,9 @@
 """Keeps a knock on the chest piece out of the listener's ears."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
+from stethos.dsp.compiled import njit
 from stethos.dsp.stage import RATE, Samples
 
 CEILING = 0.5  # -6 dBFS, which leaves room for the peaks between samples

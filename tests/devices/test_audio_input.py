@@ -1,5 +1,6 @@
 """Capture through a real PortAudio, from a private PulseAudio."""
 
+import os
 import signal
 import time
 
@@ -7,8 +8,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from stethos.devices import AudioInput, SimulatedPatient, audio_input
-from stethos.devices.portaudio import Device
+from stethos.devices import SimulatedPatient
 
 
 @pytest.fixture
@@ -140,26 +140,8 @@ def test_a_device_that_is_listed_but_will_not_open_is_called_busy(pulse, spawn, 
 
 def test_without_portaudio_devices_say_what_to_install_and_replay_works(stethos, tmp_path, monkeypatch):
     (tmp_path / "sounddevice.py").write_text("raise OSError('PortAudio library not found')")  # as the real one does
-    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=os.pathsep)
     for command in (["devices"], ["run", "device:0"]):
         done = stethos(*command)
         assert done.returncode == 1 and "libportaudio2" in done.stderr
     stethos("run", "--duration", 0.1, "--bind", "tcp://127.0.0.1:*", check=True)
-
-
-@pytest.mark.parametrize(
-    ("before", "now", "found"),
-    [
-        (["Scope (hw:1,0)", "Mic (hw:2,0)"], ["Mic (hw:1,0)", "Scope (hw:2,0)"], 1),
-        (["Line (2- Scope)"], ["Line (Mic)", "Line (3- Scope)"], 1),
-        (["Scope (hw:1,0)"], ["Scope Pro (hw:1,0)"], None),
-        (["Scope (hw:1,0)", "Scope (hw:2,0)"], ["Scope (hw:2,0)"], None),
-        (["Scope (hw:1,0)", "Scope (hw:2,0)"], ["Scope (hw:1,0)", "Scope (hw:2,0)"], 0),
-    ],
-    ids=["another socket", "renumbered by Windows", "a like name", "only its twin", "both twins"],
-)
-def test_a_device_is_known_again_in_another_socket_but_never_taken_for_its_twin(monkeypatch, before, now, found):
-    before, now = ([Device(n, name, "ALSA", 1, 8000, False) for n, name in enumerate(each)] for each in (before, now))
-    monkeypatch.setattr(audio_input, "find_device", lambda wanted: before[0])
-    monkeypatch.setattr(audio_input, "list_devices", lambda: before)
-    assert AudioInput()._same_again(now) == (None if found is None else now[found])

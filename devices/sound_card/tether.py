@@ -1,0 +1,196 @@
+"""Keeps a run on the one piece of hardware that it began with."""
+
+from collections.abc import Callable
+from contextlib import ExitStack, nullcontext
+from dataclasses import replace
+from typing import Any
+
+from stethos.devices import portaudio
+from stethos.devices.portaudio import BLOCK_S, Device, DeviceError, Line
+from stethos.devices.sound_card.identity import ByName, BySocket, Doubt, Unit, cards, cards_held
+from stethos.devices.sound_card.sound_server import Endpoint, SoundServer
+from stethos.devices.source import Frames
+
+_MOST_REAL_CHANNELS = 8  # a device that offers more is usually software, which will mix to any number
+_LINUX_HOSTS = ("ALSA", "PulseAudio")
+
+
+class Tether:
+    """Opens lines to one device. No sound passes until a line is known to lead there, nor once it may not.
+
+    `callback` gets the first `channels` of an input, or fills an output, and is told of an overflow.
+    """
+
+    def __init__(self, device: Device, channels: int, output: bool = False, block_s: float = BLOCK_S) -> None:
+        self._device, self._channels, self._output, self._block_s = device, channels, output, block_s
+        self._by_socket: BySocket | None = None
+        self._by_name: ByName | None = None
+        self._endpoint: Endpoint | None = None  # if it is behind a sound server
+        self._card: Unit | None = None
+        self._opened = False
+        self.guessed = False  # it was unplugged, and known again by its name alone
+        if device.host not in _LINUX_HOSTS:
+            self._by_name = ByName(device, portaudio.list_devices(output), output)
+        elif device.card:
+            self._know_card(device.card)
+        # Asked for fewer channels than it has, a system may mix them.
+        real = device.channels <= _MOST_REAL_CHANNELS and not output
+        self._width = device.channels if real else min(channels + channels % 2, device.channels)
+
+    def open(self, callback: Callable[[Frames, bool], None]) -> Line:
+        """Raises Doubt, or another DeviceError if the device is simply away or busy."""
+        device = self._device
+        if self._opened:
+            self._find_unit()
+            # Time is counted at the first rate, so the device is asked for that rate again.
+            device = replace(self._find_device(), rate=device.rate)
+        with portaudio.exclusively():
+            while not (line := self._open(device, callback)):
+                pass
+        if self._by_socket:
+            self._by_socket.settle(self._unit)
+        if self._by_name:
+            self.guessed |= self._by_name.went
+            self._by_name.settle(device)
+        self._opened = True
+        return line
+
+    @property
+    def _unit(self) -> Unit:
+        unit = self._endpoint.unit if self._endpoint else self._card
+        assert unit
+        return unit
+
+    def _know_card(self, number: str) -> None:
+        units = cards()
+        if card := next((unit for unit in units if unit.handle == number), None):
+            self._card, self._by_socket = card, BySocket(self._device.name, card, units)
+
+    def _find_unit(self) -> None:
+        name = self._device.name
+        if not self._by_socket:
+            return
+        if not self._endpoint:
+            if not (card := self._by_socket.find(cards())):
+                raise DeviceError(f"{name} is unplugged")
+            self._card = card
+            return
+        endpoints = []
+        if server := SoundServer.connect(self._output):
+            try:
+                endpoints = server.endpoints()
+            finally:
+                server.close()
+        unit = self._by_socket.find([endpoint.unit for endpoint in endpoints])
+        found = [endpoint for endpoint in endpoints if endpoint.unit is unit and endpoint.port == self._endpoint.port]
+        if not found:
+            raise DeviceError(f"{name} is unplugged")
+        self._endpoint = found[0]
+
+    def _find_device(self) -> Device:
+        """Reading the list again closes every line, so it is done only for an input, and only when that is there."""
+        name = self._device.name
+        fresh = None if self._output and self._by_socket else portaudio.devices_now(self._output)
+        found = None if fresh is None else self._pick(fresh)
+        if not self._output:
+            portaudio.refresh()
+        listed = portaudio.list_devices(self._output)
+        if not (self._output and found):
+            return self._pick(listed)
+        for device in listed:  # MME opens by position, which may now be a loudspeaker's
+            if (device.name, device.host) == (found.name, found.host) and (found.host != "MME" or device == found):
+                return device
+        raise Doubt(f"{name} came back under a new number; start the run again to use it")
+
+    def _pick(self, devices: list[Device]) -> Device:
+        first = self._device
+        if self._by_name:
+            found = self._by_name.find(devices)
+        else:
+            like = [device for device in devices if device.resembles(first)]
+            if like and not self._by_socket and (first.card or first.follows_system):
+                raise Doubt(
+                    f"this system does not tell which hardware {first.name} is, so it could now be another patient's; "
+                    "check it, and start the run again"
+                )
+            card = self._unit.handle if first.card and self._by_socket else None
+            found = next((device for device in like if device.card == card), None)
+            if card and not found:
+                reason = "it came back under a new number" if self._output else "another program holds it"
+                remedy = "start the run again" if self._output else "close that program"
+                raise Doubt(f"{first.name} is plugged in, but {reason}; {remedy}")
+        if not found:
+            raise DeviceError(f"{first.name} is unplugged")
+        return found
+
+    def _open(self, device: Device, callback: Callable[[Frames, bool], None]) -> Line | None:
+        """None if it must be opened again, with the number of channels that it turned out to have."""
+        trusted = False
+        columns: slice | list[int] = slice(self._channels)
+
+        def pass_on(samples: Frames, count: int, timestamps: Any, flags: Any) -> None:
+            if trusted:
+                callback(samples[:, columns], flags.input_overflow)
+            elif self._output:
+                samples.fill(0)
+
+        def strayed() -> None:
+            nonlocal trusted
+            trusted = False
+            line.close()
+
+        with ExitStack() as undo:
+            indirect = device.host in _LINUX_HOSTS and not device.card
+            if server := SoundServer.connect(self._output) if indirect else None:
+                undo.callback(server.close)
+            held = cards_held(self._output)
+            with server.steering(self._unit.handle) if server and self._endpoint else nullcontext():
+                line = Line(device, self._width, pass_on, self._output, self._block_s)
+            undo.callback(line.close)
+            if not (server and (traced := server.trace())):
+                self._check_card(device.card or min(cards_held(self._output) - held, default=None))
+                trusted = True
+                undo.pop_all()
+                if server:
+                    server.close()
+                return line
+            endpoint, positions = traced
+            self._check_endpoint(endpoint, server)
+            if not self._output:
+                if self._width != (width := min(endpoint.width, device.channels)):
+                    self._width = width
+                    return None
+                columns = self._columns(endpoint, positions)
+            trusted = True
+            server.watch(endpoint, lambda: line.active, strayed)
+            undo.pop_all()
+            return line
+
+    def _check_card(self, number: str | None) -> None:
+        if not self._by_socket:
+            if number and not self._opened:
+                self._know_card(number)
+        elif not any(unit == self._card and unit.handle == number for unit in cards()):
+            raise self._elsewhere()
+
+    def _check_endpoint(self, endpoint: Endpoint, server: SoundServer) -> None:
+        if not (self._by_socket or self._opened):
+            units = [other.unit for other in server.endpoints()]
+            self._endpoint, self._by_socket = endpoint, BySocket(self._device.name, endpoint.unit, units)
+        elif endpoint != self._endpoint:
+            raise self._elsewhere()
+
+    def _elsewhere(self) -> Doubt:
+        return Doubt(f"{self._device.name} now leads to other hardware; check it, and start the run again")
+
+    def _columns(self, endpoint: Endpoint, positions: list[str]) -> slice | list[int]:
+        """Where the source's channels are in the stream."""
+        name, own = self._device.name, endpoint.positions
+        if self._channels > len(own):  # the server would make it up from the others
+            raise DeviceError(f"{name} has no channel {self._channels}; it has {len(own)}")
+        if len(own) == 1:
+            return slice(1)
+        if not set(own) <= set(positions):
+            raise DeviceError(f"the sound server would mix the channels of {name}; choose its name that holds (hw:")
+        columns = [positions.index(position) for position in own[: self._channels]]
+        return slice(len(columns)) if columns == list(range(len(columns))) else columns
