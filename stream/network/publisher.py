@@ -24,6 +24,8 @@ from stethos.stream.network.wire import (
 _LINGER_MS = 500  # for the last messages to leave; a stuck subscriber holds up closing no longer
 _SETTLE_S = 0.2  # a subscriber's topics arrive one by one
 _MOST_REQUESTS = 1000  # read at a time, so that a flood of them cannot hold up the sound
+_QUEUED_S = 0.9  # a message that waits longer would be over 2 s old by the next look, a second later
+_SHOWN_FOR_S = 10.0
 
 
 class Publisher:
@@ -41,6 +43,8 @@ class Publisher:
         self._events: Counter[str] = Counter()
         self._stack = ExitStack()
         self._sockets: list[Socket] = []
+        self._probe: tuple[float, zmq.MessageTracker] | None = None  # a status on its way to the hub, and since when
+        self._congested_until = 0.0
         self._link = Link(zmq.XPUB, endpoint, security) if connect else None
         if self._link:
             self._stack.callback(self._link.close)
@@ -65,7 +69,7 @@ class Publisher:
                 self._link.tend()
 
     def tend(self) -> str | None:
-        """Look after the connections. Returns what is wrong with the one to the hub, if anything."""
+        """Look after the connections, once a second. Returns what is wrong with the one to the hub, if anything."""
         for socket in self._sockets:
             for _ in range(_MOST_REQUESTS):  # subscriptions take effect by themselves, but pile up if unread
                 if not socket.poll(0):
@@ -74,7 +78,14 @@ class Publisher:
         if not self._link:
             return None
         self._link.tend()
-        return self._link.problem
+        now = time.monotonic()
+        if self._probe and self._probe[1].done:
+            self._probe = None
+        elif self._probe and now - self._probe[0] > _QUEUED_S:
+            self._probe, self._congested_until = None, now + _SHOWN_FOR_S
+            self._link.redial()
+        congested = f"the network to {self.endpoint} is too slow, so messages were dropped; check it"
+        return self._link.problem or (congested if now < self._congested_until else None)
 
     def send(self, message: Message) -> None:
         """Fill in `seq`, and a status's `events_sent`, and queue the message for each subscriber that has room."""
@@ -85,11 +96,15 @@ class Publisher:
             self._events[message.type] += 1
         elif isinstance(message, StatusMessage):
             message.events_sent = dict(self._events)
-        *first, last = encode(message)
-        for socket in self._sockets:
-            for frame in first:  # send_multipart costs twice as much
-                socket.send(frame, zmq.SNDMORE)
-            socket.send(last)
+        name, header, payload = encode(message)
+        first: bytes | zmq.Frame = name
+        if self._link and not self._probe and isinstance(message, StatusMessage):
+            first = zmq.Frame(name, track=True, copy=False)  # libzmq tells when it has left the queue
+            self._probe = time.monotonic(), first.tracker  # type: ignore[assignment]
+        for socket in self._sockets:  # send_multipart costs twice as much
+            socket.send(first, zmq.SNDMORE)
+            socket.send(header, zmq.SNDMORE)
+            socket.send(payload)
 
     def close(self) -> None:
         for socket in self._sockets:

@@ -2,19 +2,22 @@
 
 import ipaddress
 import os
+import threading
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import zmq
+from zmq.utils import z85
 
 from stethos.stream.network.keys import public_files, read_public, read_secret
 
 __all__ = ["Security"]
 
 _File = str | os.PathLike[str]
-_DOMAIN = "stethos"
+_DOMAIN = b"stethos"
+_ZAP = "inproc://zeromq.zap.01"  # where libzmq asks whether to admit a client
 _REREAD_S = 1.0
 
 
@@ -63,19 +66,14 @@ class Security:
             return
         if not self._allowed:
             raise ValueError("a key alone would let every client in; list the clients' public keys with --allow")
-        from zmq.auth.thread import ThreadAuthenticator
-
-        authenticator = ThreadAuthenticator(socket.context)
-        authenticator.configure_curve_callback(_DOMAIN, self._allowed)
-        authenticator.start()
-        try:
-            socket.set(zmq.CURVE_SERVER, 1)
-            socket.set(zmq.CURVE_SECRETKEY, self._pair[1])
-            socket.set(zmq.ZAP_DOMAIN, _DOMAIN.encode())
-            yield
-        finally:
-            socket.close()  # first: with no authenticator, libzmq accepts every key
-            authenticator.stop()
+        with _doorkeeper(socket.context, self._allowed):
+            try:
+                socket.set(zmq.CURVE_SERVER, 1)
+                socket.set(zmq.CURVE_SECRETKEY, self._pair[1])
+                socket.set(zmq.ZAP_DOMAIN, _DOMAIN)
+                yield
+            finally:
+                socket.close()  # first: with no doorkeeper, libzmq accepts every key
 
     def join(self, socket: "zmq.Socket[bytes]", endpoint: str) -> None:
         """Prepare a socket to connect. One that only receives gives nothing away, so it may go anywhere."""
@@ -106,7 +104,7 @@ class _Allowed:
         if not self._keys:
             raise ValueError(f"{paths[0]} holds no .key files; copy each client's public key into it")
 
-    def callback(self, domain: str, key: bytes) -> bool:
+    def __contains__(self, key: bytes) -> bool:
         if time.monotonic() - self._read_at > _REREAD_S:
             self._keys = set()
             for path in self._paths:
@@ -119,3 +117,26 @@ class _Allowed:
         for file in files:
             with suppress(OSError, ValueError):  # a damaged file shuts out its own client only
                 self._keys.add(read_public(file))
+
+
+@contextmanager
+def _doorkeeper(context: "zmq.Context[zmq.Socket[bytes]]", allowed: _Allowed) -> Iterator[None]:
+    """Answers libzmq's questions, by ZeroMQ RFC 27. pyzmq's own needs an event loop that Windows does not give it."""
+
+    def answer() -> None:
+        while len(request := desk.recv_multipart()) > 1:
+            version, number, _, _, _, mechanism, *keys = request
+            admitted = mechanism == b"CURVE" and z85.encode(keys[0]) in allowed
+            desk.send_multipart([version, number, b"200" if admitted else b"400", b"", b"", b""])
+
+    with context.socket(zmq.REP) as desk, context.socket(zmq.REQ) as bell:
+        for socket in (desk, bell):
+            socket.set(zmq.LINGER, 0)
+        desk.bind(_ZAP)
+        bell.connect(_ZAP)
+        (thread := threading.Thread(target=answer, name="doorkeeper", daemon=True)).start()
+        try:
+            yield
+        finally:
+            bell.send(b"")
+            thread.join()

@@ -1,22 +1,26 @@
 """ZeroMQ sockets with bounded queues, and errors that name the remedy."""
 
 import errno
+import itertools
+import os
 import socket as system
+import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import zmq
 from zmq.utils.monitor import recv_monitor_message
 
+from stethos.stream.network.descriptors import make_room
 from stethos.stream.network.security import Security
 from stethos.stream.network.wire import MAX_MESSAGE_BYTES
 
 Socket = zmq.Socket[bytes]
 
 _OPTIONS = {
-    # Messages queued for each peer: about 15 s of one bed. Beyond that, a slow subscriber misses some.
+    # Messages queued for each peer: 5 to 15 s of one bed. Beyond that, a slow subscriber misses some.
     zmq.SNDHWM: 2000,
     zmq.RCVHWM: 2000,
     zmq.MAXMSGSIZE: MAX_MESSAGE_BYTES,
@@ -27,9 +31,29 @@ _OPTIONS = {
     zmq.TCP_KEEPALIVE_INTVL: 2,
     zmq.TCP_KEEPALIVE_CNT: 3,
 }
+# A cut connection is given up before anything in it is 2 s old, and each try at a new one is short.
+_LINK_OPTIONS = {
+    zmq.TCP_MAXRT: 1500,
+    zmq.TCP_KEEPALIVE_IDLE: 1,
+    zmq.TCP_KEEPALIVE_INTVL: 1,
+    zmq.TCP_KEEPALIVE_CNT: 2,
+    zmq.CONNECT_TIMEOUT: 2000,
+}
+# A bed's queue goes with its connection. Heartbeats also find a hub that has hung, and need no help from the system.
+_SENDING_OPTIONS = {zmq.IMMEDIATE: 1, zmq.HEARTBEAT_IVL: 500, zmq.HEARTBEAT_TIMEOUT: 1500}
 _REFUSALS = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 _DIALLING = zmq.EVENT_CONNECT_RETRIED | zmq.EVENT_CONNECTED
 _REDIAL_S = 0.5
+_MOST_SOCKETS = 10_000  # of a context; a hub has three in each for every bed that it dials
+_SHORT_FOLDERS = "/tmp", "/var/tmp"
+
+_numbers = itertools.count()
+
+
+class _Receiving(zmq.Context[Socket]):
+    """Shared by the links that receive: a context takes two threads and five descriptors, and a hub may have 100."""
+
+    _instance = None
 
 
 @contextmanager
@@ -48,6 +72,21 @@ def open_socket(
         yield socket, endpoint
 
 
+@contextmanager
+def private_endpoint() -> Iterator[str]:
+    """One to bind to, for another process of this user's. It is a loopback port only where no file can serve."""
+    with ExitStack() as stack:
+        for parent in (None, *_SHORT_FOLDERS) if zmq.has("ipc") else ():
+            with suppress(OSError):
+                path = f"{stack.enter_context(tempfile.TemporaryDirectory(prefix='stethos', dir=parent))}/bed"
+                if path.isascii() and _fits(path):
+                    endpoint = f"ipc://{path}"
+                    break
+        else:
+            endpoint = "tcp://127.0.0.1:*"
+        yield endpoint
+
+
 class Link:
     """A connecting socket that knows whether it is connected, and never gives up. Call `tend` often.
 
@@ -57,14 +96,14 @@ class Link:
     def __init__(self, kind: int, endpoint: str, security: Security | None = None) -> None:
         self.endpoint, self.connected, self.refused = endpoint, False, False
         self._dropped_at: float | None = None
+        sending = kind in (zmq.PUB, zmq.XPUB)  # then closing its own context waits for its last messages
         with ExitStack() as stack:
-            self.socket = stack.enter_context(_new_socket(kind, endpoint))
+            self.socket = stack.enter_context(_new_socket(kind, endpoint, None if sending else _Receiving.instance()))
+            for option, value in (_LINK_OPTIONS | (_SENDING_OPTIONS if sending else {})).items():
+                self.socket.set(option, value)
             (security or Security()).join(self.socket, endpoint)
-            self._monitor = stack.enter_context(
-                self.socket.get_monitor_socket(
-                    zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | _REFUSALS | _DIALLING
-                )
-            )
+            events = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | _REFUSALS | _DIALLING
+            self._monitor = stack.enter_context(self.socket.get_monitor_socket(events, f"inproc://{next(_numbers)}"))
             stack.callback(self.socket.disable_monitor)
             _connect(self.socket, endpoint)
             self.close = stack.pop_all().close
@@ -77,9 +116,13 @@ class Link:
             self._dropped_at = time.monotonic() if event == zmq.EVENT_DISCONNECTED else None
         # Not while messages wait to be read: disconnecting would discard them.
         if self._dropped_at and time.monotonic() - self._dropped_at > _REDIAL_S and not self.socket.poll(0):
-            self._dropped_at = None
-            self.socket.disconnect(self.endpoint)
-            self.socket.connect(self.endpoint)
+            self.redial()
+
+    def redial(self) -> None:
+        """Drop the connection and whatever is queued for it, and make another."""
+        self._dropped_at = None
+        self.socket.disconnect(self.endpoint)
+        self.socket.connect(self.endpoint)
 
     @property
     def problem(self) -> str | None:
@@ -87,22 +130,32 @@ class Link:
             return None
         if self.refused:
             return f"{self.endpoint} refuses the connection; check that it is Stethos, and the keys on both sides"
-        return f"nothing answers at {self.endpoint}; check that it is running, and its address"
+        return f"nothing answers at {self.endpoint}; check that it is running, its address and the network"
 
 
 @contextmanager
-def _new_socket(kind: int, endpoint: str) -> Iterator[Socket]:
+def _new_socket(kind: int, endpoint: str, shared: "zmq.Context[Socket] | None" = None) -> Iterator[Socket]:
     scheme, _, address = endpoint.partition("://")
     port = address.rpartition(":")[2]
     # libzmq would take port 70000 as 4464, and 55x6 as 55.
     good_port = ":" in address and (port == "*" or (port.isascii() and port.isdecimal() and int(port) < 65536))
     if not ((scheme == "tcp" and good_port) or (scheme == "ipc" and address)):
         raise ValueError(f"{endpoint!r} is not an endpoint; write one as tcp://127.0.0.1:5556 or ipc://PATH")
-    with zmq.Context() as context, context.socket(kind) as socket:
+    if scheme == "ipc" and not _fits(address):
+        raise ValueError(f"{endpoint} is too long; a socket's path may have {zmq.IPC_PATH_MAX_LEN} bytes")
+    make_room()
+    with ExitStack() as stack:
+        context = shared or stack.enter_context(zmq.Context())
+        context.set(zmq.MAX_SOCKETS, min(_MOST_SOCKETS, int(context.get(zmq.SOCKET_LIMIT))))
+        socket = stack.enter_context(context.socket(kind))
         for option, value in _OPTIONS.items():
             socket.set(option, value)
         socket.set(zmq.IPV6, address.startswith("["))
         yield socket
+
+
+def _fits(path: str) -> bool:
+    return not zmq.IPC_PATH_MAX_LEN or len(os.fsencode(path)) <= zmq.IPC_PATH_MAX_LEN
 
 
 def _bind(socket: Socket, endpoint: str) -> str:

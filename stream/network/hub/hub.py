@@ -17,6 +17,7 @@ from stethos.stream.network.wire import DEFAULT_ENDPOINT
 BEDS_ENDPOINT = "tcp://127.0.0.1:5557"
 
 _LOOK_S = 0.1
+_TEND_S = 0.5
 _MOST_AT_ONCE = 5000
 
 
@@ -91,6 +92,7 @@ class Hub:
         self.close()
 
     def _keep(self) -> None:
+        tend_at = 0.0
         while not self._closing.wait(_LOOK_S):
             now = time.monotonic()
             for _ in range(_MOST_AT_ONCE):
@@ -102,5 +104,7 @@ class Hub:
                     self._memory.hear(self._statuses.recv_multipart(), now)
             for frames in self._memory.repeats(now):
                 self._repeater.send_multipart(frames)
-            for relay in self._relays:
-                relay.interrupt()
+            if now >= tend_at:
+                tend_at = now + _TEND_S
+                for relay in self._relays:
+                    relay.interrupt()

@@ -1,4 +1,5 @@
 import json
+import resource
 import signal
 import time
 from contextlib import ExitStack
@@ -164,3 +165,31 @@ def test_both_sides_stay_on_loopback(stethos, option):
     sides = {"--bind": ANY_PORT, "--beds": ANY_PORT} | {option: "tcp://*:*"}
     done = stethos("hub", *(word for side in sides.items() for word in side), timeout=60)
     assert (done.returncode, "--insecure" in done.stderr) == (1, True)
+
+
+@pytest.mark.parametrize(("beds", "limits"), [(24, (256, 256)), (40, (64, 1024))], ids=["hard limit", "soft limit"])
+def test_a_hub_dials_a_ward_under_a_low_limit_on_open_files(keep, spawn, plain, wait_until, beds, limits):
+    sockets = [plain(zmq.XPUB) for _ in range(beds)]
+    for socket in sockets:
+        socket.bind(ANY_PORT)
+    dial = [socket.last_endpoint.decode() for socket in sockets]
+    hub = spawn("hub", *dial, "--bind", ANY_PORT, preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, limits))
+    subscriber, heard = keep(Subscriber(hub.stdout.readline().split()[-1])), set()
+
+    def all_heard():
+        for number, socket in enumerate(sockets):
+            socket.send_multipart(encode(status(str(number))))
+        heard.update(got.bed for got in iter(lambda: subscriber.receive(0.1), None))
+        return len(heard) == beds
+
+    wait_until(all_heard)
+
+
+def test_too_low_a_limit_on_open_files_is_explained(stethos, tmp_path):
+    done = stethos(
+        *("hub", *(f"ipc://{n}" for n in range(40)), "--bind", ANY_PORT),
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_NOFILE, (128, 128)),
+        cwd=tmp_path,
+        timeout=60,
+    )
+    assert (done.returncode, "ulimit -n" in done.stderr) == (1, True)

@@ -1,3 +1,4 @@
+import asyncio
 import os
 import time
 
@@ -123,3 +124,12 @@ def test_the_command_makes_private_standard_keys_and_never_replaces_them(stethos
     assert "already exists" in stethos("keys", "hub", "--out", tmp_path / "k").stderr
     assert "name must be" in stethos("keys", "../out", "--out", tmp_path / "k").stderr
     assert {path: path.read_bytes() for path in tmp_path.rglob("*.key*")} == made
+
+
+def test_keys_work_where_the_event_loop_cannot_watch_a_socket_as_on_windows(keys, wait_until, monkeypatch):
+    monkeypatch.setattr(asyncio, "new_event_loop", asyncio.BaseEventLoop)
+    with (
+        Publisher(ANY_PORT, security=Security(keys["bed"][1], keys["nurse"][0])) as publisher,
+        Subscriber(publisher.endpoint, security=client(keys, "nurse")) as nurse,
+    ):
+        assert wait_until(lambda: heard(publisher, nurse)).state == "running"

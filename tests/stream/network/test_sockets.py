@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from stethos.stream import Publisher, Subscriber
+from stethos.stream.network.sockets import private_endpoint
 
 
 @pytest.fixture
@@ -41,3 +42,18 @@ def test_an_ipc_name_in_a_missing_folder_is_explained(folder):
 def test_what_is_no_endpoint_is_refused_with_an_example(kind, endpoint):
     with pytest.raises(ValueError, match="write one as tcp://"):
         kind(endpoint)
+
+
+def test_a_path_that_is_too_long_for_a_socket_is_explained():
+    with pytest.raises(ValueError, match="too long"):
+        Publisher(f"ipc:///{'a' * 200}")
+
+
+@pytest.mark.parametrize("name", ["short", "long" * 25, "\udce9"], ids=["short", "long", "not UTF-8"])
+def test_a_private_endpoint_works_whatever_the_temporary_folder_is_called(folder, monkeypatch, name):
+    (folder / name).mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(folder / name))
+    with private_endpoint() as endpoint, Publisher(endpoint):
+        path = Path(endpoint.removeprefix("ipc://"))
+        assert path.is_socket() and not path.parent.stat().st_mode & 0o077
+    assert not path.parent.exists()

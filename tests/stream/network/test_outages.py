@@ -1,0 +1,178 @@
+"""A hub that restarts or hangs, and a network that is cut or slow, in namespaces of the test's own."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+
+import pytest
+
+# Sends as a bed does at 10 ms blocks, and prints what is wrong whenever that changes.
+BED = """
+import json, sys, time
+import numpy as np
+from stethos.stream import AudioMessage, Publisher, Security, StatusMessage
+
+with Publisher(sys.argv[1], security=Security(insecure=True), connect=True) as publisher:
+    told, due, end = "", 0, time.monotonic() + 120
+    while (now := time.monotonic()) < end:
+        about = {"bed": publisher.bed, "run": publisher.run, "t": 0, "time": time.time()}
+        if now >= due:
+            due, problem = now + 1, publisher.tend()
+            publisher.send(StatusMessage(state="running", **about))
+            if problem != told:
+                print(json.dumps({"at": time.time(), "problem": (told := problem)}), flush=True)
+        for output in ("raw", "clean", "heart", "lung"):
+            publisher.send(AudioMessage(output=output, first_sample=0, samples=np.ones(80, np.float32), **about))
+        time.sleep(0.02)
+"""
+
+
+class Ward:
+    """A bed and a hub. It keeps what the bed says, and when each message left the bed and came out of the hub."""
+
+    def __init__(self, tap, folder, beds, at_bed=(), at_hub=()):
+        self._hub_command = [*at_hub, sys.executable, "-m", "stethos.tools.cli", "hub", "--insecure"]
+        self._hub_command += ["--beds", beds, "--bind", f"ipc://{folder}/hub"]
+        self.processes, self.said, self.passed, self._closing = [], [], [], False
+        self.start_hub()
+        self._bed = self._launch([*at_bed, sys.executable, "-c", BED, beds], subprocess.PIPE)
+        self._socket = tap(f"ipc://{folder}/hub")._socket
+        self._threads = [threading.Thread(target=job) for job in (self._read_bed, self._read_hub)]
+        for thread in self._threads:
+            thread.start()
+
+    def start_hub(self):
+        self.hub = self._launch(self._hub_command, subprocess.DEVNULL)
+
+    def problem_since(self, moment):
+        return next((line for line in self.said if line["at"] > moment and line["problem"]), None)
+
+    def first_since(self, moment):
+        return next((came for sent, came in self.passed if sent > moment), None)
+
+    @property
+    def oldest_s(self):
+        return max(came - sent for sent, came in self.passed)
+
+    def close(self):
+        self._closing = True
+        for process in self.processes:
+            process.kill()
+            process.wait()
+        for thread in self._threads:
+            thread.join()
+        self._bed.stdout.close()
+
+    def _launch(self, command, output):
+        self.processes.append(subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=output))
+        return self.processes[-1]
+
+    def _read_bed(self):
+        for line in self._bed.stdout:
+            self.said.append(json.loads(line))
+
+    def _read_hub(self):
+        while not self._closing:
+            if self._socket.poll(100) and "repeated" not in (header := json.loads(self._socket.recv_multipart()[1])):
+                self.passed.append((header["time"], time.time()))
+
+
+@pytest.fixture
+def ward(tap, wait_until):
+    made = []
+
+    def start(*args):
+        made.append(ward := Ward(tap, folder, *args))
+        wait_until(lambda: ward.passed and ward.said and not ward.said[-1]["problem"])
+        return ward
+
+    with tempfile.TemporaryDirectory() as folder:
+        yield start
+        for each in made:
+            each.close()
+
+
+class Network:
+    """Two computers, a cable between them, and nothing else."""
+
+    hub = "tcp://10.0.0.2:5557"
+
+    def __init__(self):
+        self.names = [f"stethos-{os.getpid()}-{side}" for side in ("bed", "hub")]
+        self.at_bed, self.at_hub = (["ip", "netns", "exec", name] for name in self.names)
+
+    def run(self, where, command):
+        subprocess.run([*where, *command.split()], check=True, capture_output=True)
+
+    def lay(self):
+        for name in self.names:
+            self.run([], f"ip netns add {name}")
+        self.run(self.at_bed, f"ip link add name cable type veth peer name cable netns {self.names[1]}")
+        for number, where in enumerate((self.at_bed, self.at_hub), 1):
+            self.run(where, f"ip address add 10.0.0.{number}/24 dev cable")
+            self.run(where, "ip link set cable up")
+        self.run(self.at_hub, "nft add table inet faults")
+        self.run(self.at_hub, "nft add chain inet faults in { type filter hook input priority 0 ; }")
+
+
+@pytest.fixture
+def network(require):
+    for program in ("ip", "nft"):
+        require(program)
+    network = Network()
+    try:
+        try:
+            network.lay()
+        except subprocess.CalledProcessError as error:
+            pytest.skip(f"cannot make network namespaces, which takes root: {error.stderr.decode().strip()}")
+        yield network
+    finally:
+        for name in network.names:
+            subprocess.run(["ip", "netns", "delete", name], capture_output=True)
+
+
+def test_nothing_old_arrives_after_a_hub_restarts(ward, endpoint, wait_until):
+    running, stopped_at = ward(endpoint), time.time()
+    running.hub.kill()
+    wait_until(lambda: running.problem_since(stopped_at))
+    time.sleep(2.5)
+    running.start_hub()
+    wait_until(lambda: running.first_since(stopped_at + 2.5))
+    assert running.oldest_s < 2
+
+
+def test_a_bed_warns_of_a_hub_that_has_hung(ward, endpoint, wait_until):
+    running, hung_at = ward(endpoint), time.time()
+    running.hub.send_signal(signal.SIGSTOP)
+    assert wait_until(lambda: running.problem_since(hung_at))["at"] - hung_at < 5
+    running.hub.send_signal(signal.SIGCONT)
+    woke_at = time.time()
+    wait_until(lambda: running.first_since(woke_at))
+
+
+@pytest.mark.parametrize("cut_s", [2.5, 7])
+def test_a_cut_is_noticed_and_outlived_within_five_seconds_and_nothing_old_arrives(network, ward, wait_until, cut_s):
+    running = ward(network.hub, network.at_bed, network.at_hub)
+    network.run(network.at_hub, "nft add rule inet faults in drop")
+    cut_at = time.time()
+    time.sleep(cut_s)
+    network.run(network.at_hub, "nft flush chain inet faults in")
+    mended_at = time.time()
+    assert wait_until(lambda: running.first_since(mended_at)) - mended_at < 5
+    assert running.oldest_s < 2
+    if cut_s > 5:
+        assert running.problem_since(cut_at)["at"] - cut_at < 5
+    wait_until(lambda: not running.said[-1]["problem"])
+
+
+def test_a_network_that_is_too_slow_costs_messages_and_not_time(network, ward, wait_until):
+    running = ward(network.hub, network.at_bed, network.at_hub)
+    network.run(network.at_bed, "tc qdisc add dev cable root tbf rate 500kbit burst 4k latency 50ms")
+    warned_at = wait_until(lambda: next((line["at"] for line in running.said if "too slow" in str(line)), None))
+    assert wait_until(lambda: running.first_since(warned_at)) - warned_at < 5
+    assert running.oldest_s < 6  # the system's own buffer adds to the queue's 2 s
