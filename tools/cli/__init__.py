@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from stethos.tools.cli import (
+    accuracy,
     bench,
     classify,
     dashboard,
@@ -38,6 +39,7 @@ _COMMANDS = (
     settings.settings,
     tune.tune,
     evaluate.evaluate,
+    accuracy.accuracy,
     classify.classify,
     train.train,
     bench.bench,

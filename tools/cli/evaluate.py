@@ -48,7 +48,7 @@ def evaluate(
     from stethos.stream.processing.settings import load_settings
     from stethos.tools.offline import read_start, sound_files
     from stethos.tools.research.evaluate import trial
-    from stethos.tools.research.evaluate.measures import MEASURES
+    from stethos.tools.research.measures import MEASURES
 
     levels, settings = snr or [5.0, 0.0], load_settings(config)
     if not all(abs(level) <= 100 for level in levels):

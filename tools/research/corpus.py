@@ -46,6 +46,11 @@ class Recording:
     breaths_per_min: float | None = None
     breaths: tuple[Breath, ...] = ()
 
+    @property
+    def annotated(self) -> Samples:
+        """The rows of `states` that say something."""
+        return np.zeros((0, 3)) if self.states is None else self.states[self.states[:, 2] > 0]
+
 
 def _read(folder: Path, row: dict[str, str]) -> Recording:
     path = folder / row["path"]

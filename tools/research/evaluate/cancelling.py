@@ -9,10 +9,9 @@ from stethos.dsp.cancel.cancellers import Cancellers
 from stethos.dsp.parameters import AmbientParameters, HumParameters
 from stethos.dsp.stage import RATE, Block, Samples
 from stethos.tools.research.corpus import Recording
-from stethos.tools.research.evaluate.measures import decibels
 from stethos.tools.research.evaluate.trial import mixture
+from stethos.tools.research.measures import SETTLED, decibels
 
-_SETTLED = slice(2 * RATE, None)
 _HUM_HZ, _HARMONICS = 50.1, ((1, 1.0), (2, 0.3), (3, 0.5), (5, 0.2))
 _PATH = (0, 0, 0.6, -0.4, 0.25, 0.1)  # from the room to the chest piece
 _LEAK = 0.03  # of the heart into the ambient microphone
@@ -50,7 +49,7 @@ def _cancelled(raw: Samples, reference: Samples | None = None, mains: str = "aut
 def _removed(title: str, cases: list[_Case]) -> str:
     """Any harm to the heart sound counts as noise that is left."""
     gains = [
-        decibels((noisy - truth)[_SETTLED], (_cancelled(noisy, reference) - truth)[_SETTLED])
+        decibels((noisy - truth)[SETTLED], (_cancelled(noisy, reference) - truth)[SETTLED])
         for truth, noisy, reference in cases
     ]
     low, median = np.percentile(gains, (10, 50))

@@ -8,7 +8,6 @@ from pathlib import Path
 
 import numpy as np
 import typer
-from scipy import signal
 
 from stethos.dsp import itd_separate, locate_s3
 from stethos.dsp.stage import RATE, Samples
@@ -19,7 +18,7 @@ from stethos.tools.console import say
 from stethos.tools.research.corpus import SYSTOLE, Recording, read_recordings
 from stethos.tools.research.evaluate import trial
 from stethos.tools.research.evaluate.cancelling import canceller_figures
-from stethos.tools.research.evaluate.measures import MEASURES, decibels
+from stethos.tools.research.measures import MEASURES, murmur_loss_db
 from stethos.tools.research.tune.search import tune_filter
 
 _SECONDS = 6
@@ -121,15 +120,13 @@ def _third_sounds(hearts: list[Recording], lungs: list[Samples]) -> None:
 
 
 def _murmurs(recordings: list[Recording]) -> None:
-    """How much of the sound from 100 to 600 Hz in annotated systoles is missing from the heart output."""
-    band = signal.butter(4, (100, 600), "bandpass", fs=RATE, output="sos")
+    """Over the first eight systoles of each."""
     for name in list(PRESETS)[1:] if recordings else ():
         recover, losses = trial.live_preset(name, Settings(), "heart"), []
         for one in recordings:
-            assert one.states is not None
-            bounds = np.rint((one.states[one.states[:, 2] == SYSTOLE, :2] + (0.02, -0.02)) * RATE).astype(int)[:8]
-            x, systole = one.samples[: bounds.max() + RATE], np.concatenate([np.arange(*pair) for pair in bounds])
-            losses.append(decibels(*(signal.sosfiltfilt(band, y)[systole] for y in (x, recover(x)))))
+            systoles = one.annotated[one.annotated[:, 2] == SYSTOLE][:8]
+            x = one.samples[: round((systoles[-1, 1] + 1) * RATE)]
+            losses.append(murmur_loss_db(x, recover(x), systoles))
         say(f"Murmur lost by {name}: {np.median(losses):.1f} dB, the median of {len(losses)}")
 
 

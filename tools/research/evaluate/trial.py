@@ -4,14 +4,14 @@ from collections.abc import Callable, Iterable
 from typing import Literal
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft
 
 from stethos.dsp.arrays import peak
 from stethos.dsp.stage import RATE, Samples
 from stethos.stream.processing.processor import Processor
 from stethos.stream.processing.settings import Settings
 from stethos.tools.research.evaluate.comparators import Comparator
-from stethos.tools.research.evaluate.measures import MEASURES, measure
+from stethos.tools.research.measures import MEASURES, band, measure
 
 Wanted = Literal["heart", "lung", "clean"]
 Recover = Callable[[Samples], Samples]
@@ -20,7 +20,7 @@ _HEADROOM = 0.5  # the peak at which a preset hears a mixture, so that it is not
 
 
 def high_passed(x: Samples, hz: float) -> Samples:
-    return signal.sosfiltfilt(signal.butter(4, hz, "highpass", fs=RATE, output="sos"), x) if hz else x
+    return band(x, hz) if hz else x
 
 
 def white_noise(count: int, rng: np.random.Generator) -> Samples:

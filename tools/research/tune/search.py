@@ -7,7 +7,7 @@ from stethos.dsp.methods.guided import rls_separate
 from stethos.dsp.parameters import RLSParameters
 from stethos.dsp.stage import Block, Samples
 from stethos.stream.processing.settings import Settings
-from stethos.tools.research.evaluate.measures import correlation
+from stethos.tools.research.measures import correlation
 from stethos.tools.research.tune.swarm import minimise
 
 _RELATED = 0.1  # the correlation of a sound with itself under noise 20 dB louder

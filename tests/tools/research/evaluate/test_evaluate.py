@@ -10,7 +10,7 @@ from stethos.stream.processing.presets import PRESETS
 from stethos.stream.processing.settings import Settings
 from stethos.tools.research.evaluate import claims, trial
 from stethos.tools.research.evaluate.comparators import RULES
-from stethos.tools.research.evaluate.measures import MEASURES, measure
+from stethos.tools.research.measures import MEASURES, measure
 
 SCENE = SimulatedPatient(s3=True, wheeze=True).render(4)
 
