@@ -59,7 +59,7 @@ def subject_of(recording: Recording) -> str:
 
 
 def mean_db(name: str, cases: Iterable[Case]) -> Figure:
-    return Figure(f"{name}, dB", list(cases), np.mean, "z.1f")
+    return Figure(f"{name}, in dB", list(cases), np.mean, "z.1f")
 
 
 def _wilson(outcomes: Samples, subjects: np.ndarray) -> tuple[float, float]:

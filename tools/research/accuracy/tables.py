@@ -33,7 +33,7 @@ def _cell(estimate: Estimate, form: str) -> str:
     value = f"{estimate.value:{form}}" if math.isfinite(estimate.value) else "undefined"
     if estimate.low is not None:
         value += f" ({estimate.low:{form}} to {estimate.high:{form}})".replace("%", "")
-    return f"{value}, n = {estimate.cases}" + f" of {estimate.subjects}" * (estimate.subjects != estimate.cases)
+    return f"{value}, n = {estimate.cases}" + f" from {estimate.subjects}" * (estimate.subjects != estimate.cases)
 
 
 def _plain(name: str) -> str:
