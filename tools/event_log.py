@@ -2,19 +2,25 @@
 
 import json
 import time
+from collections import defaultdict
 from collections.abc import Callable
 
 from stethos.stream import EventMessage, Missed, Restarted, StatusMessage
 from stethos.stream.network.subscriber import Received
 from stethos.stream.network.wire import header
-from stethos.tools.terminal import status_words
+from stethos.tools.console import printable
+from stethos.tools.terminal import Warnings, status_words
 
 _SILENT_S = 2.0  # two statuses in a row have not come
 _DETAILS = {
+    "duration_s": "for {:.2f} s",
+    "breaths_per_min": "{:.0f} breaths a minute",
     "heart_rate_bpm": "{:.0f} bpm",
     "delay_ms": "{:.0f} ms after S2",
     "frequency_hz": "{:.0f} Hz",
     "confidence": "confidence {:.2f}",
+    "level_db": "{:+.0f} dB against S1",
+    "value": "{}",
     "verdict": "{}",
     "quality": "{}",
 }
@@ -26,6 +32,8 @@ class EventLog:
     def __init__(self, bed: str | None, as_json: bool, say: Callable[[str], None], warn: Callable[[str], None]) -> None:
         self._bed, self._as_json, self._say, self._warn = bed, as_json, say, warn
         self._statuses: dict[str, StatusMessage] = {}
+        self._warnings: dict[str, Warnings] = defaultdict(Warnings)
+        self._warned: dict[str, list[str]] = {}
         self._heard_at: dict[str, float] = {}  # of the beds that should be sending
 
     @property
@@ -60,12 +68,14 @@ class EventLog:
         changed = not before or before.state != status.state or (bed not in self._heard_at and status.state != "ended")
         if changed and not self._as_json:
             self._line(status, status_words(status))
-        for warning in status.warnings:
-            if not before or warning not in before.warnings:
+        warnings = self._warnings[bed].of(status)
+        for warning in warnings:
+            if warning not in self._warned.get(bed, ()):
                 self._warn(f"{bed}: {warning}")
+        self._warned[bed] = warnings
         self._statuses[bed], self._heard_at[bed] = status, time.monotonic()
         if status.state == "ended":
             del self._heard_at[bed]
 
     def _line(self, message: EventMessage | StatusMessage, text: str) -> None:
-        self._say(f"{message.t:9.3f} s  {message.bed}  {text}")
+        self._say(f"{message.t:9.3f} s  {message.bed}  {printable(text)}")
