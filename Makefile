@@ -9,8 +9,10 @@ FOLDERS := dsp devices stream tools
 FILES := $(shell find $(FOLDERS) -type f -not -path '*/__pycache__/*' | LC_ALL=C sort | cksum | cut -d' ' -f1)
 LINKED := .venv/linked-$(FILES)
 INSTALL := $(PIP) install --quiet --config-settings editable_mode=strict --editable
+# A file's tests stay together, since they share costly fixtures.
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
-.PHONY: run install test lint bench clean
+.PHONY: run install test test-all lint bench clean
 
 run: $(LINKED)
 	$(BIN)/stethos run --dashboard $(ARGS)
@@ -18,11 +20,15 @@ run: $(LINKED)
 install: $(LINKED)
 
 test: $(LINKED) .venv/extra-test
-	$(BIN)/pytest $(ARGS)
+	$(PYTEST) -m "not extras and not slow" $(ARGS)
+
+test-all: $(LINKED) .venv/extra-test-all
+	$(PYTEST) $(ARGS)
 
 lint: $(LINKED) .venv/extra-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --config .ci/import-rules.toml --no-cache
 	$(BIN)/mypy $(FOLDERS:%=-p stethos.%)
 
 bench: $(LINKED) .venv/extra-bench

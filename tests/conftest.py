@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
@@ -24,11 +25,44 @@ settings.register_profile(
 settings.load_profile("steady")
 
 COMMAND = [sys.executable, "-m", "stethos.tools.cli"]
+TRAINING = Path(__file__).parent / "tools" / "research" / "train"
 
 
 def missing(what):
     """Skip the test, but never in CI, which installs everything."""
     (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--only-the-rest", action="store_true", help="Run only the tests that make test leaves out.")
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m is applied
+def pytest_collection_modifyitems(config, items):
+    for item in items:
+        if TRAINING in item.path.parents:
+            item.add_marker(pytest.mark.extras("torch"))
+    if config.option.only_the_rest:
+        items[:] = [item for item in items if any(mark.name in ("extras", "slow") for mark in item.iter_markers())]
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "extras(*modules): needs PyTorch, Dask or a peer, so only make test-all runs it")
+    config.addinivalue_line("markers", "slow: takes so long that only make test-all runs it")
+
+
+def pytest_ignore_collect(collection_path, config):
+    """The tests of training import PyTorch, so they cannot even be listed without it."""
+    if collection_path == TRAINING and ("not extras" in config.option.markexpr or not find_spec("torch")):
+        return True
+    return None
+
+
+def pytest_runtest_setup(item):
+    for mark in item.iter_markers("extras"):
+        for module in mark.args:
+            if not find_spec(module):
+                missing(f"{module}, which make test-all installs")
 
 
 def until(condition, timeout_s=60):
@@ -61,7 +95,7 @@ def require():
 def shared():
     folder = Path(__file__).resolve().parents[2] / "shared" / "recordings"
     if not folder.is_dir():
-        pytest.skip("needs the public recordings in ../shared/recordings")
+        missing("the public recordings in ../shared/recordings")
     return folder
 
 

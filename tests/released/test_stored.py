@@ -54,7 +54,9 @@ def table(text):
 def test_the_settings_keep_every_value():
     settings, stored = load_settings(HERE / "settings.toml"), tomllib.loads((HERE / "settings.toml").read_text("utf-8"))
     assert stored.pop("v") == 1 and (settings.hum.mains, settings.ambient.taps) == ("60", 48)
-    assert {s: {key: getattr(getattr(settings, s), key) for key in keys} for s, keys in stored.items()} == stored
+    assert {
+        s: {key: getattr(getattr(settings, s.replace("-", "_")), key) for key in keys} for s, keys in stored.items()
+    } == stored
 
 
 def test_the_recording_gives_every_sample():

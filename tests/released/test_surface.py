@@ -82,9 +82,12 @@ def test_old_paths_work_in_a_new_process_and_a_wrong_one_is_not_found():
     assert run.stderr.endswith("No module named 'stethos.stream.hub.no'\n")
 
 
-@pytest.mark.parametrize("name", ["evaluate.claims", "bench.ward", "train.ablation"])
-def test_the_programs_that_the_manual_named_still_run(name):
-    if name.startswith("train"):
-        pytest.importorskip("torch")
-    run = subprocess.run([sys.executable, "-m", f"stethos.tools.{name}", "--help"], capture_output=True, text=True)
-    assert "usage" in (run.stdout + run.stderr).lower() and "Traceback" not in run.stderr
+@pytest.mark.parametrize("name", ["evaluate.claims", pytest.param("train.ablation", marks=pytest.mark.extras("torch"))])
+def test_the_programs_that_the_manual_named_still_run(name, tmp_path):
+    run = subprocess.run([sys.executable, "-m", f"stethos.tools.{name}", tmp_path], capture_output=True, text=True)
+    assert "has no recordings.csv" in run.stderr
+
+
+def test_the_ward_benchmark_still_runs_by_its_old_path():
+    run = subprocess.run([sys.executable, "-m", "stethos.tools.bench.ward", "many"], capture_output=True, text=True)
+    assert run.stderr.strip() == import_module("stethos.tools.bench.ward").__doc__.strip()

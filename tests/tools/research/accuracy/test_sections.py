@@ -49,8 +49,9 @@ class Scripted:
             return
         self.begun, Scripted.plays = True, Scripted.plays + 1
         block.events += change_events(Findings(), Findings(None, "absent", "present", "good", "regular", "systolic"), 0)
+        bpm = 32.0 if len(block.signals["raw"]) > 20 * 4000 else 62.0  # right for the slowest made rhythm
         for n in range(10):
-            block.events += [Event("s1", n + 0.05, heart_rate_bpm=63.0), Event("s2", n + 0.43)]
+            block.events += [Event("s1", n + 0.05, heart_rate_bpm=bpm), Event("s2", n + 0.43)]
         block.events += [Event("wheeze", 3.0, duration_s=1.05), Event("crackles", 8.5, duration_s=0.1)]
         block.events += [Event("breath", 1.0, duration_s=1.0, breaths_per_min=21.0)]
 

@@ -40,7 +40,13 @@ def test_white_noise_is_flat_up_to_1_khz():
     assert density[hz > 1100].max() < 1e-3 * density[5]
 
 
-@pytest.mark.parametrize("name", RULES)
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.extras("PyEMD", "pysdkit")] * name.endswith(("emd", "emdan", "hvd")))
+        for name in RULES
+    ],
+)
 def test_each_comparator_takes_noise_out(name):
     # HVD follows the loudest component at each moment, so it needs a steady one.
     clean = np.sin(0.25 * np.arange(4001)) if name == "hvd" else SCENE.heart[:4001]
