@@ -28,7 +28,7 @@ test-all: $(LINKED) .venv/extra-test-all
 lint: $(LINKED) .venv/extra-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/lint-imports --config .ci/import-rules.toml --no-cache
+	$(BIN)/lint-imports .ci/import-rules.toml --no-cache
 	$(BIN)/mypy $(FOLDERS:%=-p stethos.%)
 
 bench: $(LINKED) .venv/extra-bench

@@ -54,7 +54,7 @@ def s3(recordings: list[Recording], player: Player) -> Iterator[Figure]:
 def _s3_share(result: Result) -> float:
     delays = result.times("s3") - result.times("s2")[:, None]
     followed = ((delays > _S3_AFTER_S2_S[0]) & (delays < _S3_AFTER_S2_S[1])).any(axis=1)
-    return followed.sum() / max(len(followed), len(result.of("s1")), 1)
+    return followed.sum() / max(len(delays), len(result.of("s1")), 1)
 
 
 def murmur(recordings: list[Recording], player: Player) -> Iterator[Figure]:

@@ -40,13 +40,10 @@ def test_white_noise_is_flat_up_to_1_khz():
     assert density[hz > 1100].max() < 1e-3 * density[5]
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        pytest.param(name, marks=[pytest.mark.extras("PyEMD", "pysdkit")] * name.endswith(("emd", "emdan", "hvd")))
-        for name in RULES
-    ],
-)
+PEERS = dict.fromkeys(("emd", "eemd", "ceemdan", "hvd"), pytest.mark.extras("PyEMD", "pysdkit"))
+
+
+@pytest.mark.parametrize("name", [pytest.param(name, marks=PEERS.get(name, ())) for name in RULES])
 def test_each_comparator_takes_noise_out(name):
     # HVD follows the loudest component at each moment, so it needs a steady one.
     clean = np.sin(0.25 * np.arange(4001)) if name == "hvd" else SCENE.heart[:4001]
@@ -90,6 +87,7 @@ def test_wrong_input_is_refused(stethos, files, options, said):
     assert said in done.stderr
 
 
+@pytest.mark.extras("PyEMD", "pysdkit")
 def test_the_claims_can_be_measured_again(tmp_path, capsys):
     rows = ["path,kind,source,subject,split,label,s3,murmur,reference"]
     for kind, x in (
