@@ -5,7 +5,8 @@ from stethos.devices.file import AudioFile
 from stethos.devices.pipe import RawPipe
 from stethos.devices.portaudio import DeviceError
 from stethos.devices.replay import Replay
+from stethos.devices.serial_port import SerialPort
 from stethos.devices.simulated import SimulatedPatient
 from stethos.devices.source import Gap
 
-__all__ = ["AudioFile", "AudioInput", "DeviceError", "Gap", "RawPipe", "Replay", "SimulatedPatient"]
+__all__ = ["AudioFile", "AudioInput", "DeviceError", "Gap", "RawPipe", "Replay", "SerialPort", "SimulatedPatient"]

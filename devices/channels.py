@@ -1,10 +1,13 @@
 """Which channels of a source to listen to."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from stethos.devices.source import Described, Gap, Sound
+from stethos.devices.formats import names
+from stethos.devices.formats.look import Look, look_at
+from stethos.devices.source import Described, Sound
 
-_LOOK_S = 10  # of sound that is not digital silence
 _HISS = 1e-3  # -60 dBFS: an input with nothing plugged in stays below it
 
 
@@ -23,28 +26,48 @@ def check_channels(source: Described, channel: int | None, reference: int | None
 
 
 def choose_channels(sound: Sound, channel: int | None, reference: int | None) -> tuple[int, ...]:
-    """As `check_channels`, but where a file's channel is not given, dead ones are passed over with a warning."""
+    """As `check_channels`, but where a file's channel is not given, it is the one that holds chest sound.
+
+    That is the one which the file so names, or else the first that is neither dead nor an ECG. Doubt is a warning.
+    """
     columns = check_channels(sound, channel, reference)
-    candidates = [column for column in range(sound.channels) if column not in columns[1:]]
-    if channel is not None or sound.kind != "file" or len(candidates) == 1:
+    if sound.kind != "file":
         return columns
-    levels = _levels(sound)[candidates]
-    dead = levels < levels.max() * np.where(levels < _HISS, 0.1, 0.01)
-    live = candidates[int(np.argmin(dead))]
-    if live != columns[0]:
-        sound.warnings.append(
-            f"{sound.name} is silent on channel {columns[0] + 1}; using channel {live + 1} (--channel chooses)"
-        )
-    return (live, *columns[1:])
+    candidates = [column for column in range(sound.channels) if column not in columns[1:]]
+    labels = getattr(sound, "labels", None) or [""] * sound.channels
+    look = look_at(sound)
+    chosen, remark = (columns[0], None) if channel or len(candidates) == 1 else _choose(candidates, labels, look)
+    if names.is_not_sound(labels[chosen]):
+        remark = f"holds {labels[chosen]} on channel {chosen + 1}, not sound, so no finding can be trusted"
+    elif look.is_ecg(chosen, surely=True):
+        remark = f"seems to hold an ECG on channel {chosen + 1}; if so, no finding can be trusted"
+    if (
+        remark
+        and (warning := f"{sound.name} {remark}{' (--channel chooses)' * (sound.channels > 1)}") not in sound.warnings
+    ):
+        sound.warnings.append(warning)
+    return (chosen, *columns[1:])
 
 
-def _levels(sound: Sound) -> np.ndarray:
-    """Each channel's RMS level about its offset, over the first sound in the file."""
-    power, heard = np.zeros(sound.channels), 0
-    for block in sound.blocks(sound.rate // 4):
-        if not isinstance(block, Gap):
-            spread = np.nan_to_num(block, posinf=0, neginf=0).var(axis=0, dtype=np.float64)
-            power, heard = power + spread, heard + spread.any()
-        if heard >= 4 * _LOOK_S:
-            break
-    return np.sqrt(power / max(heard, 1))
+def _choose(candidates: list[int], labels: Sequence[str], look: Look) -> tuple[int, str | None]:
+    def spelt(column: int) -> str:
+        return f"channel {column + 1}" + (f", {labels[column]}" if labels[column] else "")
+
+    named = [n for n in candidates if names.is_sound(labels[n])]
+    possible = named or [n for n in candidates if not names.is_not_sound(labels[n])] or candidates
+    sounding = [n for n in possible if named or not look.is_ecg(n)]
+    if not any(look.levels[n] > _HISS / 10 for n in sounding):
+        sounding = possible
+    levels = look.levels[sounding]
+    live = [
+        n
+        for n, dead in zip(sounding, levels < levels.max() * np.where(levels < _HISS, 0.1, 0.01), strict=True)
+        if not dead
+    ]
+    first, chosen = possible[0], live[0]
+    if chosen != first:
+        why = "is silent" if first in sounding else "seems to hold an ECG"
+        return chosen, f"{why} on channel {first + 1}; using {spelt(chosen)}"
+    if others := [n for n in live[1:] if not look.are_alike(chosen, n)]:
+        return chosen, f"holds different signals on channels {chosen + 1} and {others[0] + 1}; using {spelt(chosen)}"
+    return chosen, None

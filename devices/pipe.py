@@ -1,12 +1,19 @@
-"""Raw PCM from a pipe, such as a bridge to a stethoscope that is no audio device."""
+"""Raw samples from a pipe, such as a bridge to a stethoscope that is no audio device."""
 
 import os
+import select
+import time
 from collections.abc import Iterator
 
-from stethos.devices.pcm import FORMATS, read_pcm
+import numpy as np
+
+from stethos.devices.raw.decoder import Decoder, check_sample_format
+from stethos.devices.raw.pcm import width_of
 from stethos.devices.source import Frames, check_format
 
-_FILE_MARKS = (b"RIFF", b"RF64", b"fLaC", b"OggS", b"FORM")
+_FILE_MARKS = (b"RIFF", b"RF64", b"fLaC", b"OggS", b"FORM", b"caff", b".snd", b"#!AMR", b"\x1aE\xdf\xa3", b"MATLAB")
+_LINE_BYTES = 8  # about; it only sizes the reads
+_RETRY_S = 0.002
 
 
 class RawPipe:
@@ -17,23 +24,43 @@ class RawPipe:
 
     def __init__(self, rate: int, format: str = "s16le", channels: int = 1, descriptor: int = 0) -> None:
         self.name = "standard input" if descriptor == 0 else "pipe"
-        if format not in FORMATS:
-            raise ValueError(f"there is no sample format {format!r}; choose from {', '.join(FORMATS)}")
+        check_sample_format(format)
         check_format(self.name, rate, channels)
-        self.rate, self.channels, self._format, self._descriptor = rate, channels, format, descriptor
+        self.rate, self.channels, self._descriptor = rate, channels, descriptor
         self.warnings: list[str] = []
-        self._begun = False
+        self._decoder = Decoder(self.name, rate, format, channels, False, self.warnings)
+        self._frame_bytes = channels * (_LINE_BYTES if format == "text" else width_of(format))
+        self._ready: Frames = np.zeros((0, channels), np.float32)
+        self._begun = self._ended = False
 
     def blocks(self, frames: int) -> Iterator[Frames]:
-        if (yield from read_pcm(self._read, self._format, self.channels, frames)):
-            self.warnings.append(f"{self.name} ended in the middle of a sample; check --format and --channels")
+        while len(self._ready) or not self._ended:
+            if not len(self._ready):
+                data = self._read(frames * self._frame_bytes)
+                self._ended = not data
+                self._ready = self._decoder.push(data) if data else self._decoder.flush()
+            block, self._ready = self._ready[:frames], self._ready[frames:]
+            if len(block):
+                yield block
 
     def _read(self, size: int) -> bytes:
-        data = os.read(self._descriptor, size)  # returns what has come, where a buffered read waits for all of it
-        if not self._begun and data.startswith(_FILE_MARKS):
+        while True:
+            try:
+                data = os.read(self._descriptor, size)  # returns what has come, where a buffered read waits for all
+                break
+            except BlockingIOError:  # Node.js and others leave a pipe so; the setting is shared, so it is left alone
+                self._wait()
+        is_file = data.startswith(_FILE_MARKS) or data[4:8] == b"ftyp" or data[:5] in (b"ID3\3\0", b"ID3\4\0")
+        if is_file and not self._begun:
             raise ValueError(
                 f"{self.name} holds a sound file, not raw samples; give the file's name instead, "
                 "or have the sender write raw PCM (sox and arecord: -t raw; ffmpeg: -f s16le)"
             )
         self._begun = True
         return data
+
+    def _wait(self) -> None:
+        try:
+            select.select([self._descriptor], [], [])
+        except (OSError, ValueError):  # Windows can wait only on sockets
+            time.sleep(_RETRY_S)

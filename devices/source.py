@@ -1,5 +1,6 @@
 """What every source of samples has in common."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from threading import Event
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 
 MIN_RATE, MAX_RATE = 1000, 192_000  # Hz
 MAX_CHANNELS = 64
+SHORTEST_S = 5.0  # a verdict needs four beats, and must then hold for a second
 STALL_S = 1.0  # without a sample, after which a live input counts as disconnected
 
 Frames = NDArray[np.float32]  # one row a moment, one column a channel; full scale is ±1
@@ -68,6 +70,15 @@ def check_block(block_s: float) -> float:
     if not 0.001 <= block_s <= STALL_S / 4:
         raise ValueError(f"a block must last from 1 to {250 * STALL_S:g} ms, not {1000 * block_s:g}")
     return block_s
+
+
+def warn_if_short(sound: Described, seconds: float) -> None:
+    warning = (
+        f"{sound.name} lasts only {math.floor(10 * seconds) / 10:.1f} s, which is too short for its findings to be "
+        "trusted; record 10 s or more"
+    )
+    if seconds < SHORTEST_S and warning not in sound.warnings:
+        sound.warnings.append(warning)
 
 
 def check_format(name: str, rate: float, channels: int) -> None:

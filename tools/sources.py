@@ -6,24 +6,36 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from stethos.devices import AudioFile, AudioInput, RawPipe, Replay, SimulatedPatient, portaudio, replay
+from stethos.devices import (
+    AudioFile,
+    AudioInput,
+    RawPipe,
+    Replay,
+    SerialPort,
+    SimulatedPatient,
+    portaudio,
+    replay,
+    serial_port,
+)
 from stethos.devices.source import Sound, Source
 from stethos.stream.recording import Recording, is_recording
+
+Device = AudioInput | SerialPort
 
 _SWITCH = {"on": True, "yes": True, "true": True, "off": False, "no": False, "false": False}
 
 
-def open_sound(path: str | Path) -> Sound:
+def open_sound(path: str | Path, rate: float | None = None, variable: str | None = None) -> Sound:
     """A sound file, or a folder that `run --record` wrote."""
     path = Path(path)
     if not path.is_dir():
-        return AudioFile(path)
+        return AudioFile(path, rate, variable)
     if not is_recording(path):
         raise ValueError(f"{path} is a folder, but not one that --record wrote; name one sound file in it")
     return Recording(path)
 
 
-def reference_of(sound: Sound | AudioInput, channel: int | None, reference: int | None) -> int | None:
+def reference_of(sound: Sound | Device, channel: int | None, reference: int | None) -> int | None:
     """A recording's second channel is its reference, unless the channels are chosen afresh."""
     if isinstance(sound, Recording) and sound.channels == 2 and (channel, reference) == (None, None):
         return 2
@@ -31,28 +43,47 @@ def reference_of(sound: Sound | AudioInput, channel: int | None, reference: int 
 
 
 def open_input(
-    name: str, rate: int | None, format: str | None, channels: int | None, highest_channel: int, block_s: float | None
-) -> Sound | AudioInput:
+    name: str,
+    rate: int | None,
+    format: str | None,
+    channels: int | None,
+    highest_channel: int,
+    block_s: float | None,
+    baud: int | None = None,
+    variable: str | None = None,
+) -> Sound | Device:
     """What `stethos run NAME` listens to."""
-    if name == "-":
+    kind, colon, rest = name.partition(":")
+    is_serial = kind == "serial" and (bool(colon) or not Path(name).exists())
+    if baud is not None and not is_serial:
+        raise ValueError("--baud is the speed of a serial port; name one, as in serial:/dev/ttyUSB0 or serial:COM3")
+    if variable is not None and (is_serial or kind in ("-", "device", "simulated")):
+        raise ValueError("--variable chooses the sound in a MATLAB file; leave it out for other sources")
+    if name == "-" or is_serial:
         if rate is None:
             raise ValueError("raw samples do not say their rate; give it with --rate, for example --rate 4000")
+        described = rate, format or "s16le", highest_channel if channels is None else channels
+        if is_serial:
+            speed = serial_port.BAUD if baud is None else baud
+            return SerialPort(rest, *described, speed, block_s or serial_port.BLOCK_S)
         if sys.stdin is None or sys.stdin.isatty():
             raise ValueError("- reads samples from standard input; pipe them in, as in: BRIDGE | stethos run - ...")
-        return RawPipe(rate, format or "s16le", highest_channel if channels is None else channels)
-    if (rate, format, channels) != (None, None, None):
-        raise ValueError("--rate, --format and --channels describe standard input (-); other sources know their own")
-    kind, _, rest = name.partition(":")
+        return RawPipe(*described)
+    if (format, channels) != (None, None) or (rate is not None and kind in ("device", "simulated")):
+        raise ValueError(
+            "--rate, --format and --channels describe standard input (-) or a serial port, "
+            "and --rate also a file that does not say its own; leave them out for this source"
+        )
     if kind == "device":
         return AudioInput(rest, highest_channel, block_s or portaudio.BLOCK_S)
     if kind == "simulated":
         return simulated_patient(rest)
-    return open_sound(name)
+    return open_sound(name, rate, variable)
 
 
-def as_source(sound: Sound | AudioInput, speed: float | None, loop: bool, block_s: float | None) -> Source:
+def as_source(sound: Sound | Device, speed: float | None, loop: bool, block_s: float | None) -> Source:
     """Stored and simulated sound is paced as if live. A pipe keeps its sender's pace, unless given a speed."""
-    if isinstance(sound, AudioInput):
+    if isinstance(sound, Device):
         if speed is not None or loop:
             raise ValueError("a device cannot be sped up or looped; leave out --speed and --loop")
         return sound

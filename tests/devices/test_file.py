@@ -103,7 +103,7 @@ def test_a_file_cut_short_gives_what_it_holds(tmp_path, format, subtype):
         ("empty.wav", b"", "is empty"),
         ("notes.wav", b"Patient seen at noon." * 9, "not a sound file"),
         ("samples.raw", PCM, "not a sound file"),
-        ("memo.m4a", b"\0\0\0\x20ftypM4A " + bytes(99), "ffmpeg"),
+        ("memo.m4a", b"\0\0\0\x20ftypM4A " + bytes(99), "copy it again"),
         ("renamed.wav", b"\0\0\0\x20ftypM4A " + bytes(99), "MPEG-4"),
         ("exam.ZSA", b"PK\3\4" + bytes(99), "StethAssist"),
         ("header.wav", riff(chunk(b"fmt ", FMT), chunk(b"data", b"")), "no sound"),

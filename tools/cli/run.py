@@ -4,7 +4,6 @@ import gc
 import math
 import signal
 import sys
-import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -14,19 +13,22 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from stethos.tools.cli.common import Channel, Config, ReferenceChannel, stop_signals
+from stethos.tools.cli.file_options import Variable
 from stethos.tools.cli.secure import Allow, Insecure, Key, ServerKey, security_from
 from stethos.tools.console import printable, say
 
 if TYPE_CHECKING:
+    from stethos.devices.source import Sound
     from stethos.stream.live.pipeline import Pipeline
     from stethos.stream.live.sink import Sink
     from stethos.stream.network.publisher import Publisher
 
 _SOURCE = (
-    "A sound file; a recording's folder; device:NAME (see `stethos devices`); - for raw samples on standard input; "
-    "or simulated, which takes a list, as in simulated:s3,murmur,heart-rate=110."
+    "A sound file; a recording's folder; device:NAME (see `stethos devices`); serial:PORT; "
+    "- for raw samples on standard input; or simulated, which takes a list, as in simulated:s3,murmur,heart-rate=110."
 )
 _PRESET = "bedside (the default, but a recording keeps its own), rls, avmd, itd, vwg, vgw or vmd-wavelet."
+_FORMAT = "Of raw samples: s16le (the default), s16be, u16le, u8, s24le, s32le, f32le, f64le, or text."
 _LOOK_S = 0.1
 _PATIENCE_S = 4.0
 
@@ -52,13 +54,16 @@ def run(
     wait_for_subscriber: Annotated[
         bool, typer.Option("--wait-for-subscriber", help="Start only when someone has subscribed.")
     ] = False,
-    rate: Annotated[int | None, typer.Option(metavar="HZ", help="The sample rate of standard input.")] = None,
+    rate: Annotated[
+        int | None,
+        typer.Option(metavar="HZ", help="The sample rate of standard input, a serial port, or a file that lacks it."),
+    ] = None,
     format: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help="Its format: s16le (the default), s16be, u8, s24le, s32le, f32le, f64le."),
+        typer.Option(metavar="NAME", help=_FORMAT),
     ] = None,
     channels: Annotated[
-        int | None, typer.Option(metavar="N", help="How many channels it has. Default: as many as are used.")
+        int | None, typer.Option(metavar="N", help="How many channels they have. Default: as many as are used.")
     ] = None,
     dashboard: Annotated[bool, typer.Option("--dashboard", help="Also serve the web page, on this computer.")] = False,
     dashboard_port: Annotated[int | None, typer.Option(metavar="PORT", min=0, max=65535, help="Its port.")] = None,
@@ -74,6 +79,8 @@ def run(
     allow: Allow = None,
     server_key: ServerKey = None,
     insecure: Insecure = False,
+    baud: Annotated[int | None, typer.Option(metavar="N", help="A serial port's speed. Default: 115200.")] = None,
+    variable: Variable = None,
 ) -> None:
     """Process a stethoscope live, and publish sound and events."""
     # Until capture starts there is nothing to flush, and numba's compiler can swallow a KeyboardInterrupt.
@@ -83,16 +90,18 @@ def run(
     from stethos.stream import Publisher, load_settings
     from stethos.stream.network.wire import DEFAULT_BED, DEFAULT_ENDPOINT
     from stethos.stream.recording import Recording
-    from stethos.tools.sources import as_source, open_input, reference_of
+    from stethos.tools.sources import Device, as_source, open_input, reference_of
 
     if hub and bind:
         raise ValueError("a bed either binds or connects to a hub; give only one of --bind and --hub")
     highest_channel = max(channel or 1, reference_channel or 1, 1 + bool(reference_channel))
     block_s = block and block / 1000
-    sound = open_input(source, rate, format, channels, highest_channel, block_s)
+    sound = open_input(source, rate, format, channels, highest_channel, block_s, baud, variable)
     reference_channel = reference_of(sound, channel, reference_channel)
-    if not isinstance(sound, AudioInput):
+    if not isinstance(sound, Device):
         channel = choose_channels(sound, channel, reference_channel)[0] + 1
+        if sound.kind == "file":
+            _warn_if_short(sound)
     recorded = sound if isinstance(sound, Recording) else None
     settings = recorded.settings if recorded and not config else load_settings(config)
     live, sinks = as_source(sound, speed, loop, block_s), _sinks(record, listen, listen_device, listen_gain)
@@ -123,7 +132,9 @@ def run(
         sys.setswitchinterval(0.001)  # nor may the display or the dashboard keep it waiting for the usual 5 ms
         say(f"Publishing {name} ({printable(live.name)}, {live.rate} Hz) {'to' if hub else 'on'} {publisher.endpoint}")
         if isinstance(sound, AudioInput) and sound.follows_system:
-            say(f"Note: {sound.name} is whichever input the system prefers, which can change; name the stethoscope")
+            say(
+                f"Note: {sound.name} is whichever input the system prefers; check that it is the stethoscope"
+            )
         if address:
             say(f"Dashboard: {address}")
         if wait_for_subscriber:
@@ -131,6 +142,18 @@ def run(
             publisher.wait_for_subscriber(stop)
         if not stop.is_set():
             _follow(pipeline, stop)
+
+
+def _warn_if_short(sound: "Sound") -> None:
+    """Not every file states its length, so its start is read."""
+    from stethos.devices.source import SHORTEST_S, Gap, warn_if_short
+
+    frames = 0
+    for block in sound.blocks(sound.rate):
+        frames += 0 if isinstance(block, Gap) else len(block)
+        if frames >= SHORTEST_S * sound.rate:
+            break
+    warn_if_short(sound, frames / sound.rate)
 
 
 @contextmanager
@@ -158,12 +181,10 @@ def _sinks(record: Path | None, listen: str | None, device: str | None, gain_db:
 
 def _serve_dashboard(stack: ExitStack, publisher: "Publisher", port: int | None) -> str:
     """The page subscribes at an endpoint of its own, so it needs no key, and --wait-for-subscriber ignores it."""
-    import zmq
-
+    from stethos.stream.network.sockets import private_endpoint
     from stethos.tools.dashboard import serve_in_background
 
-    folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="stethos"))  # only its owner can enter it
-    endpoint = publisher.also_bind(f"ipc://{folder}/bed" if zmq.has("ipc") else "tcp://127.0.0.1:*")
+    endpoint = publisher.also_bind(stack.enter_context(private_endpoint()))
     return stack.enter_context(
         serve_in_background(endpoint) if port is None else serve_in_background(endpoint, port=port)
     )

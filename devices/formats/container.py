@@ -1,0 +1,138 @@
+"""MP3, the containers of phones and browsers, and joined files, through the FFmpeg libraries in PyAV."""
+
+import os
+import struct
+from collections.abc import Generator, Iterator
+from pathlib import Path
+
+import av
+import numpy as np
+from av.container import InputContainer
+
+from stethos.devices.formats.joined import Span, states_mp3_length
+from stethos.devices.formats.reader import Pause, Piece, Reader, Request
+from stethos.devices.source import Frames
+
+# Only formats that hold their own sound. FFmpeg has others that open the files and addresses which they list.
+_FORMATS = "mov,matroska,ogg,mp3,aac,amr,asf,avi,mpegts,ac3,eac3,wav,w64,aiff,caf,au,flac,wv,ape"
+_LEAST_PAUSE_S = 0.25  # browsers stamp packets by the wall clock, which wavers by less
+_SHORTFALL_S = 0.3  # encoders pad by less
+_SPEECH_CODECS = ("amrnb", "amr_nb", "libopencore_amrnb", "amrwb", "amr_wb", "libopencore_amrwb")
+
+
+class UnreadableError(ValueError):
+    """FFmpeg does not know the format, or the header is damaged."""
+
+
+class Container(Reader):
+    """The first sound track of each span of the file, one after another."""
+
+    def __init__(self, request: Request, spans: list[Span]) -> None:
+        self._request, self._spans = request, spans
+        with self._open(spans[0]) as container:
+            tracks = container.streams.audio
+            if not tracks:
+                raise request.refusal("has no sound track; record it again with the microphone on")
+            codec = tracks[0].codec_context
+            if codec is None or not codec.sample_rate:
+                raise request.refusal("has a sound track that cannot be decoded; export it as WAV")
+            self.rate, self.channels = codec.sample_rate, codec.channels
+            if len(tracks) > 1:
+                request.warn(
+                    f"has {len(tracks)} sound tracks; using the first "
+                    "(for the second: ffmpeg -i INPUT -map 0:a:1 OUTPUT.wav)"
+                )
+            if codec.name in _SPEECH_CODECS:
+                request.warn("is in AMR, a codec for speech that distorts chest sounds; record as WAV or AAC instead")
+            if container.format.name == "caf" and _caf_is_cut_short(request.path):
+                request.warn("was cut short; using the sound that it holds")
+            if len(spans) == 1 and (stated_s := self._stated_s(container, spans[0])):
+                self.frames = round(stated_s * self.rate)
+        if len(spans) > 1:
+            request.warn(f"is {len(spans)} files joined end to end, which are read as one recording")
+
+    def pieces(self) -> Iterator[Piece | Pause]:
+        done_s = 0.0
+        for span in self._spans:
+            try:
+                with self._open(span) as container:
+                    stated_s = self._stated_s(container, span) or 0
+                    length_s = yield from self._decode(container, done_s)
+            except (UnreadableError, IndexError):  # the second is a part with no sound track
+                self._request.warn(f"has a part after {done_s:.1f} s that cannot be read; using the rest")
+                continue
+            done_s += length_s
+            if length_s < stated_s - _SHORTFALL_S:
+                self._cut_short(done_s)
+
+    def _decode(self, container: InputContainer, start_s: float) -> Generator[Piece | Pause, None, float]:
+        """Returns how many seconds it gave."""
+        done_s, due, damaged = 0.0, None, False
+        try:
+            for packet in container.demux(container.streams.audio[0]):
+                try:
+                    frames = packet.decode()
+                except av.FFmpegError:
+                    frames = []
+                    if not damaged:
+                        self._request.warn(f"is damaged at {start_s + done_s:.1f} s; using the sound that is whole")
+                    damaged = True
+                for frame in frames:
+                    assert isinstance(frame, av.AudioFrame)
+                    length_s = frame.samples / frame.sample_rate
+                    if frame.pts is not None and frame.time_base:
+                        if due is not None and (skipped_s := frame.time - due) > _LEAST_PAUSE_S:
+                            done_s += skipped_s
+                            yield Pause(skipped_s)
+                        due = frame.time + length_s
+                    done_s += length_s
+                    yield Piece(_samples(frame), frame.sample_rate)
+        except av.FFmpegError:
+            self._cut_short(start_s + done_s)
+        return done_s
+
+    def _cut_short(self, seconds: float) -> None:
+        self._request.warn(f"is damaged or cut short after {seconds:.1f} s; using the sound that it holds")
+
+    def _open(self, span: Span) -> InputContainer:
+        # By name, not as a Python file: a Ctrl-C inside a callback from FFmpeg would be lost.
+        options = {"start": str(span[0]), "end": str(span[1])}
+        options |= {"protocol_whitelist": "subfile,file", "format_whitelist": _FORMATS}
+        try:
+            return av.open(f"subfile:file:{self._request.path}", container_options=options, metadata_errors="replace")
+        except (av.FFmpegError, UnicodeError):
+            raise UnreadableError from None
+
+    def _stated_s(self, container: InputContainer, span: Span) -> float | None:
+        """The track's length, where the file states it. For some formats FFmpeg guesses it from the first bit rate."""
+        track, kind = container.streams.audio[0], container.format.name.split(",")[0]
+        if kind == "mp3":
+            with self._request.path.open("rb") as file:
+                if not states_mp3_length(file, span[0]):
+                    return None
+        elif kind == "matroska" and len(container.streams) == 1 and container.duration:
+            return (container.duration - max(container.start_time or 0, 0)) / av.time_base
+        elif kind not in ("mov", "flac"):
+            return None
+        return float(track.duration * track.time_base) if track.duration and track.time_base else None
+
+
+def _caf_is_cut_short(path: Path) -> bool:
+    """FFmpeg takes a CAF file's length from its size, whatever its header says."""
+    with path.open("rb") as file:
+        position, length = 8, file.seek(0, os.SEEK_END)
+        while position + 12 <= length:
+            file.seek(position)
+            name, size = struct.unpack(">4sq", file.read(12))
+            position += 12 + max(size, 0)
+            if name == b"data":
+                break
+    return position > length
+
+
+def _samples(frame: av.AudioFrame) -> Frames:
+    values = frame.to_ndarray()
+    samples = (values.T if frame.format.is_planar else values.reshape(frame.samples, -1)).astype(np.float32)
+    if values.dtype.kind != "f":
+        samples /= 2.0 ** (8 * values.itemsize - 1)
+    return samples - 1 if values.dtype.kind == "u" else samples

@@ -1,0 +1,1 @@
+"""Numbers as text: finding the table, reading its cells, and taking the rate from its time column."""

@@ -1,0 +1,1 @@
+"""Turns bytes with no header into samples, for pipes and serial ports."""
