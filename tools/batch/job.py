@@ -19,7 +19,7 @@ from stethos.dsp.events import Findings
 from stethos.dsp.stage import RATE
 from stethos.stream.processing.batch import process_sound
 from stethos.stream.processing.settings import Settings
-from stethos.tools.batch.plan import AUDIO, EVENTS, SUMMARY, source_of
+from stethos.tools.batch.layout import AUDIO, EVENTS, SUMMARY, source_of
 from stethos.tools.console import explain
 from stethos.tools.sources import open_sound, reference_of
 
@@ -38,6 +38,8 @@ class Job:
     settings: Settings
     channel: int | None
     reference_channel: int | None
+    rate: int | None = None
+    variable: str | None = None
 
 
 @dataclass(frozen=True)
@@ -45,15 +47,16 @@ class Result:
     findings: Findings = field(default_factory=Findings)
     warnings: list[str] = field(default_factory=list)
     error: str | None = None
+    duration_s: float = 0.0
 
 
 def work(job: Job, progress: Callable[[float], None] = lambda share: None) -> Result:
     """Do the job. A fault of the input or the disk is returned, not raised."""
     try:
-        sound = open_sound(job.path)
+        sound = open_sound(job.path, job.rate, job.variable)
         draft = Path(tempfile.mkdtemp(dir=job.scratch))
         try:
-            findings = _write(job, sound, draft, progress)
+            result = _write(job, sound, draft, progress)
             job.folder.mkdir(mode=0o700, exist_ok=True)  # it is a patient's sound
             for name in (SUMMARY, EVENTS, *AUDIO.values()):
                 (draft / name).replace(job.folder / name)
@@ -66,10 +69,12 @@ def work(job: Job, progress: Callable[[float], None] = lambda share: None) -> Re
             shutil.rmtree(draft, ignore_errors=True)
     except (ValueError, OSError) as error:
         return Result(error=explain(error))
-    return Result(findings, sound.warnings)
+    except MemoryError:
+        return Result(error=f"{job.path} needs more memory than there is; cut it into parts, or lower --jobs")
+    return result
 
 
-def _write(job: Job, sound: Sound, draft: Path, progress: Callable[[float], None]) -> Findings:
+def _write(job: Job, sound: Sound, draft: Path, progress: Callable[[float], None]) -> Result:
     expected_s = (sound.frames or 0) / sound.rate
     kind = "RF64" if expected_s > _LONGEST_WAV_S else "WAV"
     reference = reference_of(sound, job.channel, job.reference_channel)
@@ -91,6 +96,8 @@ def _write(job: Job, sound: Sound, draft: Path, progress: Callable[[float], None
             progress(min(length / RATE / expected_s, 1) if expected_s else 0)
     findings = summary.findings(length / RATE)
     about = {"duration_s": length / RATE, "preset": job.preset, "source": source_of(job.path)}
+    # What a report needs, to read the source again in the same way.
+    about |= {name: value for name in ("rate", "variable") if (value := getattr(job, name)) is not None}
     document = {"v": 1, **msgspec.structs.asdict(findings), **about, "warnings": sound.warnings}
     (draft / SUMMARY).write_text(json.dumps(document, indent=2) + "\n", "ascii")
-    return findings
+    return Result(findings, sound.warnings, duration_s=length / RATE)

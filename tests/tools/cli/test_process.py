@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 import soundfile
 import soxr
-from distributed import LocalCluster
 
 from stethos.devices import SimulatedPatient
 
@@ -89,7 +88,7 @@ def test_bad_files_stop_no_others_and_like_names_never_overwrite(stethos, tmp_pa
     done = stethos("process", ".", "gone.wav", "--out", "out", "--jobs", jobs, cwd=tmp_path)
     assert done.returncode == 1
     assert all(words in done.stderr for words in ("empty.wav is empty", "StethAssist", "gone.wav", "3 could not"))
-    lengths = {folder.name: summary(folder)["duration_s"] for folder in (tmp_path / "out").iterdir()}
+    lengths = {folder.name: summary(folder)["duration_s"] for folder in tmp_path.glob("out/*/")}
     assert sorted(lengths.values()) == [1, 2, 3, 4] and (lengths["x"], lengths["x-2"]) == (1, 4)
 
 
@@ -98,7 +97,7 @@ def test_a_later_run_replaces_only_the_same_inputs_results(stethos, tmp_path):
     write(tmp_path / "b" / "x.wav", SOUND[:8000])
     for path in ("a/x.wav", "b/x.wav", "."):
         stethos("process", path, "--out", "out", cwd=tmp_path, check=True)
-    assert {folder.name: summary(folder)["duration_s"] for folder in (tmp_path / "out").iterdir()} == {"x": 1, "x-2": 2}
+    assert {folder.name: summary(folder)["duration_s"] for folder in tmp_path.glob("out/*/")} == {"x": 1, "x-2": 2}
 
 
 def test_a_full_disk_is_named_and_leaves_no_half_results(stethos, tmp_path):
@@ -108,7 +107,7 @@ def test_a_full_disk_is_named_and_leaves_no_half_results(stethos, tmp_path):
     paths = write(tmp_path / "long.wav", np.tile(SOUND, 7)), write(tmp_path / "short.wav")
     done = stethos("process", *paths, "--out", tmp_path / "out", preexec_fn=small_disk)
     assert done.returncode == 1 and "free space" in done.stderr
-    assert names(tmp_path / "out") == ["short"]
+    assert names(tmp_path / "out") == ["short", "summary.csv"]
 
 
 def as_a_background_job():
@@ -139,7 +138,10 @@ def test_a_long_file_needs_no_more_memory_than_a_short_one(results, tmp_path):
     assert peak_kb(50) < peak_kb(5) + 6000  # held whole, the extra sound would take 9 MB for each output
 
 
+@pytest.mark.extras("distributed")
 def test_a_dask_cluster_gives_the_same_results(stethos, results, tmp_path):
+    from distributed import LocalCluster
+
     (tmp_path / "empty.wav").touch()
     write(tmp_path / "plain.wav")
     with LocalCluster(n_workers=1, threads_per_worker=2, host="127.0.0.1", dashboard_address=None) as cluster:

@@ -1,0 +1,100 @@
+"""`summary.csv`: a row for each input whose results are in a folder, or that failed."""
+
+import csv
+import itertools
+import os
+import re
+import tempfile
+import zlib
+from pathlib import Path
+
+from msgspec.structs import asdict
+
+from stethos.dsp.findings import Findings
+from stethos.tools.batch.job import Job, Result
+from stethos.tools.batch.layout import source_of
+from stethos.tools.spreadsheet import text_cell
+
+NAME = "summary.csv"
+_COLUMNS = (
+    *("input", "status", *Findings.__struct_fields__, "duration_s", "warnings", "error"),
+    *("results", "preset", "source", "v", "row_check"),
+)
+_ENCODING = "utf-8-sig"  # without the mark, Excel reads a name such as Zoë in the system's code page
+# A spreadsheet would turn these into numbers, dates or truth values.
+_NOT_WORDS = re.compile(
+    r"[\W\d_]*([eET]|[ap]m|(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*)?[\W\d_]*|true|false", re.I
+)
+
+Row = dict[str, str]
+
+
+def row_of(path: Path, job: Job, result: Result) -> Row:
+    """A failure has no findings, so that it cannot be counted as `unknown` or as `no_heart_sound`."""
+    row = {"input": _name_cell(path), "status": "failed" if result.error else "ok", "preset": text_cell(job.preset)}
+    if result.error:
+        row["error"] = text_cell(result.error)
+    else:
+        row |= {name: "" if value is None else str(value) for name, value in asdict(result.findings).items()}
+        row |= {"duration_s": str(result.duration_s), "results": text_cell(f"{job.folder.name}/")}
+    return _checked(row | {"warnings": text_cell(" | ".join(result.warnings)), "source": text_cell(source_of(path))})
+
+
+def failure_row(path: Path, error: str) -> Row:
+    """For a folder that could not be searched, or held nothing."""
+    row = {"input": _name_cell(path), "status": "failed", "error": text_cell(error)}
+    return _checked(row | {"source": text_cell(source_of(path))})
+
+
+def write_table(out: Path, rows: list[Row], make: bool) -> Path | None:
+    """Put `rows` into the folder's table, in place of earlier rows for the same inputs. Returns the table's path.
+
+    A table that anyone has changed is theirs, and the next free name is used. Without `make`, no new one is begun.
+    """
+    for number in itertools.count(1):
+        path = out / (NAME if number == 1 else f"summary-{number}.csv")
+        if not os.path.lexists(path):
+            earlier: list[Row] | None = []
+            if not make:
+                return None
+            break
+        if (earlier := _our_rows(path)) is not None:
+            break
+    merged = {row["source"]: row for row in [*(earlier or ()), *rows]}.values()
+    handle, draft = tempfile.mkstemp(dir=out, prefix=".unfinished-")  # only its owner can read it
+    try:
+        with os.fdopen(handle, "w", encoding=_ENCODING, newline="") as file:
+            writer = csv.DictWriter(file, _COLUMNS)
+            writer.writeheader()
+            writer.writerows(merged)
+        Path(draft).replace(path)
+    finally:
+        Path(draft).unlink(missing_ok=True)
+    return path
+
+
+def _our_rows(path: Path) -> list[Row] | None:
+    """None unless the file is just as it was written, by this release or an earlier one."""
+    try:
+        if path.is_symlink() or not path.is_file():
+            return None
+        with path.open(encoding=_ENCODING, newline="") as file:
+            reader = csv.DictReader(file)
+            if not set(_COLUMNS) >= set(reader.fieldnames or ()) >= {"source", "row_check"}:
+                return None
+            rows = list(reader)
+    except (OSError, ValueError, csv.Error):
+        return None
+    whole = all(None not in row and None not in row.values() and row == _checked(row) for row in rows)
+    return rows if rows and whole and len({row["source"] for row in rows}) == len(rows) else None
+
+
+def _checked(row: Row) -> Row:
+    row = row | {"v": "1"}
+    filled = sorted((name, cell) for name, cell in row.items() if cell and name != "row_check")
+    return row | {"row_check": f"x{zlib.crc32(ascii(filled).encode()):08x}"}
+
+
+def _name_cell(path: Path) -> str:
+    name = str(path)
+    return text_cell(f"./{name}" if _NOT_WORDS.fullmatch(name) and not path.is_absolute() else name)
