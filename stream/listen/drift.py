@@ -4,11 +4,13 @@ import math
 
 import numpy as np
 
+from stethos.dsp.compiled import njit
 from stethos.dsp.stage import RATE, Samples
 
-_CAPACITY = 8 * RATE
+_CAPACITY = 1 << 15  # 8 s; a power of two, so that a mask wraps an index
 _HALF, _PHASES = 12, 1024  # of the interpolating filter
-_MARGIN_S, _MORE_MARGIN_S, _MOST_MARGIN_S = 0.04, 0.02, 0.3
+_MARGIN_S, _MORE_MARGIN_S, _MOST_MARGIN_S = 0.02, 0.02, 0.3
+_LONG_BURST_S = 0.1
 _LOOK_S = 2.0  # holds a burst of the slowest preset
 _STEERING = 0.1  # change of pace for each second of surplus; slow beside _LOOK_S, so it does not overshoot
 _MOST_STEERING = 0.005  # a twelfth of a semitone, and many times the error of any sound card
@@ -19,6 +21,16 @@ _TAPS = np.arange(1 - _HALF, _HALF + 1)
 _LAGS = _TAPS - (np.arange(_PHASES)[:, None] + 0.5) / _PHASES
 _FILTERS = np.sinc(_LAGS) * np.i0(7 * np.sqrt(1 - (_LAGS / _HALF) ** 2))
 _FILTERS /= _FILTERS.sum(axis=1, keepdims=True)
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _interpolate(ring: Samples, filters: Samples, position: float, step: float, out: Samples) -> None:
+    for n in range(len(out)):
+        whole, phase = divmod(int((position + step * n) * _PHASES), _PHASES)
+        total = 0.0
+        for tap in range(2 * _HALF):
+            total += ring[(whole + 1 - _HALF + tap) & (_CAPACITY - 1)] * filters[phase, tap]
+        out[n] = total
 
 
 class DriftBuffer:
@@ -35,6 +47,7 @@ class DriftBuffer:
         self._lowest_s, self._looked_s = math.inf, 0.0
         self._playing, self._waited_s = False, 0.0
         self.breaks = 0
+        _interpolate(self._ring, _FILTERS, 0.0, 1.0, np.zeros(0))  # loads it, which the device could not wait for
 
     @property
     def backlog_s(self) -> float:
@@ -42,6 +55,8 @@ class DriftBuffer:
 
     def push(self, samples: Samples) -> None:
         samples = samples[-_CAPACITY // 2 :]
+        if len(samples) > _LONG_BURST_S * RATE:  # the low point is then seen too seldom to be known as well
+            self._margin_s = max(self._margin_s, _MARGIN_S + _MORE_MARGIN_S)
         self._ring[np.arange(self._written, self._written + len(samples)) % _CAPACITY] = samples
         self._written += len(samples)
 
@@ -56,8 +71,12 @@ class DriftBuffer:
         # Enough for a fade is always left, so that running dry is never abrupt.
         made = min(count, int(backlog_s * rate / self._pace))
         dry = backlog_s - wanted_s * self._pace < _FADE_S
-        out = np.pad(self._read(made, self._pace * RATE / rate), (0, count - made))
+        out, step = np.zeros(count), self._pace * RATE / rate
+        _interpolate(self._ring, _FILTERS, self._position, step, out[:made])
+        self._position += step * made
         skipped = not dry and self._steer(backlog_s - wanted_s, wanted_s)
+        if not (starting or dry or skipped):
+            return out
         fade = np.linspace(0, 1, min(round(_FADE_S * rate), made))
         if starting:
             out[: len(fade)] *= fade
@@ -69,11 +88,6 @@ class DriftBuffer:
             self._lowest_s, self._looked_s = math.inf, 0.0
         self._playing, self._waited_s = not (dry or skipped), math.inf if skipped else 0.0
         return out
-
-    def _read(self, count: int, step: float) -> Samples:
-        whole, phase = np.divmod(((self._position + step * np.arange(count)) * _PHASES).astype(np.int64), _PHASES)
-        self._position += step * count
-        return np.einsum("ij,ij->i", self._ring[(whole[:, None] + _TAPS) % _CAPACITY], _FILTERS[phase])
 
     def _steer(self, left_s: float, played_s: float) -> bool:
         """Set the pace from the recent low point. Returns whether it had to skip ahead instead."""

@@ -11,13 +11,32 @@ _RING_S = 4
 _ROOM_POLL_S = 0.002
 
 
+class Bell:
+    """Wakes one waiting thread, or the next to wait. It costs a fraction of what a `threading.Event` does."""
+
+    def __init__(self) -> None:
+        self._silent = threading.Lock()
+
+    def ring(self) -> None:
+        try:  # noqa: SIM105 (`suppress` would cost more than the rest)
+            self._silent.release()
+        except RuntimeError:  # it has been rung already
+            pass
+
+    def wait(self, timeout_s: float) -> None:
+        self._silent.acquire(True, max(timeout_s, 0))
+
+
 class Capture:
     """The intake of one source. It numbers the frames, lost ones included, so that sample time stays true."""
 
     def __init__(self, source: Source, columns: Sequence[int]) -> None:
-        self._source, self._columns = source, list(columns)
+        self._source = source
+        # A slice needs no copy, and one or two columns always make one.
+        first, step = columns[0], columns[-1] - columns[0] or 1
+        self._columns = slice(first, end if (end := first + step * len(columns)) >= 0 else None, step)
         self.ring = Ring(_RING_S * source.rate, len(columns))
-        self.news = threading.Event()  # set whenever the reader has something to look at
+        self.news = Bell()  # rung whenever the reader has something to look at
         self.latest: tuple[int, float] | None = None  # frames so far, and when the last of them came
         self.absence: str | None = None
         self.finished = False
@@ -50,11 +69,11 @@ class Capture:
         self.latest = first + len(samples), now
         while not self.ring.put(first, samples, now) and self._source.can_wait and not self._stop.wait(_ROOM_POLL_S):
             pass
-        self.news.set()
+        self.news.ring()
 
     def interrupt(self, reason: str | None = None) -> None:
         self._interrupted, self.absence = True, reason
-        self.news.set()
+        self.news.ring()
 
     def _run(self) -> None:
         try:
@@ -63,4 +82,4 @@ class Capture:
             self.error = error
         finally:
             self.finished = True
-            self.news.set()
+            self.news.ring()

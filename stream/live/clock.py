@@ -21,7 +21,8 @@ class SampleClock:
         self._paced = math.isfinite(speed)
         self._speed, self._steady_s = speed if self._paced else 1.0, _STEADY_S if bursty else 0.0
         self._earliest: deque[tuple[float, float]] = deque()  # (arrival, offset), with offsets rising
-        self._marks: deque[tuple[float, float, float]] = deque()  # (sample time, the offset up to then, not before)
+        self._ends: list[float] = []  # of blocks, in sample time
+        self._marks: list[tuple[float, float]] = []  # for each, (the offset up to then, not before)
         self._not_before = -math.inf
 
     def observe(self, t: float, at: float) -> None:
@@ -32,9 +33,11 @@ class SampleClock:
         self._earliest.append((at, offset))
         while self._earliest[0][0] < at - self._steady_s:
             self._earliest.popleft()
-        while self._marks and self._marks[0][0] < t - _REMEMBER_S:
-            self._marks.popleft()
-        self._marks.append((t, self._earliest[0][1], self._not_before))
+        self._ends.append(t)
+        self._marks.append((self._earliest[0][1], self._not_before))
+        if self._ends[0] < t - 2 * _REMEMBER_S:
+            old = bisect_left(self._ends, t - _REMEMBER_S)
+            del self._ends[:old], self._marks[:old]
         if not self._paced:
             self._not_before = at
 
@@ -46,5 +49,5 @@ class SampleClock:
         """The Unix time of sample time `t`. It follows the system's clock when that is set."""
         if not self._marks:
             return time.time()
-        _, offset, not_before = self._marks[min(bisect_left(self._marks, (t + 1e-9,)), len(self._marks) - 1)]
+        offset, not_before = self._marks[bisect_left(self._ends, t + 1e-9, 0, len(self._ends) - 1)]
         return max(offset + t / self._speed, not_before) + time.time() - time.monotonic()

@@ -18,6 +18,7 @@ LOSING = f"samples were lost because this computer fell behind; {_RELIEF}"
 LATE = f"the sound and events are running late, though nothing is lost; {_RELIEF}"
 
 _SILENT_AFTER_S = 1.0
+_READ_S = 0.25
 _LEVEL_S = 2.0  # holds a beat at any heart rate
 _SHOWN_FOR_S = 10.0  # of signal, so that a brief fault can be read
 
@@ -27,12 +28,23 @@ class Health:
 
     def __init__(self) -> None:
         self._peaks: deque[tuple[float, float]] = deque()
-        self._t = self._sounded_at = 0.0
+        self._unread: list[Frames] = []
+        self._t = self._read_to = self._sounded_at = 0.0
         self._until: dict[str, float] = {}
         self._busy_s = self._spent_s = self.load = 0.0
 
     def heard(self, t: float, samples: Frames) -> None:
-        """Take the input that ends at `t`."""
+        """Take the input that ends at `t`. Short blocks are read together, which costs little more than one."""
+        self._t = t
+        self._unread.append(samples)
+        if t - self._read_to >= _READ_S:
+            self._read()
+
+    def _read(self) -> None:
+        if not self._unread:
+            return
+        t, samples = self._t, np.concatenate(self._unread)
+        self._unread, self._read_to = [], t
         chest = samples[:, 0]
         finite = np.isfinite(samples)
         if not finite.all():
@@ -41,14 +53,14 @@ class Health:
         low, high = (float(chest.min()), float(chest.max())) if len(chest) else (0.0, 0.0)
         if low != high or (len(chest) == 1 and high):  # a muted 8-bit input may rest one step off zero
             self._sounded_at = t
-        self._t = t
         self._peaks.append((t, max(high, -low)))
         while self._peaks[0][0] < t - _LEVEL_S:
             self._peaks.popleft()
 
     def skipped(self, t: float) -> None:
         """A gap ends at `t`. It is not silence."""
-        self._t = self._sounded_at = t
+        self._read()
+        self._t = self._read_to = self._sounded_at = t
         self._peaks.clear()
 
     def note(self, fault: str, t: float) -> None:
@@ -61,10 +73,12 @@ class Health:
 
     @property
     def level_dbfs(self) -> float | None:
+        self._read()
         peak = max((peak for _, peak in self._peaks), default=0.0)
         return round(20 * float(np.log10(peak)), 1) if peak else None
 
     def warnings(self, findings: Findings) -> list[str]:
+        self._read()
         faults = [fault for fault, until in self._until.items() if self._t < until]
         if findings.quality == "clipped":
             return [CLIPPED, *faults]

@@ -11,7 +11,7 @@ from stethos.dsp.stage import RATE
 from stethos.stream.live.clock import SampleClock
 from stethos.stream.live.sink import RunInfo, Sink, Step
 from stethos.stream.network.publisher import Publisher
-from stethos.stream.network.wire import AudioMessage, EventMessage
+from stethos.stream.network.wire import AudioMessage, EventMessage, Message
 from stethos.stream.processing.processor import Output
 
 
@@ -38,28 +38,32 @@ class Outlet:
     def deliver(self, t: float, given: Frames | Gap, output: Output) -> None:
         """Pass on what the processor made of the input that begins at `t`."""
         bed, run, time_of = self._publisher.bed, self._publisher.run, self._clock.time_of
+        messages: list[Message] = []
+        clean = None
         for name, samples in output.audio.items():
             if len(samples):
                 first = output.first_sample[name]
-                captured = time_of(first / RATE)
-                self._publisher.send(
-                    AudioMessage(
-                        bed=bed,
-                        run=run,
-                        t=first / RATE,
-                        time=captured,
-                        output=name,
-                        first_sample=first,
-                        samples=samples,
-                    )
+                start = first / RATE
+                audio = AudioMessage(
+                    bed=bed, run=run, t=start, time=time_of(start), output=name, first_sample=first, samples=samples
                 )
-                if name == "clean" and not isinstance(given, Gap):
-                    self._delays.append(time.time() - captured)
+                if name == "clean":  # someone may be listening to it
+                    messages.insert(0, clean := audio)
+                else:
+                    messages.append(audio)
         for event in output.events:
-            self._publisher.send(EventMessage(bed=bed, run=run, time=time_of(event.t), **asdict(event)))
+            messages.append(EventMessage(bed=bed, run=run, time=time_of(event.t), **asdict(event)))
+        for message in messages:
+            self._publisher.send(message)
+        if clean and not isinstance(given, Gap):
+            self._delays.append(time.time() - clean.time)
+        if self._sinks:
+            self._write(Step(given, output, t, time_of(t)))
+
+    def _write(self, step: Step) -> None:
         for sink in list(self._sinks):
             try:
-                sink.write(Step(given, output, t, time_of(t)))
+                sink.write(step)
             except Exception as error:
                 self._sinks.remove(sink)
                 self._failures.append(f"the {type(sink).__name__.lower()} stopped ({error}); monitoring goes on")

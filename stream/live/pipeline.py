@@ -27,6 +27,7 @@ __all__ = ["Pipeline"]
 
 _IDLE_S = 0.05  # between looks at an input that has gone quiet
 _STATUS_S = 1.0
+_LOOK_S = 0.25  # of signal, between looks for a new warning
 _MOST_BEHIND_S = 2.0  # a shorter backlog is worked off; a longer one is given up, if the source cannot wait
 _BITE_S = 1.0  # of backlog in one call: large blocks cost less for each sample
 _DEVICE_CLOSE_S = 0.3
@@ -95,7 +96,7 @@ class Pipeline:
         """Stop capturing. What was captured is still processed and sent. Any thread may call it."""
         self._capture.stop()
         self._stop.set()
-        self._capture.news.set()
+        self._capture.news.ring()
 
     def wait(self, timeout_s: float | None = None) -> bool:
         """Whether the run has ended. If a fault ended it, that is raised here, once."""
@@ -137,9 +138,9 @@ class Pipeline:
 
     def _work(self) -> None:
         capture, rate = self._capture, self._source.rate
+        last_heard = None
         while self._position < self._last_frame:
             before = time.monotonic()
-            capture.news.clear()
             ending = capture.finished or self._stop.is_set()
             if not self._source.can_wait and capture.ring.backlog > _MOST_BEHIND_S * rate:
                 capture.ring.drop_backlog()
@@ -150,11 +151,16 @@ class Pipeline:
                 return
             else:
                 self._check_presence()
-            self._report()
-            busy_s = time.monotonic() - before
+            # What the sound tells goes out at once. The rest is gathered less often, as that is the costly part.
+            look = self._position // (_LOOK_S * rate)
+            heard = self._findings, self._signal_warnings, self._absence, self._lost_samples, look
+            if heard != last_heard or before >= self._status_due:
+                self._report()
+                last_heard = heard
+            done = time.monotonic()
             if not (ending or capture.ring.backlog):
-                capture.news.wait(min(_IDLE_S, self._status_due - time.monotonic()))
-            self._health.worked(busy_s, time.monotonic() - before)
+                capture.news.wait(min(_IDLE_S, self._status_due - done))
+            self._health.worked(done - before, time.monotonic() - before)
 
     def _take(self, piece: Piece) -> None:
         if piece.first > self._position:
@@ -166,7 +172,9 @@ class Pipeline:
         for end, at in piece.arrivals:
             self._clock.observe(end / self._source.rate, at)
         self._absence = None
-        samples = piece.samples[self._position - piece.first :][: self._last_frame - self._position]
+        samples = piece.samples
+        if self._position > piece.first or piece.first + len(samples) > self._last_frame:
+            samples = samples[self._position - piece.first :][: self._last_frame - self._position]
         if len(samples):
             t, output = self._processor.t, self._processor.process(samples)
             self._position += len(samples)

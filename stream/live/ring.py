@@ -16,12 +16,6 @@ class Piece(NamedTuple):
     arrivals: list[tuple[int, float]]
 
 
-class _Write(NamedTuple):
-    first: int
-    frames: int
-    at: float
-
-
 class Ring:
     """Preallocated, for one writer and one reader. Neither takes a lock: each counter has one owner.
 
@@ -32,7 +26,7 @@ class Ring:
         self.capacity = capacity
         self._store = np.zeros((capacity, channels), np.float32)
         self.nothing = self._store[:0]
-        self._writes: deque[_Write] = deque()
+        self._writes: deque[tuple[int, int, float]] = deque()  # the first frame's number, how many, and when
         self._written = self._read = 0
 
     @property
@@ -41,33 +35,33 @@ class Ring:
 
     def put(self, first: int, samples: Frames, at: float) -> bool:
         """Copy all of `samples` in, or return False if they do not fit."""
-        count = len(samples)
-        if self.backlog + count > self.capacity:
+        count, start = len(samples), self._written % self.capacity
+        if self._written - self._read + count > self.capacity:
             return False
-        head, tail = self._spans(self._written, count)
-        head[:], tail[:] = samples[: len(head)], samples[len(head) :]
+        if (room := self.capacity - start) >= count:
+            self._store[start : start + count] = samples
+        else:
+            self._store[start:], self._store[: count - room] = samples[:room], samples[room:]
         self._written += count
-        self._writes.append(_Write(first, count, at))
+        self._writes.append((first, count, at))
         return True
 
     def take(self, enough: int) -> Piece | None:
         """The oldest writes, up to a break or until they hold `enough` frames."""
-        if not self._writes:
+        if not (writes := self._writes):
             return None
-        first, count, arrivals = self._writes[0].first, 0, []
-        while self._writes and self._writes[0].first == first + count and count < enough:
-            write = self._writes.popleft()
-            count += write.frames
-            arrivals.append((first + count, write.at))
-        samples = np.concatenate(self._spans(self._read, count))
+        first, count, arrivals = writes[0][0], 0, []
+        while writes and writes[0][0] == first + count and count < enough:
+            _, frames, at = writes.popleft()
+            count += frames
+            arrivals.append((first + count, at))
+        start = self._read % self.capacity
+        head = self._store[start : start + count]
+        samples = head.copy() if len(head) == count else np.concatenate([head, self._store[: count - len(head)]])
         self._read += count
         return Piece(first, samples, arrivals)
 
     def drop_backlog(self) -> None:
         """The reader gives up all but the newest write."""
         while len(self._writes) > 1:
-            self._read += self._writes.popleft().frames
-
-    def _spans(self, position: int, count: int) -> tuple[Frames, Frames]:
-        head = self._store[position % self.capacity :][:count]
-        return head, self._store[: count - len(head)]
+            self._read += self._writes.popleft()[1]

@@ -45,6 +45,10 @@ class Continuity:
         """What must be said before `message`."""
         notices: list[Missed | Restarted] = []
         bed, key = message.bed, (message.bed, message.run)
+        run = self._runs.get(key)
+        if run and not isinstance(message, StatusMessage) and run.expected.get(name := message.topic) == message.seq:
+            run.expected[name] += 1  # the usual case; its bed's statuses keep it from being forgotten
+            return notices
         run = self._runs.pop(key, None)
         if run is None:
             run = _Run(from_start=bed in self._beds)

@@ -10,7 +10,7 @@ from typing import Self
 import zmq
 
 from stethos.stream.network.security import Security
-from stethos.stream.network.sockets import Link, Socket, open_socket
+from stethos.stream.network.sockets import Link, Socket, open_socket, send_frames
 from stethos.stream.network.wire import (
     DEFAULT_BED,
     DEFAULT_ENDPOINT,
@@ -39,7 +39,7 @@ class Publisher:
         connect: bool = False,
     ) -> None:
         self.bed, self.run = check_bed(bed), secrets.token_hex(8)
-        self._sent: Counter[str] = Counter()
+        self._sent: dict[str, int] = {}
         self._events: Counter[str] = Counter()
         self._stack = ExitStack()
         self._sockets: list[Socket] = []
@@ -90,8 +90,8 @@ class Publisher:
     def send(self, message: Message) -> None:
         """Fill in `seq`, and a status's `events_sent`, and queue the message for each subscriber that has room."""
         topic = message.topic
-        message.seq = self._sent[topic]
-        self._sent[topic] += 1
+        message.seq = self._sent.get(topic, 0)
+        self._sent[topic] = message.seq + 1
         if isinstance(message, EventMessage):
             self._events[message.type] += 1
         elif isinstance(message, StatusMessage):
@@ -101,10 +101,8 @@ class Publisher:
         if self._link and not self._probe and isinstance(message, StatusMessage):
             first = zmq.Frame(name, track=True, copy=False)  # libzmq tells when it has left the queue
             self._probe = time.monotonic(), first.tracker  # type: ignore[assignment]
-        for socket in self._sockets:  # send_multipart costs twice as much
-            socket.send(first, zmq.SNDMORE)
-            socket.send(header, zmq.SNDMORE)
-            socket.send(payload)
+        for socket in self._sockets:
+            send_frames(socket, first, header, payload)
 
     def close(self) -> None:
         for socket in self._sockets:

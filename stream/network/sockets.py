@@ -6,11 +6,13 @@ import os
 import socket as system
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
 import zmq
+import zmq.backend
 from zmq.utils.monitor import recv_monitor_message
 
 from stethos.stream.network.descriptors import make_room
@@ -46,7 +48,10 @@ _DIALLING = zmq.EVENT_CONNECT_RETRIED | zmq.EVENT_CONNECTED
 _REDIAL_S = 0.5
 _MOST_SOCKETS = 10_000  # of a context; a hub has three in each for every bed that it dials
 _SHORT_FOLDERS = "/tmp", "/var/tmp"
+_MORE, _AT_ONCE = int(zmq.SNDMORE), int(zmq.NOBLOCK)
 
+_send: Callable[..., Any] = zmq.backend.Socket.send
+_receive: Callable[..., Any] = zmq.backend.Socket.recv
 _numbers = itertools.count()
 
 
@@ -70,6 +75,26 @@ def open_socket(
             security.join(socket, endpoint)
             _connect(socket, endpoint)
         yield socket, endpoint
+
+
+def send_frames(socket: Socket, topic: bytes | zmq.Frame, header: bytes, payload: bytes) -> None:
+    """As `send_multipart`, whose checks and enums cost several times as much as the sending."""
+    _send(socket, topic, _MORE)
+    _send(socket, header, _MORE)
+    _send(socket, payload, 0)
+
+
+def waiting_frames(socket: Socket) -> list[bytes] | None:
+    """The next message, if one has come. It is `recv_multipart` at a fraction of the cost."""
+    try:
+        frame = _receive(socket, _AT_ONCE, False)
+    except zmq.Again:
+        return None
+    frames = [frame.bytes]
+    while frame.more:
+        frame = _receive(socket, 0, False)
+        frames.append(frame.bytes)
+    return frames
 
 
 @contextmanager

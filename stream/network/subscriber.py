@@ -11,12 +11,13 @@ import zmq
 
 from stethos.stream.network.continuity import Continuity, Missed, Restarted
 from stethos.stream.network.security import Security
-from stethos.stream.network.sockets import Link
+from stethos.stream.network.sockets import Link, waiting_frames
 from stethos.stream.network.wire import DEFAULT_ENDPOINT, Message, MessageError, decode
 
 Received = Message | Missed | Restarted
 
 _TEND_S = 0.1
+_TURN = 50  # messages from one endpoint for each poll, which costs as much as several do
 
 
 class Subscriber:
@@ -56,6 +57,8 @@ class Subscriber:
 
     def receive(self, timeout_s: float | None = None) -> Received | None:
         """The next message or notice, or None if there is none within `timeout_s`."""
+        if self._ready:
+            return self._ready.popleft()
         deadline = time.monotonic() + (math.inf if timeout_s is None else timeout_s)
         while not self._ready:
             now = time.monotonic()
@@ -64,7 +67,10 @@ class Subscriber:
                 for link in self._links:
                     link.tend()
             for socket, _ in self._poller.poll(math.ceil(1000 * min(max(deadline - now, 0), _TEND_S))):
-                self._accept(socket.recv_multipart())
+                for _ in range(_TURN):
+                    if not (frames := waiting_frames(socket)):
+                        break
+                    self._accept(frames)
             if not self._ready and time.monotonic() >= deadline:
                 return None
         return self._ready.popleft()

@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import msgspec
@@ -18,6 +19,8 @@ DEFAULT_BED = "bed-1"
 MAX_MESSAGE_BYTES = 1 << 20  # of each frame; ours stay far below it
 MAX_HEADER_BYTES = 1 << 14
 MAX_BED_LENGTH = 64
+_REMEMBERED = 4096  # names and topics, which every message repeats
+_SAMPLE = np.dtype("<f4")
 
 State = Literal["running", "disconnected", "ended"]
 _Count = Annotated[int, msgspec.Meta(ge=0, le=2**53)]  # what JavaScript can hold exactly
@@ -103,8 +106,10 @@ class StatusMessage(_FindingsHeader, kw_only=True):  # type: ignore[misc]
 
 Message = AudioMessage | EventMessage | StatusMessage
 _KINDS: dict[str, type[Message]] = {"audio": AudioMessage, "event": EventMessage, "status": StatusMessage}
+_fields_in = msgspec.json.Decoder(dict[str, Any]).decode
 
 
+@lru_cache(_REMEMBERED)
 def check_bed(name: str) -> str:
     """`name`, if a bed may be called so."""
     unprintable = any(unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp") for letter in name)
@@ -113,6 +118,7 @@ def check_bed(name: str) -> str:
     return name
 
 
+@lru_cache(_REMEMBERED)
 def topic(kind: str, name: str | None, bed: str) -> str:
     """A whole topic. Slashes in `bed` are escaped, so that one bed's topic is never a prefix of another's."""
     escaped = bed.replace("%", "%25").replace("/", "%2F")
@@ -129,7 +135,7 @@ def header(message: Message) -> dict[str, Any]:
 
 
 def encode(message: Message) -> list[bytes]:
-    payload = np.asarray(message.samples, "<f4").tobytes() if isinstance(message, AudioMessage) else b""
+    payload = np.asarray(message.samples, _SAMPLE).tobytes() if isinstance(message, AudioMessage) else b""
     return [message.topic.encode(), msgspec.json.encode(header(message)), payload]
 
 
@@ -143,7 +149,7 @@ def decode(frames: Sequence[bytes]) -> Message:
     if max(len(frames[0]), len(frames[1])) > MAX_HEADER_BYTES or len(frames[2]) > MAX_MESSAGE_BYTES:
         raise MessageError("the message is too large")
     try:
-        return _message(frames[0].decode(), msgspec.json.decode(frames[1], type=dict[str, Any]), frames[2])
+        return _message(frames[0].decode(), _fields_in(frames[1]), frames[2])
     except MessageError:
         raise
     except (ValueError, msgspec.MsgspecError, RecursionError) as error:
@@ -160,8 +166,11 @@ def _message(sent_to: str, fields: dict[str, Any], payload: bytes) -> Message:
     if kind not in _KINDS:
         raise MessageError("the topic is not audio, event or status")
     if kind == "audio":
-        samples = np.frombuffer(payload, "<f4")
-        if not np.isfinite(samples).all():
+        samples = np.frombuffer(payload, _SAMPLE)
+        highest_bytes = bytes(payload)[
+            3::4
+        ]  # only these two can begin a NaN or an infinity, and they are quick to find
+        if (0x7F in highest_bytes or 0xFF in highest_bytes) and not np.isfinite(samples).all():
             raise MessageError("the samples are not finite")
         fields |= {"output": rest.partition("/")[0], "samples": samples}
     elif kind == "status" and fields.get("quality") in ("good", "noisy"):

@@ -34,7 +34,7 @@ def largest_click(sound):
     return np.abs(np.convolve(sound, [1, -2 * np.cos(2 * np.pi * TONE_HZ / DEVICE_RATE), 1], "valid")).max()
 
 
-@pytest.mark.parametrize(("drift", "burst"), [(1e-3, 128), (-1e-3, 128), (-1e-3, 2000)])
+@pytest.mark.parametrize(("drift", "burst"), [(1e-3, 128), (-1e-3, 40), (-1e-3, 2000)])
 def test_clocks_that_drift_neither_break_the_sound_nor_build_up_delay(drift, burst):
     heard, backlogs, breaks = play(400, drift, burst)  # uncorrected, that is 0.4 s
     assert breaks == 0

@@ -14,6 +14,8 @@ import zmq
 from stethos.devices import AudioFile, RawPipe, Replay, SimulatedPatient
 from stethos.dsp.stage import OUTPUTS
 from stethos.stream import Pipeline, Publisher, process_sound
+from stethos.stream.live.capture import Capture
+from stethos.stream.recording import Recorder
 
 
 class Through:
@@ -226,3 +228,42 @@ def test_stuck_and_vanishing_subscribers_hold_up_neither_the_run_nor_another(pub
         while stuck.poll(1000):
             kept += stuck.recv_multipart()[0].startswith(b"audio/")
         assert 0 < kept < len(heard.headers("audio/"))
+
+
+def test_clean_leaves_first_and_never_waits_for_the_later_outputs(tmp_path, publisher, heard):
+    class LateHeart(Through):
+        delay_s = 0.1
+
+        def process(self, block):
+            self._held = np.concatenate([self._held, raw := block.signals["raw"]])
+            ready, self._held = np.split(self._held, [max(len(self._held) - 400, 0)])
+            block.signals |= {"clean": raw, "heart": ready, "lung": ready}
+
+        def reset(self):
+            self._held = np.zeros(0)
+
+    class OneByOne(Counter):
+        def capture(self, intake, stop):
+            for first in range(0, 1000, 40):
+                intake.write(np.arange(first, first + 40, dtype=np.float32)[:, None])
+                assert taken.acquire(timeout=30)
+
+    class Taker:
+        warning = None
+        open = close = lambda *_: None
+        write = staticmethod(lambda step: taken.release())
+
+    taken = threading.Semaphore(0)
+    with Pipeline(OneByOne(), publisher, [LateHeart()], sinks=[Recorder(tmp_path / "kept"), Taker()]):
+        heard.status(state="ended")
+    sent = [(header["output"], header["first_sample"]) for header in heard.headers("audio/")]
+    assert sent[:20] == [(name, first) for first in range(0, 400, 40) for name in ("clean", "raw")]
+    for name in OUTPUTS:
+        np.testing.assert_array_equal(soundfile.read(tmp_path / f"kept/{name}-0001.wav")[0], np.arange(1000))
+
+
+@pytest.mark.parametrize("columns", [(0,), (2,), (0, 1), (1, 0), (0, 3), (3, 1), (3, 0), (2, 3)])
+def test_the_chosen_columns_are_captured_in_their_order(columns):
+    capture = Capture(Counter(), columns)
+    capture.write(np.arange(4, dtype=np.float32)[None])
+    assert capture.ring.take(1).samples.tolist() == [list(columns)]
