@@ -66,7 +66,7 @@ class Recording:
             if mark.frame > position:
                 yield Gap(mark.frame - position)
             position = mark.frame
-            for block in file.blocks(frames):
+            for block in file.samples(frames):
                 position += len(block)
                 yield block
             for warning in file.warnings:
