@@ -18,9 +18,8 @@ from pathlib import Path
 from types import CodeType
 from typing import Any
 
-import numba
+import numba.core.config
 import numpy as np
-from numba.core import config
 from numba.core.caching import NullCache
 from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
@@ -28,6 +27,7 @@ from numba.core.serialize import dumps
 from numba.misc.appdirs import AppDirs
 
 _SEAL_BYTES = hashlib.sha256().digest_size
+_config: Any = numba.core.config  # its names are made as it loads
 
 
 def njit(function: Callable[..., Any] | None = None, *, cache: bool = False, **options: Any) -> Any:
@@ -80,8 +80,8 @@ class _Cache(NullCache):
         form = sig, codegen.magic_tuple(), sys.implementation.cache_tag, function.__qualname__, _enclosed(function)
         name = f"{self._source.stem}.{function.__name__}-{_short_hash(form)}.kernel"
         apart = f"{self._source.parent.name}-{_short_hash(self._source.parent)}"
-        if config.CACHE_DIR:
-            yield Path(config.CACHE_DIR, apart, name)
+        if _config.CACHE_DIR:
+            yield Path(_config.CACHE_DIR, apart, name)
         else:
             yield self._source.parent / "__pycache__" / name
         if (users := Path(AppDirs("stethos", False).user_cache_dir)).is_absolute():  # it is not, with no home
@@ -90,7 +90,7 @@ class _Cache(NullCache):
             yield temporary / apart / name
 
     def _seal(self, content: bytes) -> bytes:
-        made_of = numba.__version__, np.__version__, config.BOUNDSCHECK, _ingredients(self._kernel, set())
+        made_of = numba.__version__, np.__version__, _config.BOUNDSCHECK, _ingredients(self._kernel, set())
         return hashlib.sha256(repr(made_of).encode() + content).digest()
 
 

@@ -103,37 +103,47 @@ class Network:
     hub = "tcp://10.0.0.2:5557"
 
     def __init__(self):
-        self.names = [f"stethos-{os.getpid()}-{side}" for side in ("bed", "hub")]
-        self.at_bed, self.at_hub = (["ip", "netns", "exec", name] for name in self.names)
+        self.holders = []
 
     def run(self, where, command):
         subprocess.run([*where, *command.split()], check=True, capture_output=True)
 
     def lay(self):
-        for name in self.names:
-            self.run([], f"ip netns add {name}")
-        self.run(self.at_bed, f"ip link add name cable type veth peer name cable netns {self.names[1]}")
+        # Whoever is not root becomes it, in a user namespace that owns the other two.
+        make, enter = (["--map-root-user"], ["--user", "--preserve-credentials"]) if os.geteuid() else ([], [])
+        self.at_bed = self._computer(["unshare", *make], enter)
+        self.at_hub = self._computer([*self.at_bed, "unshare"], enter)
+        self.run(self.at_bed, f"ip link add name cable type veth peer name cable netns {self.holders[1].pid}")
         for number, where in enumerate((self.at_bed, self.at_hub), 1):
             self.run(where, f"ip address add 10.0.0.{number}/24 dev cable")
             self.run(where, "ip link set cable up")
         self.run(self.at_hub, "nft add table inet faults")
         self.run(self.at_hub, "nft add chain inet faults in { type filter hook input priority 0 ; }")
 
+    def _computer(self, unshare, enter):
+        """A network namespace that lasts until its holder's input closes. Returns what runs a command there."""
+        command, pipe = [*unshare, "--net", "sh", "-c", "echo; read _"], subprocess.PIPE
+        self.holders.append(holder := subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe))
+        if not holder.stdout.readline():
+            raise subprocess.CalledProcessError(1, command, stderr=holder.stderr.read())
+        return ["nsenter", f"--target={holder.pid}", "--net", *enter]
+
 
 @pytest.fixture
-def network(require):
-    for program in ("ip", "nft"):
+def network(require, monkeypatch):
+    monkeypatch.setenv("PATH", os.pathsep.join([os.environ["PATH"], "/usr/sbin"]))
+    for program in ("unshare", "nsenter", "ip", "tc", "nft"):
         require(program)
     network = Network()
     try:
         try:
             network.lay()
         except subprocess.CalledProcessError as error:
-            pytest.skip(f"cannot make network namespaces, which takes root: {error.stderr.decode().strip()}")
+            pytest.skip(f"this system does not let the test make a network: {error.stderr.decode().strip()}")
         yield network
     finally:
-        for name in network.names:
-            subprocess.run(["ip", "netns", "delete", name], capture_output=True)
+        for holder in network.holders:
+            holder.communicate()
 
 
 def test_nothing_old_arrives_after_a_hub_restarts(ward, endpoint, wait_until):
