@@ -41,7 +41,8 @@ _PLAYLIST = re.compile(
 _PLAYLIST_SUFFIXES = (".m3u", ".m3u8", ".pls", ".cue", ".xspf", ".asx", ".wpl", ".mpd", ".sdp", ".ffconcat")
 _EDF = re.compile(rb"(0 {7}|\xffBIOSEMI).{160}.{16}[ \d]{8}.{44}[ \d-]{8}", re.DOTALL)
 _SIGNATURE = re.compile(
-    rb"(RIFF|RIFX|RF64|BW64)....WAVE|FORM....AIF|riff|fLaC|OggS|caff|\.snd|ID3[\x02-\x04]|#!AMR|NIST_1A|MATLAB \d"
+    rb"(RIFF|RIFX|RF64|BW64)....WAVE|FORM....AIF|riff\.\x91|fLaC|OggS|caff\0|\.snd\0|ID3[\x02-\x04]|#!AMR"
+    rb"|NIST_1A|MATLAB \d\.\d MAT"
     rb"|....ftyp(?!hei|mif|avif|crx)|\x1aE\xdf\xa3|0&\xb2u|\xff[\xe2\xe3\xf1\xf2\xf3\xf9\xfa\xfb]",
     re.DOTALL,
 )

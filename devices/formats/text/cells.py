@@ -2,33 +2,37 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 
 DAY_S = 86_400
 
 _TIDY = str.maketrans({"−": "-", "–": "-", "\ufeff": None, "\u200b": None, "'": None, "’": None, '"': None})
 # A number may have a name before it, as for Arduino's plotter, and a unit after it.
-_NUMBER = re.compile(r"(?:[^\W\d][\w ]*[:=]\s*)?([-+]?[.,]?\d[\d.,\s]*(?:[eE][-+]?\d+)?)\s*(?:([mµμunk]?)(?:V|s|Pa))?")
-_PREFIXES = {"m": 1e-3, "µ": 1e-6, "μ": 1e-6, "u": 1e-6, "n": 1e-9, "k": 1e3}
+_NUMBER = re.compile(r"(?:[^\W\d][\w ]*[:=]\s*)?([-+]?[.,]?\d[\d.,\s]*(?:[eE][-+]?\d+)?)\s*(?:([mμunk]?)(?:V|s|Pa))?")
+_ACCOUNTED = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")  # a negative number, as a spreadsheet may show it
+_PREFIXES = {"m": 1e-3, "μ": 1e-6, "u": 1e-6, "n": 1e-9, "k": 1e3}
 _CLOCK = re.compile(
-    r"\[?(?:\d+[-/.]\w+[-/.]\d+[T, ]+)?(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?) ?([AP]M)?(?:Z|[-+]\d\d:?\d\d)?]?",
+    r"\[?(?:[\w,./ -]{6,30}?[T, ]+)?(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?) ?([AP]M)?(?:Z|[-+]\d\d:?\d\d)?]?",
     re.IGNORECASE,
 )
 _MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "inf", "-inf", "+inf", "ovf"}
+_SHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}({re.escape(mark)}\d{{3}})+") for mark in ".,"}
 
 
 def is_missing(cell: str) -> bool:
-    return cell.strip().strip('"').lower() in _MISSING
+    text = cell.strip().strip('"')
+    return text.lower() in _MISSING or bool(_SHEET_ERROR.fullmatch(text))
 
 
 def is_clock(cell: str) -> bool:
-    return bool(_CLOCK.fullmatch(cell.translate(_TIDY).strip()))
+    return bool(_CLOCK.fullmatch(_tidy(cell)))
 
 
 def read_cell(cell: str, decimal: str) -> float | None:
     """NaN for a missing value, and None for words. A time of day is seconds since midnight."""
-    text = cell.translate(_TIDY).strip()
+    text = _tidy(cell)
     if number := _NUMBER.fullmatch(text):
         whole, mark, fraction = "".join(number[1].split()).partition(decimal)
         grouping = "," if decimal == "." else "."
@@ -48,7 +52,7 @@ def read_cell(cell: str, decimal: str) -> float | None:
 
 def decimal_mark(cells: Iterable[str]) -> str:
     """Of one column. `1,234` is over a thousand only if all such cells could be, and others are plain `987`."""
-    numbers = [found[1].strip() for cell in cells if (found := _NUMBER.fullmatch(cell.translate(_TIDY).strip()))]
+    numbers = [found[1].strip() for cell in cells if (found := _NUMBER.fullmatch(_tidy(cell)))]
     if both := [text for text in numbers if "." in text and "," in text]:
         return "," if both[0].rfind(",") > both[0].rfind(".") else "."
     mark, other = sorted(".,", key=lambda mark: -sum(mark in text for text in numbers))
@@ -58,3 +62,8 @@ def decimal_mark(cells: Iterable[str]) -> str:
         if any(text.count(mark) > 1 for text in marked) or any(len(text) == 3 for text in plain):
             return other
     return mark
+
+
+def _tidy(cell: str) -> str:
+    text = unicodedata.normalize("NFKC", cell).translate(_TIDY).strip()
+    return f"-{negative[1] or negative[2]}" if (negative := _ACCOUNTED.fullmatch(text)) else text

@@ -37,6 +37,8 @@ class Text:
         if turned := _turned(lines):
             self._turned, lines = turned, turned[:_SAMPLE_LINES]
         if not (table := find_table(lines)):
+            if len(lines) >= MIN_RATE and len(re.findall(r"\d", text := "".join(lines))) > len(text) / 2:
+                raise ValueError(f"{path} holds numbers, but not in columns that can be read; save it as plain CSV")
             raise NotSoundError(f"{path} is not a sound file, nor a table of numbers; export the sound as WAV or CSV")
         self.table: Table = table
         rows = (table.row(line) for line in lines[table.first_line :] if not is_blank(line))
@@ -72,6 +74,8 @@ class Text:
                 lengths, steps = (end - start)[:-1], np.diff(start)
                 if np.mean((lengths >= 0) & (lengths <= 1.01 * steps)) > 0.8 and self._has_only_states(16):
                     return True
+            if self.table.has_events or "row_check" in "".join(self.table.title):  # as in our own summary.csv
+                return True
             short = len(self.sample) < MIN_RATE
             return (self.table.has_words and (short or not self._has_a_wave())) or (not short and self._has_only_runs())
 

@@ -5,7 +5,7 @@ import math
 import re
 from collections import Counter
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import pairwise, zip_longest
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from stethos.devices.formats.text.cells import decimal_mark, is_clock, is_missin
 from stethos.devices.raw.scale import Values
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")  # a space stands for any run of blanks
-_COMMENTS = ("#", "%", "//")
+_COMMENTS = ("#", "%", "//", "```")
 _MOSTLY = 0.8  # of the rows
 _RUN = 8  # rows of numbers, after which the title is surely over
 _LOOK = 400  # rows that the shape is judged by
@@ -33,6 +33,7 @@ class Table:
     first_line: int  # counting from 0
     title: list[str]  # the lines before it
     has_words: bool  # a column of words that vary, as labels do
+    has_events: bool = False  # a few words, which change from row to row
 
     def row(self, line: str) -> list[float] | None:
         """None if this is no row of the table."""
@@ -79,14 +80,15 @@ def find_table(lines: list[str]) -> Table | None:
     """None if the lines are not mostly numbers."""
     filled = [line for line in lines if not is_blank(line)]
     body = filled[len(filled) // 2 :]  # past any title
-    body = body[:: max(len(body) // _LOOK, 1)]
+    body = body[:: (len(body) // _LOOK) | 1]
     if not body:
         return None
     separator = _separator(body, filled)
     cells = list(zip_longest(*(split(line, separator) for line in body), fillvalue=""))
-    columns, decimals, has_words = [], [], False
+    early = [row for line in filled[: _LOOK // 8] if len(row := split(line, separator)) == len(cells)]
+    columns, decimals, has_words, has_events = [], [], False, False
     for place, column in enumerate(cells):
-        mark = decimal_mark(column)
+        mark = decimal_mark([*column, *(row[place] for row in early)])
         values = [read_cell(cell, mark) for cell in column]
         words, numbers = values.count(None), sum(value is not None and not math.isnan(value) for value in values)
         if numbers >= len(body) / 2 and words <= (1 - _MOSTLY) * len(body):
@@ -94,6 +96,7 @@ def find_table(lines: list[str]) -> Table | None:
             decimals.append(mark)
         elif words >= _MOSTLY * len(body) and Counter(column).most_common(1)[0][1] < _MOSTLY * len(body):
             has_words = True
+            has_events |= len(set(column)) < 30 and sum(a != b for a, b in pairwise(column)) > len(column) / 3
     if not columns:
         return None
     # A column of whole numbers has no say.
@@ -103,7 +106,7 @@ def find_table(lines: list[str]) -> Table | None:
     table = Table(separator, columns, decimals, [], clocks, 0, [], has_words)
     first = _first_row(table, lines, len(cells))
     names = _names(table, lines[:first], lines[first])
-    return Table(separator, columns, decimals, names, clocks, first, lines[:first], has_words)
+    return Table(separator, columns, decimals, names, clocks, first, lines[:first], has_words, has_events)
 
 
 def _separator(body: list[str], filled: list[str]) -> str:
@@ -130,6 +133,8 @@ def _one_column(body: list[str], filled: list[str]) -> bool:
     pairs = [_PAIR.fullmatch(line) for line in body if "," in line]
     if sum(map(bool, pairs)) < _MOSTLY * len(pairs) or any(re.search(",[-+ ]", line) for line in body):
         return False
+    if len(pairs) < 0.97 * len(body):
+        return True  # whole numbers have no comma
     found = [pair for line in filled if (pair := _PAIR.fullmatch(line))]
     if all(int(after[1]) - int(before[1]) == 1 for before, after in zip(found[-9:-1], found[-8:], strict=False)):
         return False  # a count, and the samples
@@ -155,13 +160,24 @@ def _first_row(table: Table, lines: list[str], width: int) -> int:
     return start
 
 
+def _is_faulty_row(table: Table, line: str) -> bool:
+    cells = split(line, table.separator)
+    values = [
+        read_cell(cells[n], mark) for n, mark in zip(table.columns, table.decimals, strict=True) if n < len(cells)
+    ]
+    return 2 * sum(value is not None and not math.isnan(value) for value in values) >= len(table.columns)
+
+
 def _names(table: Table, title: list[str], first_row: str) -> list[str]:
     """From the last lines of the title that have a cell for each column. Oscilloscopes put units on a second line."""
     cells = split(first_row, table.separator)
     if len(cells) > table.columns[-1] and all(re.match(r"\s*[^\W\d][\w ]*[:=]", cells[n]) for n in table.columns[-1:]):
         return [re.sub(r"[:=].*", "", cells[n]).strip() for n in table.columns]
     headers: list[list[str]] = []
-    for line in reversed([line for line in title if line.strip(" \t\r\n,;|")][-2:]):
+    title = [line for line in title if line.strip(" \t\r\n,;|")]
+    while title and _is_faulty_row(table, title[-1]):
+        title.pop()
+    for line in reversed(title[-2:]):
         line = line.lstrip("#%/ \ufeff")
         if table.separator == " ":  # `Time (s)` is one name
             line = re.sub(r"\s+([(\[])", r"\1", line.replace(",", " "))

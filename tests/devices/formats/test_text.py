@@ -55,6 +55,10 @@ TIMED = {
     "sox": ("; Sample Rate 4000\n; Channels 1\n", lambda t, n, v: f"{t:15.8g} {v:15.8g} "),
     "rate in the title": ("# fs = 4 kHz\n", lambda t, n, v: f"{v}"),
     "audacity": ("Sample Rate: 4000 Hz. Sample values on linear scale.\nPeak: 0.5\n\n", lambda t, n, v: f"{v:.8f}"),
+    "accounts": ("t;x\n", lambda t, n, v: f"{t};{v:.8f}" if v >= 0 else f"{t};({-v:.8f})"),
+    "month": ("", lambda t, n, v: f"1 March 2024 10:00:{t:09.6f}\t{v}"),
+    "grouped times": ("us;x\n", lambda t, n, v: f"{250 * n:,};{v}"),
+    "with states": ("t,x,state\n", lambda t, n, v: f"{t},{v},{['S1', 'systole'][n // 300 % 2]}"),
     "true minus": ("t;x\n", lambda t, n, v: f"{t};{v:.8f} V".replace("-0", "−0")),
 }
 UNTIMED = {
@@ -114,8 +118,10 @@ def test_two_columns_of_counts_are_not_one_with_a_decimal_comma(tmp_path, read, 
     assert np.corrcoef(samples[:, 1], x)[0, 1] > 0.999
 
 
-def test_the_title_names_the_sounds_column(tmp_path, x):
-    sound = AudioFile(write(tmp_path, x, lambda t, n, v: f"{t},{-v},{v * v},{v}", "Time,ECG (mV),Resp,PCG\n"))
+@pytest.mark.parametrize("faulty_row", ["", "about 0,1,2,3\n"])
+def test_the_title_names_the_sounds_column(tmp_path, x, faulty_row):
+    title = f"Time,ECG (mV),Resp,PCG\n{faulty_row}"
+    sound = AudioFile(write(tmp_path, x, lambda t, n, v: f"{t},{-v},{v * v},{v}", title))
     assert choose_channels(sound, None, None) == (2,) and sound.warnings == []
 
 
@@ -182,7 +188,7 @@ def test_a_slow_table_is_refused_with_its_rate(tmp_path, x):
         lambda t, n, v: f"{0.2 * n:.3f}\t{0.2 * n + 0.2:.3f}\t{n % 4 + 1}",
         lambda t, n, v: f"{3.1 * n:.3f}\t{3.1 * n + 2:.3f}\t{n % 2}\t{n % 3 // 2}",
         lambda t, n, v: f"{1.5 * n:.3f}\t{1.5 * n + 1:.3f}\t{['normal', 'wheeze'][n % 2]}",
-        lambda t, n, v: f"{0.4 * n + n % 2 * 0.1:.3f},s{n % 2 + 1},{n * 7919 % 97 / 97:.2f}",
+        lambda t, n, v: f"{0.4 * n + n % 2 * 0.1:.3f},s{n % 2 + 1},{v:.3f}",
         lambda t, n, v: f"a{n:04},{n % 2 * 2 - 1}",
         lambda t, n, v: f"{0.8 * n + v:.3f}",
         lambda t, n, v: f"#Age: {n}" if n else "2530 4 4000",
@@ -194,6 +200,12 @@ def test_labels_are_not_sound(tmp_path, x, row, rows):
     assert not may_be_sound(path)
     with pytest.raises(ValueError, match=r"labels|not a sound file"):
         AudioFile(path, 4000)
+
+
+def test_numbers_that_cannot_be_read_are_not_passed_over(tmp_path, x):
+    assert may_be_sound(path := write(tmp_path, x, lambda t, n, v: f"<{counts(v)}~{n}>"))
+    with pytest.raises(ValueError, match="holds numbers, but not in columns"):
+        AudioFile(path)
 
 
 def test_no_label_file_of_the_public_recordings_is_sound(shared):
