@@ -36,7 +36,7 @@ class Container(Reader):
             codec = tracks[0].codec_context
             if codec is None or not codec.sample_rate:
                 raise request.refusal("has a sound track that cannot be decoded; export it as WAV")
-            self.rate, self.channels = codec.sample_rate, codec.channels
+            self.rate, self.channels, self._codec = codec.sample_rate, codec.channels, codec.name
             if len(tracks) > 1:
                 request.warn(
                     f"has {len(tracks)} sound tracks; using the first "
@@ -73,10 +73,13 @@ class Container(Reader):
                 try:
                     frames = packet.decode()
                 except av.FFmpegError:
-                    frames = []
-                    if not damaged:
-                        self._request.warn(f"is damaged at {start_s + done_s:.1f} s; using the sound that is whole")
-                    damaged = True
+                    # FFmpeg has no decoder for the frames in which AMR says that all is quiet.
+                    if not damaged and self._codec not in _SPEECH_CODECS:
+                        self._request.warn(f"is damaged at {start_s + done_s:.1f} s; what cannot be decoded is silence")
+                    damaged, frames = True, []
+                    lost_s = min(float((packet.duration or 0) * (packet.time_base or 0)), _LEAST_PAUSE_S)
+                    done_s, due = done_s + lost_s, None if due is None else due + lost_s
+                    yield Piece(np.zeros((round(lost_s * self.rate), self.channels), np.float32), self.rate)
                 for frame in frames:
                     assert isinstance(frame, av.AudioFrame)
                     length_s = frame.samples / frame.sample_rate

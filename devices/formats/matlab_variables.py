@@ -1,11 +1,12 @@
 """The arrays of real numbers in a MATLAB file, named as MATLAB would name them: `pcg`, `exam.fs`, `sounds{2}`."""
 
-import math
-import warnings
+import pickle
+import subprocess
+import sys
 from collections.abc import Iterator
+from pathlib import Path
+from subprocess import DEVNULL, PIPE
 from typing import Any
-
-import numpy as np
 
 from stethos.devices.formats.reader import Request
 
@@ -20,9 +21,9 @@ def load_variables(request: Request, is_hdf5: bool) -> dict[str, Any]:
     try:
         if h5py:
             return dict(_datasets(h5py, h5py.File(request.path, "r", locking=False), ""))
-        if (variables := _load(request)) is not None:
+        if (variables := _load(request.path)) is not None:
             return variables
-    except Exception as error:  # damage raises all kinds, from zlib's to IndexError
+    except Exception as error:  # damage to HDF5 raises all kinds
         raise request.refusal(f"is a MATLAB file that cannot be read ({error}); save it again with -v7") from None
     raise request.refusal(
         f"holds over {MOST_NUMBERS // 10**6} million numbers, the limit for a MATLAB file that must be read whole; "
@@ -30,30 +31,18 @@ def load_variables(request: Request, is_hdf5: bool) -> dict[str, Any]:
     )
 
 
-def _load(request: Request) -> dict[str, Any] | None:
-    from scipy.io import loadmat, whosmat
-
-    with request.path.open("rb") as file, warnings.catch_warnings(action="ignore"):
-        numbers = sum(math.prod(map(int, shape)) for _, shape, _ in whosmat(file))
-        if max(numbers, request.path.stat().st_size // 8) > MOST_NUMBERS:
-            return None
-        found = loadmat(file)
-    return {name: x for key, value in found.items() if not key.startswith("__") for name, x in _arrays(key, value)}
-
-
-def _arrays(name: str, value: Any, depth: int = 0) -> Iterator[tuple[str, Any]]:
-    if not isinstance(value, np.ndarray) or depth > _DEEPEST:
-        return
-    if value.dtype.kind in "iuf":
-        yield name, value
-    elif value.dtype.names:
-        for number, item in enumerate(value.ravel("F"), 1):
-            owner = name if value.size == 1 else f"{name}({number})"
-            for field in value.dtype.names:
-                yield from _arrays(f"{owner}.{field}", item[field], depth + 1)
-    elif value.dtype.kind == "O":
-        for number, item in enumerate(value.ravel("F"), 1):
-            yield from _arrays(f"{name}{{{number}}}", item, depth + 1)
+def _load(path: Path) -> dict[str, Any] | None:
+    loader = Path(__file__).with_name("matlab_loader.py")
+    command = [sys.executable, "-P", str(loader), str(path), str(MOST_NUMBERS), str(_DEEPEST)]
+    with subprocess.Popen(command, stdin=DEVNULL, stdout=PIPE, stderr=DEVNULL) as child:
+        assert child.stdout
+        try:
+            answer = pickle.load(child.stdout)
+        except (EOFError, pickle.UnpicklingError):
+            answer = "SciPy's reader crashed on it"
+    if isinstance(answer, str):
+        raise ValueError(answer)
+    return answer
 
 
 def _datasets(h5py: Any, group: Any, prefix: str) -> Iterator[tuple[str, Any]]:

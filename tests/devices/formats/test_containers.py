@@ -77,9 +77,10 @@ def test_a_browsers_recording_states_no_length(tmp_path, read, chest, kind, opti
 def test_amr_is_read_with_a_warning(tmp_path, read):
     frames = np.random.default_rng(0).integers(0, 256, (100, 32), np.uint8)  # PyAV has no encoder; any bits decode
     frames[:, 0] = 0x3C  # 12.2 kbit/s
-    (path := tmp_path / "memo.amr").write_bytes(b"#!AMR\n" + frames.tobytes())
+    (path := tmp_path / "memo.amr").write_bytes(b"#!AMR\n" + b"\x7c" * 50 + frames.tobytes())  # first, 1 s of quiet
     samples, sound = read(path)
-    assert (sound.rate, len(samples)) == (8000, 16_000) and samples.any() and "for speech" in sound.warnings[0]
+    assert (sound.rate, len(samples)) == (8000, 24_000) and samples[8000:].any()
+    assert len(sound.warnings) == 1 and "for speech" in sound.warnings[0]
 
 
 def test_an_mp3_that_states_no_length_is_read_to_its_end(tmp_path, read, chest):

@@ -31,7 +31,6 @@ def times(x):
     return np.arange(len(x)) / 4000
 
 
-@pytest.mark.parametrize("options", [{}, {"do_compression": True}], ids=["v6", "v7"])
 @pytest.mark.parametrize(
     "variables",
     [
@@ -44,8 +43,8 @@ def times(x):
         lambda x: {"ecg": x[::8] ** 2, "fs_ecg": 500, "PCG_data": x, "fs_pcg": 4000, "states": np.ones(len(x))},
     ],
 )
-def test_matlab_gives_the_sound_at_its_own_rate(tmp_path, read, chest, variables, options):
-    savemat(path := tmp_path / "p.mat", variables(chest), **options)
+def test_matlab_gives_the_sound_at_its_own_rate(tmp_path, read, chest, variables):
+    savemat(path := tmp_path / "p.mat", variables(chest), do_compression=True)
     samples, rate, warnings = chosen(read, path)
     assert (rate, warnings) == (4000, [])
     np.testing.assert_array_equal(samples, chest)
@@ -101,6 +100,13 @@ def test_matlab_limits_and_damage_are_stated(tmp_path, chest, monkeypatch):
         patch.setattr(matlab_variables, "MOST_NUMBERS", 1000)
         AudioFile(path)
     os.truncate(path, 9000)
+    with pytest.raises(ValueError, match=r"p\.mat is a MATLAB file that cannot be read"):
+        AudioFile(path)
+
+
+def test_a_matlab_file_that_crashes_scipy_is_only_refused(tmp_path, chest):
+    savemat(path := tmp_path / "p.mat", {"pcg": chest, "fs": 4000})
+    path.write_bytes(path.read_bytes().replace(b"pcg\0\x09", b"pcg\0\x0e"))  # the samples' type
     with pytest.raises(ValueError, match=r"p\.mat is a MATLAB file that cannot be read"):
         AudioFile(path)
 

@@ -203,7 +203,8 @@ def test_labels_are_not_sound(tmp_path, x, row, rows):
 
 
 def test_numbers_that_cannot_be_read_are_not_passed_over(tmp_path, x):
-    assert may_be_sound(path := write(tmp_path, x, lambda t, n, v: f"<{counts(v)}~{n}>"))
+    path = write(tmp_path, x, lambda t, n, v: f"<{counts(v)}~{n}>")
+    assert may_be_sound(path)
     with pytest.raises(ValueError, match="holds numbers, but not in columns"):
         AudioFile(path)
 
