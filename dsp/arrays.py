@@ -8,11 +8,14 @@ from numpy.typing import ArrayLike, DTypeLike
 from stethos.dsp.stage import Samples
 
 _CACHE_LINE = 64  # bytes
+_DOUBLE = np.dtype(np.float64)
 
 
 def as_samples(x: ArrayLike, name: str = "x", finite: bool = True) -> Samples:
     """`x` in the one layout that the kernels are compiled for: writable, contiguous float64."""
     samples = np.asarray(x)
+    if not finite and samples.dtype is _DOUBLE and samples.ndim == 1 and samples.flags.carray:
+        return samples  # every live block comes this way
     if samples.ndim != 1 or samples.dtype.kind not in "fiub":
         raise ValueError(f"{name} must be one channel of real samples, not {samples.dtype} of shape {samples.shape}")
     if finite and not np.isfinite(samples).all():

@@ -4,9 +4,11 @@ A first start waits for the compiler, and a live block for each call, so a kerne
 caller owns. It allocates nothing. That lets numba leave out reference counting, which is most of what it would compile.
 """
 
+from typing import Any
+
 from stethos.dsp.compiled import njit
 
-_PLAIN = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_PLAIN: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
 _ANY_ORDER = {"reassoc", "contract", "nsz", "arcp"}  # lets sums vectorise, and keeps NaN and infinity meaningful
 
 kernel = njit(cache=True, **_PLAIN)

@@ -61,7 +61,8 @@ class AmbientParameters(Parameters):
 
     algorithm: str = _choice("rls", ALGORITHMS, "The adaptive filter")
     taps: int = _number(32, 1, 256, "Length of the path from the room to the chest piece, in samples")
-    forgetting: float = _number(0.9998, 0.99, 1, "λ, for rls")
+    echo_taps: int = _number(224, 0, 768, "How much longer rls may make the filter, where the room's echoes repay it")
+    forgetting: float = _number(0.9999, 0.99, 1, "λ, for rls")
     step: float = _number(0.05, 1e-6, 1, "μ, for lms and nlms")
     max_gain_db: float = _number(12.0, -20, 60, "Learn only while the chest piece is at most this much the louder")
 

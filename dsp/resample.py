@@ -4,10 +4,10 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike, NDArray
 
 from stethos.dsp.arrays import as_samples
+from stethos.dsp.kernels import fast_kernel
 from stethos.dsp.stage import RATE, Samples
 
 __all__ = ["Resampler"]
@@ -28,26 +28,18 @@ def _filters(rate_in: int, rate_out: int) -> NDArray[np.float64]:
     return filters / filters.sum(axis=1, keepdims=True)
 
 
-@njit(cache=True, nogil=True, fastmath=True)
-def _dot(a: Samples, b: Samples) -> float:
-    total = 0.0
-    for k in range(len(a)):
-        total += a[k] * b[k]
-    return total
-
-
-@njit(cache=True, nogil=True)
-def _interpolate(x: Samples, filters: Samples, position: int, rate_in: int, rate_out: int, count: int) -> Samples:
+@fast_kernel
+def _interpolate(x: Samples, filters: Samples, position: int, rate_in: int, rate_out: int, out: Samples) -> None:
     """`position` is where the first output's taps start in `x`, times `rate_out`: whole numbers cannot drift."""
-    out = np.empty(count)
-    for n in range(count):
-        start, fraction = divmod(position + n * rate_in, rate_out)
-        phase, between = divmod(fraction * (len(filters) - 1), rate_out)
-        taps = x[start : start + filters.shape[1]]
-        out[n] = _dot(filters[phase], taps)
-        if between:
-            out[n] += between / rate_out * (_dot(filters[phase + 1], taps) - out[n])
-    return out
+    for n in range(len(out)):
+        start, fraction = (position + n * rate_in) // rate_out, (position + n * rate_in) % rate_out * (len(filters) - 1)
+        phase, between = fraction // rate_out, fraction % rate_out / rate_out
+        out[n] = 0.0
+        for row in range(2 if between else 1):
+            taps, total = filters[phase + row], 0.0
+            for k in range(len(taps)):
+                total += taps[k] * x[np.uint64(start + k)]  # unsigned, or the check for a negative index stops vectors
+            out[n] += total * (between if row else 1 - between)
 
 
 class Resampler:
@@ -94,7 +86,8 @@ class Resampler:
         """Every output that the held samples, which stop before input number `end`, can give."""
         count = max(self._outputs_before(end - self._half) - self.next_output, 0)
         position = self.next_output * self._in - (end - len(self._held) + self._half - 1) * self._out
-        out = _interpolate(self._held, _filters(self._in, self._out), position, self._in, self._out, count)
+        out = np.empty(count)
+        _interpolate(self._held, _filters(self._in, self._out), position, self._in, self._out, out)
         self.next_output += count
         self._held = self._held[-2 * self._half :]
         return out

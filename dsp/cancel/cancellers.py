@@ -3,9 +3,11 @@
 import numpy as np
 
 from stethos.dsp.arrays import as_samples
-from stethos.dsp.cancel.adaptive import chosen_filter
+from stethos.dsp.cancel.adaptive import AdaptiveFilter, chosen_filter
 from stethos.dsp.cancel.hum import HumCanceller
 from stethos.dsp.cancel.offset import OffsetRemover
+from stethos.dsp.cancel.restraint import Restraint
+from stethos.dsp.cancel.room import RoomFilter
 from stethos.dsp.parameters import AmbientParameters, HumParameters
 from stethos.dsp.stage import Block, Samples
 
@@ -16,6 +18,12 @@ class _Channel:
 
     def process(self, x: Samples) -> Samples:
         return self._hum.process(self._offset.process(as_samples(x, finite=False)))
+
+
+def _room_filter(ambient: AmbientParameters) -> RoomFilter | AdaptiveFilter:
+    if ambient.algorithm == "rls":
+        return RoomFilter(ambient.taps + ambient.echo_taps, ambient.forgetting, ambient.max_gain_db)
+    return chosen_filter(ambient, ambient.max_gain_db)
 
 
 class Cancellers:
@@ -29,7 +37,7 @@ class Cancellers:
 
     def reset(self) -> None:
         self._chest, self._room = _Channel(self._hum), _Channel(self._hum)
-        self._filter = chosen_filter(self._ambient, self._ambient.max_gain_db) if self._ambient else None
+        self._filter, self._restraint = _room_filter(self._ambient) if self._ambient else None, Restraint()
 
     def process(self, block: Block) -> None:
         raw = block.signals["raw"]
@@ -38,5 +46,6 @@ class Cancellers:
             return
         cancelled = self._chest.process(raw)
         if self._filter:
-            cancelled = self._filter.process(cancelled, self._room.process(block.signals["reference"]))
+            filtered = self._filter.process(cancelled, self._room.process(block.signals["reference"]))
+            cancelled = self._restraint.process(cancelled, filtered)
         block.signals["cancelled"] = cancelled

@@ -6,8 +6,8 @@ once its estimate has stood clear of its own scatter for a while, which heart so
 """
 
 import numpy as np
-from numba import njit
 
+from stethos.dsp.kernels import fast_kernel, fast_part
 from stethos.dsp.parameters import HumParameters
 from stethos.dsp.stage import RATE, Samples
 
@@ -41,37 +41,41 @@ class HumCanceller:
         self._position = -_SETTLING
 
     def process(self, x: Samples) -> Samples:
-        out = cancel(x, self._position, self._mains, self._lines, self._memory_s, self._weighted)
+        out = x.copy()
+        if len(self._mains):
+            cancel(x, out, self._position, self._mains, self._lines, self._memory_s, self._weighted)
         self._position += len(x)
         return out
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
-def cancel(x: Samples, position: int, mains: np.ndarray, lines: Samples, memory_s: float, weighted: bool) -> Samples:
-    out, start = x.copy(), max(-position, 0)
-    while start < len(x) and len(mains):
-        frame, offset = divmod(position + start, _FRAME)
-        if offset == 0:
-            winner = 0
-            for m in range(len(mains)):
-                _review(mains[m], lines[m], frame, memory_s)
-                if mains[m].strength > mains[winner].strength:
-                    winner = m
-            for m in range(len(mains)):
-                _set_gates(lines[m], m == winner and mains[m].strength > 0)
-        stop = min(len(x), start + _FRAME - offset)
+@fast_kernel
+def cancel(
+    x: Samples, out: Samples, position: int, mains: np.ndarray, lines: Samples, memory_s: float, weighted: bool
+) -> None:
+    """Subtract the hum in `x` from `out`."""
+    start = max(-position, 0)
+    while start < len(x):
+        frame, offset = (position + start) // _FRAME, (position + start) % _FRAME
+        stop, winner = min(len(x), start + _FRAME - offset), 0
+        for m in range(len(mains) if offset == 0 else 0):
+            _review(mains[m], lines[m], frame, memory_s)
+            if mains[m].strength > mains[winner].strength:
+                winner = m
         for m in range(len(mains)):
-            _follow(x[start:stop], out[start:stop], mains[m], lines[m], 1 - 1 / (memory_s * RATE), weighted)
+            if offset == 0:
+                _set_gates(lines[m], m == winner and mains[m].strength > 0)
+            _follow(x, out, start, stop, mains[m], lines[m], 1 - 1 / (memory_s * RATE), weighted)
         start = stop
-    return out
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract", "nsz"}, error_model="numpy")
-def _follow(x: Samples, out: Samples, mains: np.record, lines: Samples, forgetting: float, weighted: bool) -> None:
+@fast_part
+def _follow(
+    x: Samples, out: Samples, start: int, stop: int, mains: np.record, lines: Samples, forgetting: float, weighted: bool
+) -> None:
     """Adapt to `x`, and subtract the gated harmonics from `out`."""
     cos, sin, turn_cos, turn_sin = lines[_COS], lines[_SIN], lines[_TURN_COS], lines[_TURN_SIN]
     a, b, gate, gate_step = lines[_A], lines[_B], lines[_GATE], lines[_GATE_STEP]
-    for n in range(len(x)):
+    for n in range(start, stop):
         estimate = gated = 0.0
         for k in range(len(a)):
             line = a[k] * cos[k] + b[k] * sin[k]
@@ -93,14 +97,17 @@ def _follow(x: Samples, out: Samples, mains: np.record, lines: Samples, forgetti
             gate[k] += gate_step[k]
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@fast_part
 def _review(mains: np.record, lines: Samples, frame: int, memory_s: float) -> None:
     """Between frames: judge each harmonic, follow the mains frequency, and set the oscillators."""
     kept = max(0.0, 1 - mains.fresh / (mains.information + _SILENT))
     mains.age_s = kept * (mains.age_s + _FRAME / RATE)  # the mean age of what the estimates rest on
     mains.recent[frame % _RECENT], mains.fresh = mains.fresh, 0.0
     # After a rise in level, the quiet past must not outweigh the present for long.
-    mains.information = min(mains.information, 2 * memory_s * mains.recent.sum())
+    recent = 0.0
+    for k in range(_RECENT):
+        recent += mains.recent[k]
+    mains.information = min(mains.information, 2 * memory_s * recent)
 
     slip = evidence = strength = 0.0
     anchored = likely = False
@@ -139,12 +146,12 @@ def _review(mains: np.record, lines: Samples, frame: int, memory_s: float) -> No
         lines[_TURN_COS, k], lines[_TURN_SIN, k] = np.cos((k + 1) * mains.turn), np.sin((k + 1) * mains.turn)
 
 
-@njit(inline="always")
+@fast_part
 def _wait(k: int) -> int:
     return _WAIT_LOW if k < _LOW else _WAIT_HIGH
 
 
-@njit(cache=True, nogil=True)
+@fast_part
 def _set_gates(lines: Samples, heard: bool) -> None:
     """Fade each harmonic in or out over the next frame."""
     for k in range(lines.shape[1]):

@@ -1,8 +1,8 @@
 """The sample-by-sample loop that RLS, LMS and NLMS share."""
 
 import numpy as np
-from numba import njit
 
+from stethos.dsp.compiled import njit
 from stethos.dsp.stage import Samples
 
 RLS_RULE, LMS_RULE, NLMS_RULE = range(3)

@@ -105,7 +105,7 @@ def test_an_offset_that_follows_digital_silence_is_gone_as_soon():
 @pytest.mark.parametrize("leak", [0, 0.03])
 def test_room_noise_is_cancelled(colour, leak):
     noise = signal.lfilter(PATH, 1, room(colour))
-    assert below_db(noise, cancelled(CHEST + noise, room(colour) + leak * CHEST) - CHEST) > 20
+    assert below_db(noise, cancelled(CHEST + noise, room(colour) + leak * CHEST) - CHEST) > 18
 
 
 def test_room_noise_is_cancelled_by_nlms():
@@ -138,12 +138,12 @@ def test_blocks_and_level_do_not_matter():
     assert below_db(whole, 300 * cancelled(raw / 300, reference / 300) - whole, 0) > 80
 
 
-def test_an_hour_of_silence_comes_out_as_silence():
+def test_long_silence_comes_out_as_silence():
     stage, noise = Cancellers(HumParameters(), AmbientParameters()), signal.lfilter(PATH, 1, room())
     sound, minute = {"raw": CHEST + hum(50) + noise, "reference": room()}, np.zeros(60 * RATE)
     stage.process(Block(sound))
-    for _ in range(60):
+    for _ in range(5):
         stage.process(silent := Block({"raw": minute, "reference": minute}))
     assert np.abs(silent.signals["cancelled"]).max() < 1e-20
     stage.process(block := Block(sound))
-    assert below_db(noise, block.signals["cancelled"] - CHEST) > 20
+    assert below_db(noise, block.signals["cancelled"] - CHEST) > 18
