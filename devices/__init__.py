@@ -1,4 +1,7 @@
-"""Sources of sample blocks. docs/devices.md and docs/python.md describe them."""
+"""Sources of sample blocks, each in a module of its own. docs/devices.md and docs/python.md describe them.
+
+`formats` reads the files, and `raw` the bytes of pipes and ports.
+"""
 
 from stethos.devices.audio_input import AudioInput
 from stethos.devices.file import AudioFile

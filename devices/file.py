@@ -22,7 +22,7 @@ _SAME_RATE = 0.002  # a time column's rate is measured, so it may differ this mu
 
 
 class AudioFile:
-    """A file in any format of docs/devices.md, told by its content. A damaged one gives what it holds, with a warning.
+    """A file in any format of docs/files.md, told by its content. A damaged one gives what it holds, with a warning.
 
     `rate` is for a file that does not say its own, and `variable` picks the sound in a MATLAB file. `labels` are the
     channels' names, where the file has them. A file that cannot be used raises OSError or ValueError, with its name

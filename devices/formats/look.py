@@ -13,7 +13,7 @@ _RATE = 500  # Hz; enough for an ECG and the heart's band
 _WINDOW = 2 * _RATE  # holds a beat
 _ALIKE = 0.7  # correlation
 # An ECG is slow, and its spikes point one way. Chest sound is often slow too, but it swings both ways. Each pair is
-# the least tilt in dB and the least skew; docs/devices.md has what they were measured on.
+# the least tilt in dB and the least skew; docs/files.md has what they were measured on.
 _LIKELY_ECG, _SURELY_ECG = (6.0, 0.9), (10.0, 1.4)
 
 

@@ -137,8 +137,9 @@ def test_with_keys_only_a_listed_watcher_hears_the_bed(stethos, spawn, endpoint,
     assert visitor.stdout.read() == ""
 
 
-def test_the_dashboard_is_served_at_the_address_printed_and_stops_with_the_run(spawn):
-    run = spawn("run", "--dashboard", "--dashboard-port", 0, *ANY_PORT)
+def test_the_dashboard_is_served_at_the_address_printed_and_stops_with_the_run(spawn, tmp_path):
+    (long := tmp_path / ("x" * 100)).mkdir()  # too long for the name of a socket
+    run = spawn("run", "--dashboard", "--dashboard-port", 0, *ANY_PORT, env=os.environ | {"TMPDIR": str(long)})
     address = next(line.split()[1] for line in run.stdout if line.startswith("Dashboard"))
     with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(address) as page:
         assert b"Stethos" in page.read()
