@@ -83,7 +83,7 @@ class Container(Reader):
                 for frame in frames:
                     assert isinstance(frame, av.AudioFrame)
                     length_s = frame.samples / frame.sample_rate
-                    if frame.pts is not None and frame.time_base:
+                    if frame.time is not None:
                         if due is not None and (skipped_s := frame.time - due) > _LEAST_PAUSE_S:
                             done_s += skipped_s
                             yield Pause(skipped_s)

@@ -8,7 +8,7 @@ import numpy as np
 from stethos.devices.formats import names
 from stethos.devices.formats.matlab_variables import load_variables
 from stethos.devices.formats.measurement import Measurement
-from stethos.devices.formats.reader import Request
+from stethos.devices.formats.reader import NotSoundError, Request
 from stethos.devices.raw.scale import Values
 from stethos.devices.source import MAX_CHANNELS, MIN_RATE
 
@@ -48,8 +48,8 @@ class MatlabFile(Measurement):
     def _choose(self, candidates: list[str]) -> str:
         request = self._request
         if not candidates:
-            raise request.refusal(
-                f"holds no variable that could be sound; save a vector of {_FEWEST} or more real numbers, and fs"
+            raise NotSoundError(
+                f"{request.path} holds no variable that could be sound; save {_FEWEST} or more real numbers, and fs"
             )
         listed = ", ".join(candidates[:_LISTED]) + (" and more" if len(candidates) > _LISTED else "")
         if request.variable is not None:

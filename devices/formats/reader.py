@@ -14,6 +14,10 @@ from stethos.devices.source import Frames
 LONGEST_PAUSE_S = 3600.0  # the outputs hold a pause as zeros, so one wrong timestamp could fill a disk
 
 
+class NotSoundError(ValueError):
+    """The file is whole, but holds notes or labels."""
+
+
 @dataclass(frozen=True)
 class Request:
     """A file, and what its user says of it. `warn` takes words that follow the file's name."""

@@ -11,7 +11,7 @@ from stethos.devices.source import Frames
 FORMATS = (*pcm.FORMATS, "text")
 
 _SETTLING_S = 0.25  # from which the zero and the scale are taken, where the format does not fix them
-_HEADROOM = 16.0  # that quarter of a second may fall between two beats
+_MOST_OVER = 4  # samples far beyond full scale, after which the scale was wrong; fewer may be garbled
 _TEXT_BYTES = 128  # in a row, after which binary samples are surely text
 _WATCHED_BYTES = 8192  # a microcontroller's greeting is over by then
 _MOST_UNREAD = 8192  # bytes with no number in them
@@ -36,7 +36,7 @@ class Decoder:
         self._despiker = Despiker(channels) if lossy else None
         self._stepper = Stepper(rate, format, channels) if lossy and format not in ("text", "u8") else None
         self._held = self._recent = b""
-        self._seen = 0
+        self._seen = self._over = 0
         self._settling = round(_SETTLING_S * rate)
         self._early = np.zeros((0, channels))
         self._scale: Scale | None = None
@@ -94,6 +94,12 @@ class Decoder:
         if self._format not in ("text", "u16le"):
             return values.astype(np.float32, copy=False)
         if self._scale:
+            if over := np.count_nonzero(np.abs(self._scale.apply(values.astype(float))) > 2):
+                self._over += int(over)
+                if self._over > _MOST_OVER:
+                    self._scale, self._over = self._scale.widened(values.astype(float)), 0
+            elif len(values):
+                self._over = 0
             return self._scale.apply(values.astype(float))
         early = self._early = np.concatenate((self._early, values))
         if not len(early) or (len(early) < self._settling and not is_last):
@@ -102,7 +108,7 @@ class Decoder:
             self._early = early[:0]
             return np.zeros(early.shape, np.float32)
         if self._lines:
-            self._scale = fit_scale([early], self._channels, _HEADROOM)
+            self._scale = fit_scale([early], self._channels, is_only_the_start=True)
         else:
             middle = np.median(early, axis=0)
             self._scale = Scale(np.where(early.max(axis=0) < -0.5, middle, 0), np.ones(self._channels))

@@ -99,6 +99,12 @@ def test_a_narrow_unsigned_converter_is_centred(format):
     assert abs(samples.mean()) < 0.02 and np.corrcoef(samples[:, 0], counts)[0, 1] > 0.9999
 
 
+def test_a_quiet_start_does_not_leave_text_beyond_full_scale():
+    counts = np.r_[WAVE[:1500] // 100 + 500, WAVE * 800]
+    samples, _ = drain("\n".join(map(str, counts)), "text")
+    assert 0.01 < np.abs(samples[1600:]).max() <= 1 and np.corrcoef(samples[1600:, 0], counts[1600:])[0, 1] > 0.9999
+
+
 @pytest.mark.parametrize("lines", [6, 2000])
 @pytest.mark.parametrize("format", ["s16le", "u8", "f32le"])
 def test_text_sent_as_binary_is_said_to_look_like_text(format, lines):

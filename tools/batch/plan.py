@@ -7,6 +7,8 @@ import unicodedata
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
+from stethos.devices.file import AudioFile
+from stethos.devices.formats.recognise import RECORD_SUFFIXES, TEXT_SUFFIXES
 from stethos.tools.batch.layout import AUDIO, EVENTS, SUMMARY, source_of
 from stethos.tools.batch.search import search
 from stethos.tools.console import warn
@@ -16,8 +18,21 @@ _FIRST_CLAIM = (".wav", ".wave", ".rf64", ".w64", ".flac", ".mp3", ".ogg", ".oga
 
 
 def find_inputs(paths: Iterable[Path], fail: Callable[[Exception | str], None]) -> list[Path]:
-    """As `search`, for a caller that need not know which folder failed."""
-    return search(paths, lambda folder, error: fail(error), warn)
+    """As `search`, for commands that stop at any fault and have no --rate. A folder's other data does not stop them."""
+    named = list(paths)
+    return [
+        path for path in search(named, lambda folder, error: fail(error), warn) if path in named or _is_usable(path)
+    ]
+
+
+def _is_usable(path: Path) -> bool:
+    try:
+        if path.suffix.lower() in (*RECORD_SUFFIXES, *TEXT_SUFFIXES):
+            AudioFile(path)
+    except (ValueError, OSError) as error:
+        warn(f"passed over: {error}")
+        return False
+    return True
 
 
 def assign_folders(inputs: list[Path], out: Path) -> list[Path]:

@@ -4,6 +4,8 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
+from stethos.devices.file import AudioFile
+from stethos.devices.formats.reader import NotSoundError
 from stethos.devices.formats.recognise import (
     FOREIGN,
     RECORD_SUFFIXES,
@@ -54,9 +56,10 @@ def _search(top: Path, fail: Callable[[Path, Exception], None], warn: Callable[[
             if (link := Path(place, name)).is_symlink() and not link.resolve().is_relative_to(top.resolve()):
                 warn(f"{link} is a link to a folder, and is passed over; name it to have it searched")
         skipped = {*(AUDIO.values() if SUMMARY in files and EVENTS in files else ()), *_record_parts(place, files)}
-        for name in sorted(files):
-            if not name.startswith(".") and name not in skipped and _is_input(Path(place, name), warn):
-                yield Path(place, name)
+        has_sounds = any(name.lower().endswith(SOUND_SUFFIXES) for name in files)
+        for path in (Path(place, name) for name in sorted(files) if not name.startswith(".") and name not in skipped):
+            if _is_input(path, warn) and not (has_sounds and _holds_only_labels(path, warn)):
+                yield path
 
 
 def _record_parts(place: str, files: list[str]) -> Iterator[str]:
@@ -68,6 +71,19 @@ def _record_parts(place: str, files: list[str]) -> Iterator[str]:
         yield from (name for name in parts if name not in sounds and name != header)
         if sounds:
             yield header
+
+
+def _holds_only_labels(path: Path, warn: Callable[[str], None]) -> bool:
+    """Some collections keep their labels in MATLAB files. Only loading one tells."""
+    try:
+        if path.suffix.lower() == ".mat":
+            AudioFile(path)
+    except NotSoundError as error:
+        warn(f"passed over: {error}")
+        return True
+    except (ValueError, OSError):
+        pass  # it is an input, and its turn will say what is wrong
+    return False
 
 
 def _is_input(path: Path, warn: Callable[[str], None]) -> bool:

@@ -25,7 +25,7 @@ def rises(times: Times) -> bool:
     """Whether a column goes steadily up, as no sound does for long."""
     steps = np.diff(times[np.isfinite(times)])
     ups = np.count_nonzero(steps > 0)
-    return len(steps) > 1 and ups > min(2, len(steps) - 1) and np.count_nonzero(steps < 0) <= ups / 50
+    return bool(len(steps) > 1 and ups > min(2, len(steps) - 1) and np.count_nonzero(steps < 0) <= ups / 50)
 
 
 def counts_rows(times: Times) -> bool:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from stethos.devices.formats import names
-from stethos.devices.formats.reader import Pause, Piece, Reader, Request
+from stethos.devices.formats.reader import NotSoundError, Pause, Piece, Reader, Request
 from stethos.devices.formats.text.clock import UNITS, Clock, counts_rows, guess_unit_s, rises, stated_rate, usual_step
 from stethos.devices.formats.text.encoding import HEAD_BYTES, encoding_of
 from stethos.devices.formats.text.table import Table, find_table, is_blank, split
@@ -21,10 +21,6 @@ _LONGEST_LINE = 20_000_000  # characters; a file with all its samples on one lin
 _WIDE = 500  # cells; a row with more is a signal, and not a moment
 _BRIDGED_S = 0.01  # missing rows are filled in up to this long, which is well under a heart sound
 _MOST_BAD = 0.1  # of the lines
-
-
-class NotSoundError(ValueError):
-    """The text is notes or labels."""
 
 
 class Text:
