@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from numbers import Integral
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike, NDArray
 
 from stethos.dsp.arrays import as_samples, peak
+from stethos.dsp.compiled import njit
 from stethos.dsp.stage import RATE, Samples
 
 __all__ = ["Distribution", "reassigned_wigner_ville"]

@@ -32,9 +32,10 @@ class AdaptiveFilter:
 
     def reset(self) -> None:
         """Forget the path and the past input."""
-        rows = -(-self._taps // kernel.ROWS) * kernel.ROWS if self._rule == kernel.RLS_RULE else 0
+        columns = -(-self._taps // kernel.COLUMNS) * kernel.COLUMNS if self._rule == kernel.RLS_RULE else 0
         self._weights, self._recent = aligned_zeros((self._taps,)), np.zeros(self._taps - 1)
-        self._matrix, self._pending = aligned_zeros((rows, self._taps)), aligned_zeros((rows,))
+        self._matrix, self._pending = aligned_zeros((self._taps, columns)), aligned_zeros((columns,))
+        self._work = aligned_zeros((self._taps,)), aligned_zeros((columns,))
         self._guard, self._state = np.zeros((kernel.GUARD_ROWS, self._taps)), np.zeros(1, kernel.STATE)
 
     @property
@@ -49,10 +50,12 @@ class AdaptiveFilter:
             raise ValueError(f"primary and reference must be equally long, not {len(wanted)} and {len(noise)} samples")
         history = np.concatenate((self._recent, noise))
         self._recent = history[len(noise) :].copy()
-        return kernel.adapt(
+        out = np.empty(len(wanted))
+        kernel.adapt(
             wanted, history, self._weights, self._matrix, self._pending, self._guard, self._state,
-            self._rule, self._rate, self._max_gain,
+            self._rule, self._rate, self._max_gain, *self._work, out,
         )  # fmt: skip
+        return out
 
 
 class RLS(AdaptiveFilter):

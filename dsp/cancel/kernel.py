@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from stethos.dsp.compiled import njit
+from stethos.dsp.kernels import fast_kernel, fast_part
 from stethos.dsp.stage import Samples
+from stethos.dsp.vectors import DOUBLES, item, load, spread, store
 
 RLS_RULE, LMS_RULE, NLMS_RULE = range(3)
-ROWS = 4  # of the inverse correlation matrix updated in one pass, which is padded to a multiple of this
+COLUMNS = 2 * DOUBLES  # of the inverse correlation matrix updated in one pass; it is padded to a multiple of this
 
 _FILTER_STATE = ("scale", "spread", "level")  # of P; the matrix's trace; the reference's recent power
 _GUARD_STATE = ("primary", "reference", "error", "harmful", "heard", "agreement", "error_sum", "drift_sum")
@@ -25,32 +26,31 @@ _REVIEW = 400  # samples between looks at whether the path has changed
 _CHANGED = 0.5  # the correlation of the error with the weights' last move that shows it has
 _HASTE = 8.0  # by which the past is then discounted
 _GIVE_UP = 1600  # samples of unbroken harm; a tap on the ambient microphone does less
-_FAST = {"reassoc", "contract", "nsz"}
 
 
-@njit(fastmath=_FAST, inline="always")
+@fast_part
 def _downdate_and_project(matrix: Samples, pending: Samples, x: Samples, projected: Samples) -> None:
     """matrix -= pending pendingᵀ, then projected = matrix x, in one pass over the matrix.
 
     Elements (i, j) and (j, i) get the same product, so the matrix stays exactly symmetric. Losing symmetry is what
     makes textbook RLS diverge.
     """
-    for i in range(0, len(matrix), ROWS):
-        h0, h1, h2, h3 = pending[i], pending[i + 1], pending[i + 2], pending[i + 3]
-        g0 = g1 = g2 = g3 = 0.0
-        for j in range(len(x)):
-            h, value = pending[j], x[j]
-            p0, p1 = matrix[i, j] - h0 * h, matrix[i + 1, j] - h1 * h
-            p2, p3 = matrix[i + 2, j] - h2 * h, matrix[i + 3, j] - h3 * h
-            matrix[i, j], matrix[i + 1, j], matrix[i + 2, j], matrix[i + 3, j] = p0, p1, p2, p3
-            g0 += p0 * value
-            g1 += p1 * value
-            g2 += p2 * value
-            g3 += p3 * value
-        projected[i], projected[i + 1], projected[i + 2], projected[i + 3] = g0, g1, g2, g3
+    width = len(pending)
+    for j in range(0, width, COLUMNS):
+        h, next_h = load(pending, j), load(pending, j + DOUBLES)
+        g = next_g = spread(0.0)
+        for i in range(len(x)):
+            at = i * width + j
+            p, next_p = load(matrix, at) - item(pending, i) * h, load(matrix, at + DOUBLES) - item(pending, i) * next_h
+            store(matrix, at, p)
+            store(matrix, at + DOUBLES, next_p)
+            g += item(x, i) * p
+            next_g += item(x, i) * next_p
+        store(projected, j, g)
+        store(projected, j + DOUBLES, next_g)
 
 
-@njit(fastmath=_FAST, inline="always")
+@fast_part
 def _least_squares_step(
     x: Samples,
     error: float,
@@ -100,7 +100,7 @@ def _least_squares_step(
     state.scale, state.spread = state.scale / forgetting, trace
 
 
-@njit(fastmath=_FAST, inline="always")
+@fast_part
 def _watch_path(x: Samples, error: float, trust: float, weights: Samples, guard: Samples, state: np.record) -> None:
     """Forget faster while the weights' last move goes on predicting the error, as it does after the path changes."""
     state.harmful = state.harmful + 1 if state.error > _MAX_HARM * state.primary else 0
@@ -124,7 +124,7 @@ def _watch_path(x: Samples, error: float, trust: float, weights: Samples, guard:
         state.heard = state.agreement = state.error_sum = state.drift_sum = 0.0
 
 
-@njit(cache=True, nogil=True, fastmath=_FAST, error_model="numpy")
+@fast_kernel
 def adapt(
     primary: Samples,
     history: Samples,
@@ -136,14 +136,16 @@ def adapt(
     rule: int,
     rate: float,
     max_gain: float,
-) -> Samples:
-    """The a priori error of each sample of `primary`.
+    x: Samples,
+    projected: Samples,
+    out: Samples,
+) -> None:
+    """Put the a priori error of each sample of `primary` in `out`. `x` and `projected` are room to work in.
 
     `history` is the reference, led by its previous taps - 1 samples; `weights` run from oldest to newest. `rate` is
     λ or μ. A `max_gain` (a power ratio) above 0 turns on the guard.
     """
     taps, state, guarded = len(weights), states[0], max_gain > 0
-    out, x, projected = np.empty(len(primary)), np.empty(taps), np.zeros(len(pending))
     for n in range(len(primary)):
         estimate = energy = 0.0
         for j in range(taps):
@@ -190,4 +192,3 @@ def adapt(
             else:
                 for j in range(taps):
                     weights[j] += step * error * x[j]
-    return out

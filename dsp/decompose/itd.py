@@ -3,10 +3,10 @@
 from numbers import Integral
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 
 from stethos.dsp.arrays import as_samples
+from stethos.dsp.compiled import njit
 from stethos.dsp.stage import Samples
 
 

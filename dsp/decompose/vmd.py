@@ -8,14 +8,16 @@ from dataclasses import dataclass
 from numbers import Integral
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike
 from scipy import fft
 
 from stethos.dsp.arrays import aligned_zeros, as_samples, peak
+from stethos.dsp.kernels import fast_kernel
 from stethos.dsp.stage import Samples
+from stethos.dsp.vectors import FLOATS, load, spread, store, total
 
-_TILE = 2048  # bins that every mode visits in turn, while they are in the first-level cache
+_TILE = 8192  # bins that every mode visits in turn, while they are in the cache
+_FFT_LANES = 4  # scipy transforms this many rows at once, and any left over one by one at the same cost each
 _SINGLE_PRECISION_REACH = 1e-12  # the smallest change, as a share of the energy, that float32 resolves reliably
 _HEADROOM = 2.0**20  # the spectrum's peak in the kernel, so that squares of small changes are not denormal
 
@@ -40,7 +42,11 @@ class Spectra:
     iterations: int
 
     def to_modes(self) -> Modes:
-        return Modes(fft.idct(self.rows, norm="ortho").astype(float), self.centres, self.iterations)
+        count, length = self.rows.shape
+        rows = np.zeros((count if count % _FFT_LANES == 1 else count + -count % _FFT_LANES, length), self.rows.dtype)
+        rows[:count] = self.rows
+        modes = fft.idct(rows, norm="ortho", overwrite_x=True)[:count]
+        return Modes(modes.astype(float), self.centres, self.iterations)
 
 
 def vmd(
@@ -93,23 +99,27 @@ def solve(spectrum: Samples, start: Samples, alpha: float, tau: float, tol: floa
     # Single precision doubles the width of the vector instructions.
     single = tol >= _SINGLE_PRECISION_REACH * (scaled @ scaled) and 1e-20 < unit < 1e20
     kind = np.float32 if single else np.float64
-    work, stretch = aligned_zeros((len(start) + 2, len(spectrum)), kind), np.sqrt(alpha)
-    residual, grid, rows = work[0], work[1], work[2:]
-    residual[:], grid[:], centres = scaled, stretch * bin_frequencies(len(spectrum)), stretch * start
-    iterations = iterate(residual, grid, rows, centres, float(tau), float(tol), int(max_iterations))
+    length, stretch = len(spectrum), np.sqrt(alpha)
+    work = aligned_zeros((len(start) + 3, length + -length % FLOATS), kind)  # padded with zeros to whole vectors
+    residual, grid, multiplier, rows = work[0], work[1], work[2], work[3:]
+    residual[:length], grid[:length], centres = scaled, stretch * bin_frequencies(length), stretch * start
+    sums = np.empty((2, len(start)))
+    iterations = iterate(residual, grid, multiplier, rows, centres, sums, float(tau), float(tol), int(max_iterations))
     order = np.argsort(centres, kind="stable")
-    rows = rows[order]
+    rows = rows[order, :length]
     rows *= unit / _HEADROOM
     rows[:, 0] /= np.sqrt(2)
     return Spectra(rows, centres[order] / stretch, iterations)
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract", "nsz"}, error_model="numpy")
+@fast_kernel
 def iterate(
     residual: np.ndarray,
     grid: np.ndarray,
+    multiplier: np.ndarray,
     rows: np.ndarray,
     centres: Samples,
+    sums: Samples,
     tau: float,
     tol: float,
     max_iterations: int,
@@ -119,30 +129,28 @@ def iterate(
     `grid` and `centres` are frequencies times √α, which saves the inner loop a multiplication.
     """
     real = residual.dtype.type
-    one, half_step = real(1), real(tau / 2)
-    multiplier = np.zeros_like(residual)
-    powers, moments = np.empty(len(rows)), np.empty(len(rows))
+    length, lanes, half_step = len(residual), 4 * FLOATS // residual.itemsize, real(tau / 2)
+    powers, moments = sums[0], sums[1]
     for iteration in range(1, max_iterations + 1):
-        powers[:] = 0.0
-        moments[:] = 0.0
+        for k in range(len(rows)):
+            powers[k] = moments[k] = 0.0
         change = 0.0
-        for start in range(0, len(residual), _TILE):
-            first, last = np.uint64(start), np.uint64(min(start + _TILE, len(residual)))
+        for start in range(0, length, _TILE):
             for k in range(len(rows)):
                 centre = real(centres[k])
-                power = moment = moved = real(0)
-                for j in range(first, last):
-                    old, offset = rows[k, j], grid[j] - centre
-                    new = (residual[j] + old) / (one + offset * offset)  # the Wiener filter
-                    step = new - old
-                    rows[k, j] = new
-                    residual[j] -= step
+                power = moment = moved = spread(real(0))
+                for j in range(start, min(start + _TILE, length), lanes):
+                    old, rest, offset = load(rows, k * length + j), load(residual, j), load(grid, j) - centre
+                    new = (rest + old) / (1 + offset * offset)  # the Wiener filter
+                    step, square = new - old, new * new
+                    store(rows, k * length + j, new)
+                    store(residual, j, rest - step)
                     moved += step * step
-                    power += new * new
-                    moment += new * new * offset
-                powers[k] += power
-                moments[k] += moment
-                change += moved
+                    power += square
+                    moment += square * offset
+                powers[k] += total(power)
+                moments[k] += total(moment)
+                change += total(moved)
         for k in range(len(rows)):
             if powers[k] > 0:
                 centres[k] = max(0.0, real(centres[k]) + moments[k] / powers[k])  # its centre of gravity

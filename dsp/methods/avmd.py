@@ -3,10 +3,10 @@
 from functools import partial
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft, linalg
 
+from stethos.dsp.compiled import njit
 from stethos.dsp.decompose.sliding import ModeTracker, solve_window
 from stethos.dsp.decompose.vmd import Spectra, bin_frequencies, even_centres
 from stethos.dsp.methods.separation import Method, Occasional, Separation, smooth, to_signal, to_spectrum

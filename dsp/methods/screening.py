@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from numba import njit
 from numpy.typing import ArrayLike, NDArray
 
+from stethos.dsp.compiled import njit
 from stethos.dsp.decompose.sliding import ModeTracker
 from stethos.dsp.denoise.wavelet import shrink
 from stethos.dsp.methods.separation import Method, Separation, to_signal, to_spectrum

@@ -2,7 +2,6 @@ import tracemalloc
 
 import numpy as np
 import pytest
-import vmdpy
 
 from stethos.dsp import vmd
 
@@ -13,10 +12,13 @@ def tones(count):
     return np.array([[1.0], [0.5], [0.25]]) * np.cos(2 * np.pi * CENTRES[:, None] * np.arange(count))
 
 
+@pytest.mark.extras("vmdpy")
 @pytest.mark.parametrize(
     ("modes", "alpha", "tau", "tol"), [(3, 2000, 0, 1e-7), (6, 2500, 0, 1e-7), (3, 500, 0.1, 1e-7), (4, 900, 0, 1e-13)]
 )
 def test_it_matches_vmdpy(modes, alpha, tau, tol):
+    import vmdpy
+
     x = tones(1000).sum(axis=0) + 0.1 + 0.05 * np.random.default_rng(0).standard_normal(1000)
     theirs, _, centres = vmdpy.VMD(x, alpha, tau, modes, 0, 1, tol)
     ours, order = vmd(x, modes, alpha, tau, tol), np.argsort(centres[-1])

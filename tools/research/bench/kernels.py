@@ -73,7 +73,7 @@ def races() -> Iterator[Race]:
         return modes[np.argsort(centres[-1].real)]
 
     yield Race(
-        "VMD, 6000 samples, K = 6", 100, lambda: vmd(x, 6, 2500, 0, 1e-7).modes,
+        "VMD, 6000 samples, K = 6", 200, lambda: vmd(x, 6, 2500, 0, 1e-7).modes,
         {
             "fast-vmdpy": lambda: in_order(*fast_vmdpy.VMD(x, 2500, 0, 6, False, 1, 1e-7)),
             "vmdpy": lambda: in_order(*vmdpy.VMD(x, 2500, 0, 6, False, 1, 1e-7)),
@@ -97,7 +97,7 @@ def races() -> Iterator[Race]:
         canceller.run(chest, np.lib.stride_tricks.sliding_window_view(np.pad(room, (31, 0)), 32)[:, ::-1])
         return np.asarray(canceller.w)
 
-    yield Race("RLS, 32 taps, 8000 samples", 15, our_rls, {"pyroomacoustics": pyroom_rls, "padasip": padasip_rls})
+    yield Race("RLS, 32 taps, 8000 samples", 50, our_rls, {"pyroomacoustics": pyroom_rls, "padasip": padasip_rls})
 
     def sdkit_itd() -> Samples:
         # Level by level, since its own loop may stop before the sixth. The two treat the ends differently.

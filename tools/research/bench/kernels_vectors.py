@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from numba import njit
 
-_LOOP = re.compile(r"^vector\.body[\w.]*:.*?^\s+br ", re.M | re.S)
+_LOOP = re.compile(r"^([\w.]+):(?:(?!^\s+br ).)*^\s+br [^\n]*label %\1(?![\w.])", re.M | re.S)  # one block that repeats
 _PRODUCT = re.compile(r"\bf(?:mul|div)\b[a-z ]*<(\d+) x (float|double)>")
 
 
@@ -22,6 +22,6 @@ def busiest_loops(kernel: Any) -> list[VectorLoop | None]:
     busiest = []
     for signature in kernel.signatures:
         fresh.compile(signature)
-        loops = filter(None, map(_PRODUCT.findall, _LOOP.findall(fresh.inspect_llvm(signature))))
+        loops = filter(None, (_PRODUCT.findall(loop[0]) for loop in _LOOP.finditer(fresh.inspect_llvm(signature))))
         busiest.append(max((VectorLoop(len(found), int(found[0][0]), found[0][1]) for found in loops), default=None))
     return busiest

@@ -1,14 +1,16 @@
 import numpy as np
+import pytest
 from numba import njit
 
 from stethos.dsp import RLS, vmd
-from stethos.dsp.cancel.kernel import ROWS, adapt
+from stethos.dsp.cancel.kernel import adapt
 from stethos.dsp.decompose.vmd import iterate
 from stethos.stream.processing.presets import PRESETS
 from stethos.tools.research.bench import kernels, presets
 from stethos.tools.research.bench.kernels_vectors import busiest_loops
 
 
+@pytest.mark.extras("vmdpy")
 def test_each_kernel_gives_what_its_first_peer_gives():
     differences = {
         race.name: kernels.difference(race.ours(), next(iter(race.peers.values()))()) for race in kernels.races()
@@ -21,7 +23,7 @@ def test_the_inner_loops_of_vmd_and_rls_use_vector_instructions():
     vmd(np.arange(9.0))
     RLS().process(np.ones(9), np.ones(9))
     assert all(loop.lanes >= 2 and loop.products >= 5 for loop in busiest_loops(iterate))
-    assert all(loop.lanes >= 2 and loop.products >= 2 * ROWS for loop in busiest_loops(adapt))
+    assert all(loop.lanes >= 2 and loop.products >= 4 for loop in busiest_loops(adapt))
 
 
 def test_a_loop_that_cannot_use_them_is_noticed():
