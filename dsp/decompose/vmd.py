@@ -17,6 +17,7 @@ from stethos.dsp.stage import Samples
 from stethos.dsp.vectors import FLOATS, load, spread, store, total
 
 _TILE = 8192  # bins that every mode visits in turn, while they are in the cache
+_STRIDE = 4 * FLOATS  # rows are padded with zeros to this: an odd number of cache lines apart, they are a third slower
 _FFT_LANES = 4  # scipy transforms this many rows at once, and any left over one by one at the same cost each
 _SINGLE_PRECISION_REACH = 1e-12  # the smallest change, as a share of the energy, that float32 resolves reliably
 _HEADROOM = 2.0**20  # the spectrum's peak in the kernel, so that squares of small changes are not denormal
@@ -100,7 +101,7 @@ def solve(spectrum: Samples, start: Samples, alpha: float, tau: float, tol: floa
     single = tol >= _SINGLE_PRECISION_REACH * (scaled @ scaled) and 1e-20 < unit < 1e20
     kind = np.float32 if single else np.float64
     length, stretch = len(spectrum), np.sqrt(alpha)
-    work = aligned_zeros((len(start) + 3, length + -length % FLOATS), kind)  # padded with zeros to whole vectors
+    work = aligned_zeros((len(start) + 3, length + -length % _STRIDE), kind)
     residual, grid, multiplier, rows = work[0], work[1], work[2], work[3:]
     residual[:length], grid[:length], centres = scaled, stretch * bin_frequencies(length), stretch * start
     sums = np.empty((2, len(start)))
