@@ -13,6 +13,7 @@ from stethos.tools.console import needs_extra, say
 class Part(StrEnum):
     separator = "separator"
     listener = "listener"
+    lungs = "lungs"
     s3 = "s3"
 
 
@@ -23,16 +24,22 @@ def train(
     only: Annotated[list[Part] | None, typer.Option(help="Train just this part. May be repeated.")] = None,
     leave_out: Annotated[str | None, typer.Option(metavar="SOURCE", help="Keep a whole source for validation.")] = None,
     scale: Annotated[float, typer.Option(help="The length of training, as a multiple of the usual.")] = 1.0,
+    start: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help="Go on from the weights in DIR, or the shipped ones if it has none."),
+    ] = None,
 ) -> None:
-    """Train the networks of the bedside preset again, and validate them. Takes about three hours on one core."""
+    """Train the networks of the bedside preset again, and validate them. Takes about four hours on one core."""
     if not 0 < scale <= 100:
         raise ValueError(f"--scale must be above 0 and at most 100, not {scale:g}")
+    if start and not start.is_dir():
+        raise ValueError(f"--start must be a folder of weights, and {start} is not a folder")
     parts = [part.value for part in only or Part]
     with needs_extra("train"):
         from stethos.tools.research.train import recipe
     from stethos.tools.research.corpus import read_corpus
     from stethos.tools.research.train.descent import progress_of
-    from stethos.tools.research.train.validation import bedside_figures
+    from stethos.tools.research.train.validation import bedside_figures, in_a_line
 
     for part in parts:
         if (path := out / f"{part}.npz").exists() and not progress_of(path).exists():
@@ -42,7 +49,7 @@ def train(
         raise ValueError(f"{folder} has nothing to fit. List recordings of 1 s or more, with `train` as their split.")
     say(f"Fitting to {len(fit)} recordings; {len(held)} are set aside.")
     out.mkdir(parents=True, exist_ok=True)
-    recipe.train(fit, out, parts, seed, scale)
-    for name, value, cases in bedside_figures(partial(recipe.weights_in, out), held):
-        say(f"{name:<40}{value:8.3f}  (of {cases})")
+    recipe.train(fit, out, parts, seed, scale, start)
+    for figure in bedside_figures(partial(recipe.weights_in, out), held, parts):
+        say(in_a_line(figure))
     say(f"The weights are in {out}. To use them, copy them into dsp/learned/ and install Stethos again.")

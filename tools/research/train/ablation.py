@@ -17,11 +17,13 @@ from stethos.dsp.detect.s3_evidence import CLUES, HEARD_CLUES
 from stethos.dsp.learned.layers import shipped_weights
 from stethos.dsp.stage import RATE, Block, Samples, Stage
 from stethos.stream.processing.presets import build_stages
+from stethos.tools.research.accuracy import score
+from stethos.tools.research.accuracy.player import Stages
 from stethos.tools.research.corpus import S2, Recording, read_corpus
 from stethos.tools.research.train.fit_s3 import fit_s3, s3_examples
 from stethos.tools.research.train.library import Library
 from stethos.tools.research.train.shaping import passed
-from stethos.tools.research.train.validation import Chain, finding_figures, separation_figures
+from stethos.tools.research.train.validation import in_a_line
 
 
 class _Rename:
@@ -39,13 +41,13 @@ class _Rename:
         """It holds nothing."""
 
 
-def _chains(last: int) -> dict[str, Chain]:
+def _chains(last: int) -> dict[str, Stages]:
     """Ways of feeding the separator (`last` = 1) or the listener (2), which are those stages of `bedside`."""
 
     def network() -> Stage:
         return build_stages("bedside")[last]
 
-    def after(preset: str) -> Chain:
+    def after(preset: str) -> Stages:
         return lambda: [*build_stages(preset)[:2], _Rename("heart", "cancelled"), network()]
 
     return {
@@ -56,9 +58,9 @@ def _chains(last: int) -> dict[str, Chain]:
     }
 
 
-def _without_network() -> dict[str, Chain]:
+def _without_network() -> dict[str, Stages]:
     return {
-        "cancellers": lambda: [build_stages("bedside")[0], _Rename("cancelled", "heart", "lung")],
+        "cancellers": lambda: [build_stages("bedside")[0], _Rename("cancelled", "heart", "lung", "clean")],
         "cancellers, VMD": lambda: build_stages("vgw")[:2],
         "cancellers, ITD": lambda: build_stages("itd")[:2],
     }
@@ -118,10 +120,10 @@ def _s3_losses(fit: list[Recording], held: list[Recording]) -> Iterator[tuple[st
 def ablate(folder: Path) -> None:
     torch.set_num_threads(1)
     fit, held = read_corpus(folder)
-    for figures, chains in ((separation_figures, _without_network() | _chains(1)), (finding_figures, _chains(2))):
+    for sections, chains in ((("separate", "preserve"), _without_network() | _chains(1)), (("beats",), _chains(2))):
         for name, chain in chains.items():
-            for figure, value, cases in figures(chain, held):
-                print(f"{name:<28}{figure:<40}{value:8.3f}  (of {cases})", flush=True)
+            for _, figures in score(held, chain, sections):
+                print("\n".join(f"{name:<28}{in_a_line(figure)}" for figure in figures), flush=True)
     for name, loss in list(_s3_losses(fit, held)):
         print(f"{name:<44}{'S3 log-loss':<24}{loss:8.4f}")
     for sway in (0, 3):

@@ -1,9 +1,10 @@
 """The training loop that the networks share."""
 
+from collections import deque
 from collections.abc import Callable
 from pathlib import Path
 from pickle import UnpicklingError
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 import torch
@@ -11,23 +12,43 @@ from numpy.random import Generator
 from torch import Tensor
 
 from stethos.dsp.learned.layers import WEIGHTS_VERSION
-from stethos.tools.research.train.networks import ListenerNetwork, S3Network, SeparatorNetwork
+from stethos.tools.research.train.networks import Network
 
-Network = SeparatorNetwork | ListenerNetwork | S3Network
+T = TypeVar("T")
 _REPORT_EVERY = 250
 
 
-def _orthogonal(update: Tensor) -> Tensor:
-    """The update with its singular values pushed towards 1, by Muon's Newton-Schulz steps.
+def quickly() -> torch.autocast:
+    """Matrix products in bfloat16 where the processor has it, which makes them two to four times as fast."""
+    return torch.autocast("cpu", torch.bfloat16, enabled=torch.cpu._is_avx512_bf16_supported())
 
-    torch.optim.Muon does this in bfloat16, which takes longer than the whole training step on most CPUs.
+
+class Replay(Generic[T]):
+    """Recent scenes. Each is used about `uses` times, since making one takes longer than learning from it."""
+
+    def __init__(self, rng: Generator, make: Callable[[], T], uses: float) -> None:
+        self._rng, self._make, self._uses = rng, make, uses
+        self._kept: deque[T] = deque(maxlen=800)
+
+    def draw(self) -> T:
+        if len(self._kept) < 300 or self._rng.random() * self._uses < 1:
+            self._kept.append(self._make())
+            return self._kept[-1]
+        return self._kept[int(self._rng.integers(len(self._kept)))]
+
+
+def _orthogonal(updates: Tensor) -> Tensor:
+    """Updates of one shape, with their singular values pushed towards 1 by Muon's Newton-Schulz steps.
+
+    torch.optim.Muon takes one matrix at a time, and always in bfloat16, which is very slow on most processors.
     """
-    tall = update.shape[0] > update.shape[1]
-    x = (update.T if tall else update) / (update.norm() + 1e-12)
-    for _ in range(5):
-        gram = x @ x.T
-        x = torch.addmm(x, torch.addmm(gram, gram, gram, beta=-4.775, alpha=2.0315), x, beta=3.4445)
-    return x.T if tall else x
+    tall = updates.shape[1] > updates.shape[2]
+    x = (updates.mT if tall else updates) / (updates.norm(dim=(1, 2), keepdim=True) + 1e-12)
+    with quickly():
+        for _ in range(5):
+            gram = x @ x.mT
+            x = torch.baddbmm(x, torch.baddbmm(gram, gram, gram, beta=-4.775, alpha=2.0315), x, beta=3.4445)
+    return (x.mT if tall else x).float()
 
 
 def save(network: Network, path: Path) -> None:
@@ -84,10 +105,11 @@ def descend(
         others.param_groups[0]["lr"] = now
         others.step()
         with torch.no_grad():
-            for matrix, momentum in zip(matrices, momenta, strict=True):
-                assert matrix.grad is not None
-                update = _orthogonal(matrix.grad.lerp(momentum.lerp_(matrix.grad, 0.07), 0.93))
-                matrix.mul_(1 - now * decay).sub_(update, alpha=now * 0.2 * max(matrix.shape) ** 0.5)
+            for shape in sorted({matrix.shape for matrix in matrices}):
+                alike = [(m, momentum) for m, momentum in zip(matrices, momenta, strict=True) if m.shape == shape]
+                nudges = [m.grad.lerp(momentum.lerp_(m.grad, 0.07), 0.93) for m, momentum in alike]  # type: ignore[union-attr, arg-type]
+                for (matrix, _), update in zip(alike, _orthogonal(torch.stack(nudges)), strict=True):
+                    matrix.mul_(1 - now * decay).sub_(update, alpha=now * 0.2 * max(shape) ** 0.5)
         losses.append(loss.item())
         if step % _REPORT_EVERY == 0 or step == steps:
             print(f"{path.stem}: step {step} of {steps}, loss {np.mean(losses[-_REPORT_EVERY:]):.4f}", flush=True)

@@ -1,4 +1,4 @@
-"""Synthetic third sounds, their look-alikes, and murmurs, added to beats whose timing is known."""
+"""Synthetic third sounds and their look-alikes, added to beats whose timing is known."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from stethos.dsp.stage import RATE, Samples
-from stethos.tools.research.train.shaping import add_at, band_noise, between, gain, looped, passed, rms, swell, thump
+from stethos.tools.research.train.shaping import add_at, band_of, between, gain, looped, passed, rms, thump
 
 
 class Beat(NamedTuple):
@@ -35,13 +35,13 @@ def _add_s3(
     # Mostly at 20 to 70 Hz; but a chest piece that passes little bass leaves it nearly as high as S1 and S2.
     hz = between(rng, 22, 70) if rng.random() < 0.55 else pitch_hz * rng.uniform(0.55, 1.15)
     sound = thump(rng, hz, max(rng.uniform(0.05, 0.16), 2.2 / hz), rng.choice([0, 0, 0.3, 0.7]))
-    if rng.random() < 0.4:
+    if rng.random() < 0.3:
         sound, hz = _dulled_copy(rng, x, beats[rng.integers(len(beats))], pitch_hz)
     diastole = float(np.median([beat.next_s1 - beat.s2 for beat in beats]))
     delay = rng.uniform(0.10, np.clip(diastole - 0.1, 0.11, 0.22))
-    size, breath_hz, phase = peak * gain(rng, -26, 2), rng.uniform(0.15, 0.5), rng.random()
+    size, breath_hz, phase = peak * gain(rng, -28, 0), rng.uniform(0.15, 0.5), rng.random()
     sway_db, comes_and_goes, jitter = rng.choice([0, 1, 4]), rng.random() < 0.12, rng.choice([0, 0.002, 0.005])
-    own_band = passed(passed(x, "high", hz * 0.7, 2, True), "low", hz * 1.8, 2, True)
+    own_band = band_of(x, hz * 0.7, hz * 1.8)
     centres, faint = [], []
     for beat in beats:
         breath = np.sin(2 * np.pi * (breath_hz * beat.s2 + phase))
@@ -50,7 +50,7 @@ def _add_s3(
             this = sound * size * 10 ** (sway_db * breath / 20)
             add_centred(x, this, centre)
             centres.append(centre)
-            if rms(this) < rms(own_band[int((centre - 0.03) * RATE) : int((centre + 0.03) * RATE)]):
+            if rms(this) < 1.4 * rms(own_band[int((centre - 0.03) * RATE) : int((centre + 0.03) * RATE)]):
                 faint.append(centre)
     return centres, faint
 
@@ -86,44 +86,4 @@ def add_extra_sounds(
                 centre = getattr(beat, after) + delay * (1 - sway * np.sin(0.8 * beat.s1) ** 2)
                 if centre < (beat.s2 if after == "s1" else beat.next_s1) - 0.06:
                     add_centred(x, sound, centre)
-    return _add_s3(rng, x, beats, peak, pitch_hz) if rng.random() < 0.42 else ([], [])
-
-
-def _add_murmur(
-    rng: Generator, x: Samples, spans: list[tuple[float, float]], size: float, low_hz: float, crest: float
-) -> bool | None:
-    """Fill each span with one kind of murmur. Returns True, or None if it is too faint to be sure of hearing."""
-    high_hz = min(low_hz * between(rng, 1.8, 6), 1100)
-    noise = band_noise(rng, 4 * RATE, low_hz, high_hz)
-    if rng.random() < 0.1:  # a musical one
-        noise = 0.4 * noise + 1.3 * np.sin(2 * np.pi * np.sqrt(low_hz * high_hz) / RATE * np.arange(len(noise)))
-    floor = np.percentile(np.abs(passed(passed(x, "high", low_hz, 4), "low", high_hz, 4)), 40) * 1.5
-    sharpness, same_each_beat = between(rng, 0.3, 2.2), rng.random() < 0.3
-    for start, end in spans:
-        length = min(int((end - start) * RATE), RATE)
-        if length > 100:
-            at = 400 if same_each_beat else rng.integers(400, 3 * RATE)
-            add_at(x, noise[at : at + length] * swell(length, crest, sharpness) * size, start)
-    return True if size > 3 * floor else None
-
-
-def add_murmurs(rng: Generator, x: Samples, beats: list[Beat], peak: float) -> tuple[bool | None, bool | None]:
-    """Add a systolic murmur, a diastolic one, or both. Returns whether each can be heard."""
-    kind = rng.choice(["systolic", "diastolic", "both"], p=[0.62, 0.22, 0.16])
-    systolic: bool | None = False
-    diastolic: bool | None = False
-    if kind != "diastolic":
-        first, last = [(0, 1), (0.05, 0.95), (0.15, 0.85), (0, 0.6), (0.45, 1)][rng.integers(5)]
-        spans = [(b.s1 + first * (b.s2 - b.s1), b.s1 + last * (b.s2 - b.s1)) for b in beats]
-        size = peak * gain(rng, -28, -3)
-        systolic = _add_murmur(rng, x, spans, size, between(rng, 55, 260), rng.uniform(0.25, 0.8))
-    if kind != "systolic":
-        # Early and blowing, a rumble through the middle, or rising to S1.
-        first, last, low_hz, crest = [
-            (0, rng.uniform(0.5, 1), between(rng, 90, 300), rng.uniform(0.03, 0.25)),
-            (rng.uniform(0.15, 0.3), 1, between(rng, 35, 90), rng.uniform(0.25, 0.9)),
-            (rng.uniform(0.5, 0.7), 1, between(rng, 45, 220), rng.uniform(0.6, 0.9)),
-        ][rng.integers(3)]
-        spans = [(b.s2 + first * (b.next_s1 - b.s2), b.s2 + last * (b.next_s1 - b.s2)) for b in beats]
-        diastolic = _add_murmur(rng, x, spans, peak * gain(rng, -28, -6), low_hz, crest)
-    return systolic, diastolic
+    return _add_s3(rng, x, beats, peak, pitch_hz) if rng.random() < 0.33 else ([], [])

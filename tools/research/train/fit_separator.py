@@ -8,12 +8,25 @@ from numpy.random import Generator
 from torch import Tensor
 from torch.nn.functional import softplus
 
-from stethos.tools.research.train.descent import descend
+from stethos.dsp.learned.layers import Weights
+from stethos.dsp.learned.separator import MOST_TAKEN
+from stethos.tools.research.train.descent import Replay, descend, quickly
 from stethos.tools.research.train.library import Library
 from stethos.tools.research.train.networks import SeparatorNetwork
 from stethos.tools.research.train.separator_scenes import TREBLE, Scene, separator_scene
 
 _BATCH, _FRAMES = 32, 96
+
+
+def _clean_loss(logits: Tensor, sums: Tensor, usual: Tensor) -> Tensor:
+    """As `_loss` below, for `clean`."""
+    mixture, with_chest, chest = sums.unbind(2)
+    gain = 1 - MOST_TAKEN * torch.sigmoid(-logits)
+    error = (gain * (gain * mixture - 2 * with_chest) + chest).mean(0).sum(-1).clamp(min=0)
+    scale = torch.where(torch.arange(mixture.shape[-1]) >= TREBLE, 1 / usual, 0.3)
+    if_dropped = softplus(-logits)
+    doubts = 4 * chest * if_dropped + (mixture - 2 * with_chest + chest) * (if_dropped + logits)
+    return (0.7 * torch.log(error + 0.03) + 0.08 * (doubts.mean(0) * scale).sum(-1)).mean()
 
 
 def _loss(logits: Tensor, sums: Tensor, usual: Tensor) -> Tensor:
@@ -40,8 +53,12 @@ def _loss(logits: Tensor, sums: Tensor, usual: Tensor) -> Tensor:
     return (errors + (doubts.mean(0) * scale).sum(-1)).mean()
 
 
-def fit_separator(rng: Generator, library: Library, steps: int, path: Path) -> None:
+def fit_separator(rng: Generator, library: Library, steps: int, path: Path, start: Weights | None = None) -> None:
+    """From nothing, or more gently from `start`."""
     network = SeparatorNetwork()
+    if start:
+        network.load(start)
+    scenes = Replay(rng, lambda: separator_scene(rng, library, int(rng.integers(4, 8)) * _FRAMES), uses=2)
     state = network.blank_state(_BATCH)
     waiting: list[list[Scene]] = [[] for _ in range(_BATCH)]
 
@@ -49,16 +66,21 @@ def fit_separator(rng: Generator, library: Library, steps: int, path: Path) -> N
         nonlocal state
         for slot, stretches in enumerate(waiting):
             if not stretches:
-                count = int(rng.integers(4, 9))
-                scene = separator_scene(rng, library, count * _FRAMES)
+                scene = scenes.draw()
+                count = len(scene.wide) // _FRAMES
                 stretches += map(Scene._make, zip(*(np.split(array, count) for array in scene), strict=True))
                 # Otherwise the old state stays, which teaches recovery when the chest piece is moved.
                 if rng.random() < 0.6:
                     state[..., slot, :] = 0
         batch = [stretches.pop(0) for stretches in waiting]
-        wide, sums = (np.stack([getattr(scene, name) for scene in batch], axis=1) for name in ("wide", "sums"))
+        wide, sums, prompt_sums, usual = (
+            torch.from_numpy(np.stack([getattr(scene, name) for scene in batch], axis=1))
+            for name in ("wide", "sums", "prompt_sums", "usual")
+        )
         local = np.stack([scene.local.transpose(1, 0, 2) for scene in batch], axis=2)
-        logits, state = network(torch.from_numpy(wide), torch.from_numpy(local), state)
-        return _loss(logits, torch.from_numpy(sums), torch.from_numpy(np.stack([s.usual[0] for s in batch])))
+        with quickly():
+            logits, state = network(wide, torch.from_numpy(local), state)
+        logits = logits.float()
+        return _loss(logits[:2], sums, usual[0]) + _clean_loss(logits[2], prompt_sums, usual[0])
 
-    descend(network, next_loss, rng, steps, rate=3e-3, decay=0.03, path=path)
+    descend(network, next_loss, rng, steps, rate=1.5e-3 if start else 3e-3, decay=0.03, path=path)

@@ -6,12 +6,15 @@ import numpy as np
 from numpy.random import Generator
 from numpy.typing import NDArray
 from scipy.ndimage import uniform_filter1d
-from scipy.signal import find_peaks
 
 from stethos.dsp.stage import RATE, Samples
 from stethos.tools.research.corpus import DIASTOLE, S1, S2, SYSTOLE, Recording
-from stethos.tools.research.train.extras import Beat, add_extra_sounds, add_murmurs
+from stethos.tools.research.train.extras import Beat, add_extra_sounds
+from stethos.tools.research.train.hindsight import has_diastolic_bump, s3_centres, systolic_excess_db
+from stethos.tools.research.train.murmurs import add_murmurs
 from stethos.tools.research.train.shaping import band_noise, between, gain, passed, rattled, rms
+
+_PLAIN_MURMUR_DB = 6  # of systole over diastole
 
 
 @dataclass(frozen=True)
@@ -24,7 +27,8 @@ class Heart:
     systolic_murmur: bool | None = None
     diastolic_murmur: bool | None = None
     poor: bool | None = False
-    faint_s3: list[float] = field(default_factory=list)  # those of `s3` that lie under the heart's own floor
+    faint_s3: list[float] = field(default_factory=list)  # those of `s3` that hardly rise above the heart's own floor
+    sureness: float = 1.0  # of the murmurs' labels
 
 
 def state_of_samples(states: Samples, length: int) -> NDArray[np.int8]:
@@ -51,31 +55,38 @@ def clarity_db(heart: Heart) -> float:
     return 20 * np.log10(rms(x) / rms(x[state_of_samples(heart.states, len(x)) == DIASTOLE]))
 
 
-def has_diastolic_bump(samples: Samples, beats: list[Beat], least_db: float) -> bool | None:
-    """Whether early diastole, in the typical beat, has a bump that high. None with too few beats to tell."""
-    starts = [int(beat.s2 * RATE) for beat in beats if beat.next_s1 - beat.s2 > 0.2]
-    if len(starts) < 4:
-        return None
-    room = min(int(np.median([beat.next_s1 - beat.s2 for beat in beats]) * RATE) - 240, int(0.3 * RATE))
-    for low, high in ((20, 80), (80, 300)):
-        power = uniform_filter1d(passed(passed(samples, "high", low, 2, True), "low", high, 2, True) ** 2, 160)
-        typical = np.median([power[start : start + room] for start in starts if start + room <= len(power)], axis=0)
-        if len(find_peaks(10 * np.log10(typical[RATE // 25 :] + 1e-20), prominence=least_db)[0]):
-            return True
-    return False
+def labelled_murmurs(recording: Recording) -> tuple[bool | None, bool | None]:
+    """Whether the source says that there is a systolic murmur, and a diastolic one."""
+    label = recording.label.lower()
+    systolic, diastolic = "systolic" in label, "diastolic" in label
+    if recording.murmur == "absent":
+        return False, False
+    if (systolic or diastolic) and (recording.murmur in ("present", "faint") or "murmur" in label):
+        return systolic, diastolic
+    if recording.murmur == "present":  # nearly all such murmurs are systolic, and the table does not say which are not
+        return True, None
+    described = recording.states is None and recording.s3 and not recording.murmur and "murmur" not in label
+    return (False, False) if described else (None, None)  # a teaching clip's label names all that is in it
 
 
 def recorded_heart(recording: Recording) -> Heart:
-    """Recorded S3s are not learned from: they are so few that they are worth more as a check."""
-    murmur = {"present": True, "absent": False}.get(recording.murmur)
-    # The segmented recordings have no S3 labels, so this one is our own.
+    """The source's labels, and where it has none, those that hindsight gives."""
+    x = recording.samples - recording.samples.mean()
     beats = [] if recording.states is None else beats_in(recording.states)
-    no_s3 = has_diastolic_bump(recording.samples, beats, 2.5) is False
+    s3: list[float] | None = None
+    if recording.s3 == "yes":
+        s3 = s3_centres(x, beats)
+    elif recording.s3 == "no" or has_diastolic_bump(x, beats, 3.5) is False:
+        s3 = []
+    systolic, diastolic = labelled_murmurs(recording)
+    excess_db = systolic_excess_db(x, beats)
+    if systolic is None and recording.murmur == "elsewhere" and excess_db > _PLAIN_MURMUR_DB:
+        systolic = True
+    if systolic and diastolic is None and excess_db > _PLAIN_MURMUR_DB:
+        diastolic = False
     poor = recording.murmur == "unknown" if recording.states is not None else False if recording.clear else None
-    # Nearly all of the recorded murmurs are systolic, and the table does not say which are not.
-    return Heart(
-        recording.samples, recording.states, [] if no_s3 else None, murmur, False if murmur is False else None, poor
-    )
+    sureness = 0.3 if recording.murmur == "faint" else 1.0
+    return Heart(x, recording.states, s3, systolic, diastolic, poor, sureness=sureness)
 
 
 def whole_beats(heart: Heart) -> Heart | None:
@@ -90,7 +101,8 @@ def whole_beats(heart: Heart) -> Heart | None:
     states = run[onsets[0] : onsets[-1]]
     x = heart.samples[int(states[0, 0] * RATE) : int(states[-1, 1] * RATE)]
     x = x - np.linspace(x[0], x[-1], len(x))  # no step at the join
-    return replace(heart, samples=x, states=states - [states[0, 0], states[0, 0], 0])
+    s3 = heart.s3 and [t - states[0, 0] for t in heart.s3 if states[0, 0] < t < states[-1, 1]]
+    return replace(heart, samples=x, states=states - [states[0, 0], states[0, 0], 0], s3=s3)
 
 
 def _quietened(rng: Generator, heart: Heart) -> Heart:
@@ -105,20 +117,29 @@ def _quietened(rng: Generator, heart: Heart) -> Heart:
     return replace(heart, samples=x * gate + floor, s3=[], diastolic_murmur=False)
 
 
-def embellished(rng: Generator, heart: Heart) -> Heart:
+def _softened(rng: Generator, x: Samples, state: NDArray[np.int8]) -> Samples:
+    """With S1, S2 or both turned down, as a stiff or leaking valve leaves them."""
+    gains = np.ones(DIASTOLE + 1)
+    gains[[[S2], [S1], [S1, S2], [S1, S2]][rng.integers(4)]] = gain(rng, -20, -4)
+    return x * uniform_filter1d(gains[state], 80, mode="wrap")
+
+
+def embellished(rng: Generator, heart: Heart, textures: list[Samples]) -> Heart:
     """A heart from `whole_beats`, with a synthetic S3, its look-alikes or a murmur added to its real beats."""
-    if heart.s3 is None or rng.random() < 0.25:
+    murmuring = heart.systolic_murmur is False and rng.random() < 0.45
+    if heart.s3 or rng.random() < (0.15 if heart.s3 is not None else 0.3 if murmuring else 0.8):
         heart = _quietened(rng, heart)
     assert heart.states is not None
     x = passed(heart.samples, "high", 20, 2, True)
     state = state_of_samples(heart.states, len(x))
     beats = beats_in(np.vstack((heart.states, heart.states[:1] + np.array([1, 1, 0]) * len(x) / RATE)))
     peak = 3 * rms(x[(state == S1) | (state == S2)])
-    s3, faint = add_extra_sounds(rng, x, beats, peak, between(rng, 45, 110))
-    if rng.random() < 0.15:
-        x = rattled(rng, x)
-    heart = replace(heart, samples=x, s3=s3, faint_s3=faint)
-    if heart.systolic_murmur is False and rng.random() < 0.3:
-        systolic, diastolic = add_murmurs(rng, x, beats, peak)
-        return replace(heart, systolic_murmur=systolic, diastolic_murmur=diastolic)
-    return heart
+    if murmuring:
+        burying = rng.random() < 0.25
+        x = _softened(rng, x, state) if burying or rng.random() < 0.1 else x
+        systolic, diastolic = add_murmurs(rng, x, beats, peak, textures, burying)
+        heart = replace(heart, systolic_murmur=systolic, diastolic_murmur=diastolic, sureness=1.0)
+    if heart.s3 is not None:
+        s3, faint = add_extra_sounds(rng, x, beats, peak, between(rng, 45, 110))
+        heart = replace(heart, s3=s3, faint_s3=faint)
+    return replace(heart, samples=rattled(rng, x) if rng.random() < 0.12 else x)

@@ -1,6 +1,7 @@
 """The pools of sound that scenes are drawn from."""
 
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -8,12 +9,13 @@ from numpy.random import Generator
 
 from stethos.dsp.learned.layers import Weights
 from stethos.dsp.stage import RATE, Samples
-from stethos.tools.research.corpus import Recording
+from stethos.tools.research.corpus import SYSTOLE, Recording
 from stethos.tools.research.train import synthetic_noises
 from stethos.tools.research.train.hearts import Heart, clarity_db, recorded_heart, whole_beats
-from stethos.tools.research.train.negatives import negatives_in
 from stethos.tools.research.train.shaping import between, coloured, gain, looped, passed, unit
-from stethos.tools.research.train.synthetic_hearts import synthetic_heart
+from stethos.tools.research.train.synthetic_hearts import retimed_heart, synthetic_heart
+from stethos.tools.research.train.synthetic_lungs import Breathing, breathing
+from stethos.tools.research.train.unsegmented import unsegmented_in
 
 T = TypeVar("T")
 _CLEAR_DB = 6  # a recording stands this far above its diastole before it may serve as the truth of a mixture
@@ -32,27 +34,49 @@ def played(rng: Generator, x: Samples, length: int, spread: float) -> Samples:
     return looped(x, float(rng.integers(len(x))), speed, length)
 
 
+def balanced(items: Iterable[tuple[Recording, T]], power: float = 0.5) -> list[T]:
+    """The items, repeated so that each collection's share follows that power of its size, and none drowns the rest."""
+    by_source = defaultdict(list)
+    for recording, item in items:
+        by_source[recording.source].append(item)
+    most = max(map(len, by_source.values()), default=0)
+    return [item for pool in by_source.values() for item in pool * round(2 * (most / len(pool)) ** (1 - power))]
+
+
+def _texture(heart: Heart) -> Samples:
+    """The middles of a murmur's systoles, joined into one steady sound."""
+    assert heart.states is not None
+    x, pieces = passed(heart.samples, "high", 40, 2, True), [np.zeros(4)]
+    for start, end, _ in heart.states[heart.states[:, 2] == SYSTOLE]:
+        if len(piece := x[int((start + 0.01) * RATE) : int((end - 0.01) * RATE)]) > 100:
+            pieces.append(unit(piece) * np.minimum(np.minimum(np.arange(len(piece)), np.arange(len(piece))[::-1]), 24))
+    return np.concatenate(pieces)
+
+
 class Library:
     """Recorded sounds sorted by use, and synthetic ones that are replaced little by little as they are drawn."""
 
     def __init__(self, rng: Generator, recordings: list[Recording], listener: Weights | None = None) -> None:
-        """Given a `listener` to find their beats, recordings labelled as having no S3 are used as that too."""
+        """Given a `listener` to find their beats, recordings with an S3 label and no segmentation are used too."""
         self._rng = rng
-        self.negatives = negatives_in(recordings, listener) if listener else []
+        self.unsegmented = unsegmented_in(recordings, listener) if listener else []
         hearts = [(r, recorded_heart(r)) for r in recordings if r.kind == "heart"]
-        self.annotated = [heart for _, heart in hearts if heart.states is not None]
-        self.murmurs = [heart for heart in self.annotated if heart.systolic_murmur]
+        annotated = [(r, heart) for r, heart in hearts if heart.states is not None]
+        self.annotated = balanced(annotated, 0.6)
+        self.murmurs = balanced(((r, heart) for r, heart in annotated if heart.systolic_murmur), 0.8)
+        self.with_s3 = [heart for _, heart in annotated if heart.s3]
         loops = [(r, loop) for r, heart in hearts if not heart.poor and (loop := whole_beats(heart))]
-        self.loops = [loop for _, loop in loops]
-        self.clear_loops = [loop for r, loop in loops for _ in range(r.clear + int(clarity_db(loop) > _CLEAR_DB))]
-        self._donors = [loop for r, loop in loops if r.clear and loop.systolic_murmur is False]
+        self.loops = balanced(loops)
+        clear = [(r, loop) for r, loop in loops for _ in range(r.clear + int(clarity_db(loop) > _CLEAR_DB))]
+        self.clear_loops = balanced(clear, 0.7)
+        self._donors = [loop for loop in self.clear_loops if loop.systolic_murmur is False]
+        textures = (_texture(loop) for r, loop in clear if r.clear and loop.systolic_murmur)
+        self.textures = [texture for texture in textures if len(texture) > RATE // 2]
         self.clear_unannotated = [heart for r, heart in hearts if heart.states is None and r.clear]
         self.unannotated = [recorded_heart(r) for r in recordings if r.kind in ("heart", "chest") and r.states is None]
-        lungs = [r for r in recordings if r.kind == "lung"]
-        self._lungs = [
-            [r.samples for r in lungs if r.source == source for _ in range(3 if r.clear else 1)]
-            for source in sorted({r.source for r in lungs})
-        ]
+        lungs = [(r, r.samples - r.samples.mean()) for r in recordings if r.kind == "lung"]
+        self._lungs = balanced(((r, x) for r, x in lungs for _ in range(3 if r.clear else 1)), 0.15)
+        self._sick_lungs = balanced(((r, x) for r, x in lungs if r.label != "Normal"), 0.4)
         self._cries = [r.samples for r in recordings if r.kind == "cry"]
         self._noises = [r.samples for r in recordings if r.kind == "noise"]
         self._made: dict[str, list] = {}
@@ -65,17 +89,25 @@ class Library:
             return pool[-1]
         return pick(self._rng, (1, pool))
 
-    def synthetic_heart(self) -> Heart:
-        return self._synthetic("heart", lambda rng: synthetic_heart(rng, self._donors), 0.35)
+    def _invented_heart(self, rng: Generator) -> Heart:
+        if self.clear_loops and rng.random() < 0.4:
+            return retimed_heart(rng, pick(rng, (0.7, self.clear_loops), (0.3, self.loops)), self.textures)
+        return synthetic_heart(rng, self._donors, self.textures)
 
-    def lung(self, length: int) -> Samples:
+    def synthetic_heart(self, renewal: float = 0.35) -> Heart:
+        return self._synthetic("heart", self._invented_heart, renewal)
+
+    def synthetic_lung(self, renewal: float = 0.1) -> Breathing:
+        return self._synthetic("lung", breathing, renewal)
+
+    def lung(self, length: int, sick: float = 0.2) -> Samples:
         """Breath sounds as they were recorded, with their rumble. One may hold a faint heart."""
         rng = self._rng
-        if self._lungs and rng.random() < 0.72:
-            x = played(rng, pick(rng, *((1, pool) for pool in self._lungs)), length, 1.35)
+        if self._lungs and rng.random() < 0.82:
+            x = played(rng, pick(rng, (1 - sick, self._lungs), (sick, self._sick_lungs)), length, 1.3)
         else:
-            x = played(rng, self._synthetic("lung", synthetic_noises.breathing, 0.12), length, 1.2)
-        return coloured(rng, x, 11) if rng.random() < 0.75 else x
+            x = played(rng, self.synthetic_lung().samples, length, 1.2)
+        return coloured(rng, x, 11) if rng.random() < 0.7 else x
 
     def voice(self, length: int, muffled: bool = True) -> Samples:
         rng = self._rng
@@ -84,10 +116,10 @@ class Library:
         x = played(rng, x, length, 1.3)
         return self._muffled(x) if muffled else x
 
-    def room(self, length: int, muffled: bool = True) -> Samples:
+    def room(self, length: int, muffled: bool = True, recorded_share: float = 0.65) -> Samples:
         rng, x = self._rng, np.zeros(length)
         for _ in range(1 + (rng.random() < 0.25)):
-            recorded = self._noises and rng.random() < 0.72
+            recorded = self._noises and rng.random() < recorded_share
             one = pick(rng, (1, self._noises)) if recorded else self._synthetic("room", synthetic_noises.room, 0.2)
             x += unit(played(rng, one[::-1].copy() if rng.random() < 0.15 else one, length, 1.7)) * gain(rng, -10, 0)
         return self._muffled(x) if muffled else x

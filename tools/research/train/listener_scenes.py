@@ -12,12 +12,14 @@ from stethos.dsp.learned.listener import EDGES, INPUTS, Heard
 from stethos.dsp.stage import RATE, Samples
 from stethos.tools.research.corpus import DIASTOLE, S1, S2, SYSTOLE
 from stethos.tools.research.train.hearts import Heart, embellished
+from stethos.tools.research.train.instruments import digitised, instrument
 from stethos.tools.research.train.library import Library, pick
 from stethos.tools.research.train.mishaps import against, handling, level_changes
-from stethos.tools.research.train.negatives import varied
-from stethos.tools.research.train.shaping import band_noise, between, looped, passed, rms, through_stethoscope, wander
+from stethos.tools.research.train.shaping import band_noise, between, looped, passed, rms, wander
 from stethos.tools.research.train.synthetic_noises import hum
+from stethos.tools.research.train.unsegmented import varied
 
+MURMURS = slice(Heard.SYSTOLIC_MURMUR, Heard.DIASTOLIC_MURMUR + 1)
 _SPREAD_S = 0.024  # of the bump that marks a sound's centre
 _HEART_BANDS = np.array([2, 6, 13, 26])  # bins: three octaves or so, from 30 to 400 Hz
 
@@ -33,21 +35,22 @@ class Scene(NamedTuple):
 
 def _choose_heart(rng: Generator, library: Library) -> tuple[Heart, float, float]:
     """A heart, the speed to play it at, and the chance of adding noise to it."""
-    if library.negatives and rng.random() < 0.18:
-        return varied(rng, pick(rng, (1, library.negatives))), between(rng, 0.8, 1.25), 0.4
     share = rng.random()
-    if share < 0.42 and library.annotated:
-        heart = pick(rng, (0.85, library.annotated), (0.15, library.murmurs))
-        return heart, between(rng, 0.8, 1.18), 0.3
-    if share < 0.64 and library.loops:
-        return (
-            embellished(rng, pick(rng, (0.4, library.loops), (0.6, library.clear_loops))),
-            between(rng, 0.88, 1.1),
-            0.55,
-        )
-    if share < 0.69 and library.unannotated:
+    if share < 0.08 and library.unsegmented:
+        return varied(rng, pick(rng, (1, library.unsegmented))), between(rng, 0.8, 1.25), 0.35
+    if 0.08 <= share < 0.53 and library.annotated:
+        heart = pick(rng, (0.72, library.annotated), (0.21, library.murmurs), (0.07, library.with_s3))
+        assert heart.states is not None
+        # Played slowly, a child's heart passes for an adult's.
+        quick = np.count_nonzero(heart.states[:, 2] == S1) > 1.4 * len(heart.samples) / RATE
+        slowest = 0.62 if quick and rng.random() < 0.4 else 0.85
+        return heart, between(rng, slowest, 1.18), 0.22
+    if 0.53 <= share < 0.74 and library.loops:
+        loop = pick(rng, (0.55, library.loops), (0.45, library.clear_loops))
+        return embellished(rng, loop, library.textures), between(rng, 0.85, 1.12), 0.35
+    if 0.74 <= share < 0.75 and library.unannotated:
         return pick(rng, (1, library.unannotated)), between(rng, 0.85, 1.2), 0.3
-    return library.synthetic_heart(), between(rng, 0.94, 1.06), 0.65
+    return library.synthetic_heart(), between(rng, 0.94, 1.06), 0.5
 
 
 def _interference(rng: Generator, library: Library, length: int) -> Samples:
@@ -63,7 +66,8 @@ def _without_heart(rng: Generator, library: Library, length: int) -> Samples:
         return passed(library.lung(length), "high", between(rng, 150, 220), 4, True)
     if share < 0.22:
         return hum(rng, length) if rng.random() < 0.4 else library.hiss(length)
-    return (library.room if share < 0.75 else library.voice)(length, muffled=rng.random() < 0.45)
+    muffled = rng.random() < 0.45
+    return library.room(length, muffled, 0.45) if share < 0.85 else library.voice(length, muffled)
 
 
 def _bumps(times: Samples, centres: Samples, loop_s: float) -> Samples:
@@ -87,15 +91,17 @@ def _label(heart: Heart, times: Samples, targets: Samples, weights: Samples) -> 
     if heart.s3 is not None:
         targets[:, Heard.S3] = _bumps(times, np.array(heart.s3), loop_s)
         weights[:, Heard.S3] = _bumps(times, np.array(heart.faint_s3), loop_s) < 0.02
+        if heart.s3:  # an S3 is not marked where its beat is not
+            weights[:, Heard.S3] *= (times < max(heart.s3) + 0.3) & (times > min(heart.s3) - 0.3)
+            weights[:, Heard.S3] *= 1 if heart.states is None else state > 0
     else:
         weights[:, Heard.S3] = (state > 0) & (state != DIASTOLE) & (targets[:, Heard.S2] < 0.01)
-    for output, murmur, phase in (
-        (Heard.SYSTOLIC_MURMUR, heart.systolic_murmur, SYSTOLE),
-        (Heard.DIASTOLIC_MURMUR, heart.diastolic_murmur, DIASTOLE),
-    ):
+    for output, murmur in enumerate((heart.systolic_murmur, heart.diastolic_murmur), MURMURS.start):
         if murmur is not None:
             targets[:, output] = murmur
-            weights[:, output] = (state == phase) + (0 if murmur else 0.15) * (state == 0)
+            weights[:, output] = heart.sureness * (
+                1 if heart.states is None else np.maximum(state > 0, 0.3 * (not murmur))
+            )
     targets[:, Heard.NOISE] = bool(heart.poor)
     weights[:, Heard.NOISE] = 0 if heart.poor is None else 0.3 if heart.poor else state > 0
 
@@ -105,44 +111,46 @@ def _loudness(spectra: Spectra) -> Samples:
 
 
 def listener_scene(rng: Generator, library: Library, frames: int) -> Scene:
-    length = frames * HOP
+    length, share = frames * HOP, rng.random()
     targets, weights = np.zeros((2, frames, len(Heard)))
-    if rng.random() < 0.1:
-        sound, beating = against(_without_heart(rng, library, length), 0), np.zeros(length)
-        other, heard = sound + handling(rng, length), np.zeros(length, bool)
+    beating, other, heard = np.zeros(length), np.zeros(length), np.ones(length, bool)
+    if share < 0.12:
+        other, heard = against(_without_heart(rng, library, length), 0), ~heard
+    elif share < 0.16:  # its owner's heart may be heard or not, but breath is no murmur
+        beating = against(library.lung(length, sick=0.4), 0)
+        weights[:, MURMURS], weights[:, Heard.S3] = 1, 0.3
     else:
         heart, speed, noise_chance = _choose_heart(rng, library)
         # A recording that does not loop in rhythm is played from where the rest of it fills the scene.
         start = rng.random() * max(len(heart.samples) - length * speed, RATE / 2)
         beating = looped(heart.samples, start, speed, length)
-        beating = through_stethoscope(rng, beating) if rng.random() < 0.75 else beating
         beating /= rms(passed(beating, "high", 20))
         times = (start / RATE + (centre_s(0) + HOP_S * np.arange(frames)) * speed) % (len(heart.samples) / RATE)
         _label(heart, times, targets, weights)
-        other, heard = handling(rng, length), np.ones(length, bool)
         if rng.random() < noise_chance:
-            snr_db = rng.normal(5, 6)
+            snr_db = rng.normal(6, 6)
             other += against(_interference(rng, library, length), snr_db)
-            weights[:, Heard.SYSTOLIC_MURMUR : Heard.DIASTOLIC_MURMUR + 1] *= np.clip((snr_db + 4) / 16, 0.1, 1)
-        if rng.random() < 0.25:  # muscle and friction, whose random bumps look like third sounds
-            low_hz, snr_db = between(rng, 18, 60), rng.uniform(-3, 20)
+            weights[:, MURMURS] *= np.where(targets[:, MURMURS], np.clip((snr_db - 2) / 18, 0.1, 1), 1)
+        if rng.random() < 0.18:  # muscle and friction, whose random bumps look like third sounds
+            low_hz, snr_db = between(rng, 18, 60), rng.uniform(0, 22)
             bumps = band_noise(rng, length, low_hz, low_hz * between(rng, 1.5, 3))
             other += against(bumps * np.exp(rng.uniform(0, 0.6) * wander(rng, length, 0.15)), snr_db)
-        if rng.random() < 0.06:  # the chest piece is put on or lifted off
+        if rng.random() < 0.05:  # the chest piece is put on or lifted off
             heard = (np.arange(length) < rng.integers(length)) ^ (rng.random() < 0.5)
             other += against(library.room(length), rng.uniform(5, 30))
+    beating *= heard
+    if rng.random() < 0.75:
+        response = instrument(rng)
+        beating, other = response(beating), response(other)
+    other += handling(rng, length) * rms(passed(beating + other, "high", 20)) * (rng.random() < 0.7)
     gains = level_changes(rng, length)
-    sound = (beating * heard + other) * gains
-    if rng.random() < 0.05:  # a file at a low sampling rate
-        sound = passed(sound, "low", rng.choice([470, 940]), 10)
-    if rng.random() < 0.04:
-        sound = np.clip(sound, *(np.array([-1, 1]) * np.abs(sound).max() * rng.uniform(0.2, 0.7)))
+    sound = digitised(rng, beating + other) * gains
     spectra, others = spectra_of(Framer().push(sound)), spectra_of(Framer().push(other * gains))
     drowned = (_loudness(others) > 0.5 * _loudness(spectra)).sum(axis=1) >= 2
     targets[drowned, Heard.NOISE] = weights[drowned, Heard.NOISE] = 1
     absent = ~np.roll((heard & (gains > 0))[::HOP], 1)
     targets[absent], weights[absent] = 0, 1
-    weights[absent, Heard.SYSTOLIC_MURMUR : Heard.DIASTOLIC_MURMUR + 1] = 0.05
+    weights[absent, MURMURS] = 0.3
     weights[absent, Heard.NOISE] = 0
     features = BandLevels(EDGES).push(spectra)[0].reshape(frames, INPUTS)
     return Scene(features, targets.astype(np.float32), weights.astype(np.float32), sound)

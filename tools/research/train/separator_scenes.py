@@ -3,33 +3,37 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.random import Generator
 
 from stethos.dsp.learned.bands import band_products
 from stethos.dsp.learned.cues import BANDS, EDGES, CueFinder
-from stethos.dsp.learned.frames import HOP, WINDOW, Floats, Framer, spectra_of
+from stethos.dsp.learned.frames import HOP, WINDOW, Floats, Framer, Spectra, spectra_of
+from stethos.dsp.learned.prompt import AIMED_AT, REACH
 from stethos.dsp.stage import RATE, Samples
-from stethos.tools.research.corpus import SYSTOLE
+from stethos.tools.research.corpus import DIASTOLE, SYSTOLE
 from stethos.tools.research.train.hearts import state_of_samples
+from stethos.tools.research.train.instruments import instrument
 from stethos.tools.research.train.library import Library, pick, played
 from stethos.tools.research.train.mishaps import against, handling, level_changes, rumble
-from stethos.tools.research.train.shaping import between, gain, looped, passed, rms, through_stethoscope, unit
+from stethos.tools.research.train.shaping import between, gain, looped, passed, rms, unit
 
 TREBLE = 8  # the first band above 120 Hz: murmurs, wheezes and crackles lie there, far softer than the bass
+_PROMPT = np.hanning(2 * REACH) * (WINDOW / (2 * REACH)) ** 0.5
 # Each kind of scene, and its share.
 _KINDS = {
-    "heart lung": 0.32,
-    "heart room": 0.2,
-    "heart voice": 0.11,
-    "heart hiss": 0.1,
-    "heart lung room": 0.04,
-    "heart lung voice": 0.02,
+    "heart lung": 0.22,
+    "heart room": 0.11,
+    "heart voice": 0.06,
+    "heart hiss": 0.08,
+    "heart lung room": 0.13,
+    "heart lung voice": 0.08,
     "heart": 0.04,
-    "raw-murmur": 0.05,
-    "raw-lung": 0.08,
-    "lung room": 0.015,
-    "lung voice": 0.01,
-    "room": 0.01,
+    "raw-heart": 0.075,
+    "raw-lung": 0.17,
+    "lung room": 0.01,
+    "lung voice": 0.015,
+    "room": 0.005,
     "voice": 0.005,
 }
 
@@ -42,6 +46,8 @@ class Scene(NamedTuple):
     # For each band: the mixture's power, then for heart and lung its product with the mixture and its own power,
     # then the power of the rest. The mixture's mean power is 1. All are 0 where the truth is not known.
     sums: Floats
+    # For `clean`, whose gains are for newer sound: the mixture's power, its product with the chest's, and the chest's.
+    prompt_sums: Floats
     usual: Floats  # the mixture's mean power in the treble
 
 
@@ -51,7 +57,13 @@ def _heart(rng: Generator, library: Library, length: int) -> Samples:
     else:
         heart = pick(rng, (0.66, library.clear_loops), (0.34, library.clear_unannotated))
         x = played(rng, heart.samples, length, 1.3)
-    return unit(passed(through_stethoscope(rng, x) if rng.random() < 0.7 else x, "high", 20, 4, True))
+    return unit(passed(instrument(rng, 140, 0.15)(x) if rng.random() < 0.6 else x, "high", 20, 4, True))
+
+
+def _prompt_spectra(x: Samples) -> Spectra:
+    """Of the short stretches that each frame's gains for `clean` act on."""
+    padded = np.pad(x, (len(_PROMPT) // 2 + AIMED_AT - HOP, len(_PROMPT)))
+    return np.fft.rfft(sliding_window_view(padded, len(_PROMPT))[::HOP][: len(x) // HOP] * _PROMPT, WINDOW)
 
 
 def separator_scene(rng: Generator, library: Library, frames: int) -> Scene:
@@ -61,25 +73,28 @@ def separator_scene(rng: Generator, library: Library, frames: int) -> Scene:
     def snr_db() -> float:
         return float(rng.normal(0.5, 3.5) if rng.random() < 0.75 else rng.uniform(-10, 22))
 
-    if "heart" in parts or ("raw-murmur" in parts and not library.murmurs):
+    if "heart" in parts or ("raw-heart" in parts and not library.murmurs):
         heart = _heart(rng, library, length)
-    elif "raw-murmur" in parts:
-        # As recorded, with whatever else was in the room. Only the murmur is surely the heart's.
-        murmur, speed = pick(rng, (1, library.murmurs)), between(rng, 0.8, 1.15)
+    elif "raw-heart" in parts:
+        # As recorded, with whatever else was in the room. Only S1, S2 and a murmur are surely the heart's.
+        murmur, speed = pick(rng, (0.75, library.murmurs), (0.25, library.loops)), between(rng, 0.7, 1.15)
         assert murmur.states is not None
-        heart = unit(through_stethoscope(rng, looped(murmur.samples, 0.0, speed, length)))
+        heart = looped(murmur.samples, 0.0, speed, length)
+        heart = unit(instrument(rng, 140, 0.15)(heart) if rng.random() < 0.6 else heart)
         centres = (np.arange(frames) * HOP - WINDOW // 2) * speed % len(murmur.samples)
         state = state_of_samples(murmur.states, len(murmur.samples))[centres.astype(int)]
-        known *= np.where(state == SYSTOLE, 1, np.where(state > 0, 0.1, 0))[:, None]
+        sureness = np.array([0, 0.3, 1 if murmur.systolic_murmur else 0, 0.3, 0])  # for each state
+        sureness[DIASTOLE] = 0.05 * sureness[SYSTOLE]
+        known *= sureness[state][:, None]
         known[:, :3] = 0
     if "raw-lung" in parts:
         # The bass of a lung recording is handling rumble and the patient's own heart.
-        lung, known[:, : TREBLE + 1] = unit(library.lung(length)), 0
+        lung, known[:, : TREBLE + 1] = unit(library.lung(length, sick=0.7)), 0
         if rng.random() < 0.5:
             rest += passed(rumble(rng, length), "low", 60, 6) * gain(rng, -10, 20)
     if "lung" in parts:
         corner_hz = rng.uniform(70, 90) if rng.random() < 0.8 else between(rng, 50, 160)
-        lung = against(passed(library.lung(length), "high", corner_hz, 4, True), snr_db())
+        lung = against(passed(library.lung(length, sick=0.1), "high", corner_hz, 4, True), snr_db())
     for name, source in (("room", library.room), ("voice", library.voice), ("hiss", library.hiss)):
         if name in parts:
             rest += against(source(length), snr_db() + 2 * (name == "hiss") + 4 * (len(parts) > 2))
@@ -104,8 +119,11 @@ def separator_scene(rng: Generator, library: Library, frames: int) -> Scene:
     loudest = np.max([np.roll(gains[::HOP], age) for age in range(WINDOW // HOP + 2)], axis=0)
     known /= np.maximum(loudest, 1e-3)[:, None] ** 2
     known[: RATE // HOP // 2] *= 0.3  # nothing has been heard yet
+    mixture, chest = _prompt_spectra((heart + lung + rest) * gains), _prompt_spectra((heart + lung) * gains)
+    sums += [band_products(a, b, EDGES) for a, b in ((mixture, mixture), (mixture, chest), (chest, chest))]
     stacked = np.stack(sums, axis=1) * known[:, None]
+    stacked[:, -3:] *= (gains[::HOP] == np.roll(gains[::HOP], -1))[:, None, None] | (gains.max() < 3 * gains.min())
     stacked /= stacked[:, 0].sum(axis=1).mean() + 1e-20
     stacked[np.abs(stacked) < 1e-15] = 0
     usual = np.full((frames, 1), stacked[:, 0, TREBLE:].sum(axis=1).mean() + 1e-9)
-    return Scene(cues.wide, cues.local, stacked.astype(np.float32), usual.astype(np.float32))
+    return Scene(cues.wide, cues.local, *(x.astype(np.float32) for x in (stacked[:, :-3], stacked[:, -3:], usual)))

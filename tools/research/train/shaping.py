@@ -3,10 +3,10 @@
 from functools import cache
 
 import numpy as np
-from numba import njit
 from numpy.random import Generator
 from scipy import signal
 
+from stethos.dsp.compiled import njit
 from stethos.dsp.stage import RATE, Samples
 
 
@@ -28,37 +28,55 @@ def unit(x: Samples) -> Samples:
 
 
 @cache
-def _butterworth(order: int, hz: int, kind: str) -> Samples:
+def _designed(order: int, hz: int, kind: str) -> Samples:
     return signal.butter(order, hz, kind, fs=RATE, output="sos")
 
 
+def butterworth(order: int, hz: float, kind: str) -> Samples:
+    """The sections of a "low" or "high" pass. The corner is rounded to 2 figures, so that designs are reused."""
+    return _designed(order, int(float(f"{min(hz, 1900):.2g}")), kind)
+
+
+def peaking(hz: float, quality: float, lift: float) -> Samples:
+    """A section that multiplies the sound near `hz` by `lift`."""
+    angle, root = 2 * np.pi * hz / RATE, lift**0.5
+    width, cosine = np.sin(angle) / (2 * quality), -2 * np.cos(angle)
+    section = np.array([[1 + width * root, cosine, 1 - width * root, 1 + width / root, cosine, 1 - width / root]])
+    return section / section[0, 3]
+
+
+@njit(cache=True, fastmath=True)
+def filtered(sections: Samples, x: Samples) -> Samples:
+    """What scipy's sosfilt gives, without the checks that take it longer than a scene's filtering does."""
+    out, held = np.empty(len(x)), np.zeros((len(sections), 2))
+    for n in range(len(x)):
+        value = x[n] + 1e-20  # keeps a decaying filter out of the slow subnormal range
+        for k in range(len(sections)):
+            y = sections[k, 0] * value + held[k, 0]
+            held[k, 0] = sections[k, 1] * value - sections[k, 4] * y + held[k, 1]
+            held[k, 1] = sections[k, 2] * value - sections[k, 5] * y
+            value = y
+        out[n] = value
+    return out
+
+
 def passed(x: Samples, kind: str, hz: float, order: int = 2, both_ways: bool = False) -> Samples:
-    """`x` through a "low" or "high" pass. The corner is rounded to 2 figures, so that designs are reused."""
-    sections = _butterworth(order, int(float(f"{min(hz, 1900):.2g}")), kind)
-    # The small offset keeps a decaying filter out of the slow subnormal range.
-    y = signal.sosfilt(sections, x + 1e-20)
-    return signal.sosfilt(sections, y[::-1] + 1e-20)[::-1].copy() if both_ways else y
+    """`x` through a "low" or "high" pass."""
+    sections = butterworth(order, hz, kind)
+    y = filtered(sections, x)
+    return filtered(sections, y[::-1].copy())[::-1].copy() if both_ways else y
+
+
+def band_of(x: Samples, low_hz: float, high_hz: float, order: int = 2) -> Samples:
+    """One band of `x`, with no delay."""
+    return passed(passed(x, "high", low_hz, order, True), "low", high_hz, order, True)
 
 
 def coloured(rng: Generator, x: Samples, depth_db: float = 8) -> Samples:
     """`x` through three random broad peaks or dips."""
-    sections = []
-    for low, high in ((20, 70), (70, 250), (250, 1200)):
-        angle, lift = 2 * np.pi * between(rng, low, high) / RATE, gain(rng, -depth_db / 2, depth_db / 2)
-        width, cosine = np.sin(angle) / between(rng, 0.8, 3), -2 * np.cos(angle)
-        section = np.array([1 + width * lift, cosine, 1 - width * lift, 1 + width / lift, cosine, 1 - width / lift])
-        sections.append(section / section[3])
-    return signal.sosfilt(np.array(sections), x + 1e-20)
-
-
-def through_stethoscope(rng: Generator, x: Samples) -> Samples:
-    """`x` as another chest piece would hear it: a bell, a diaphragm, or something between."""
-    x = coloured(rng, x)
-    if rng.random() < 0.3:
-        x = passed(x, "high", between(rng, 20, 130), int(rng.integers(1, 3)))
-    if rng.random() < 0.2:
-        x = passed(x, "low", between(rng, 150, 1000), int(rng.integers(1, 4)))
-    return x
+    bands = ((20, 70), (70, 250), (250, 1200))
+    peaks = [peaking(between(rng, *band), between(rng, 0.4, 1.5), gain(rng, -depth_db, depth_db)) for band in bands]
+    return filtered(np.vstack(peaks), x)
 
 
 @njit(cache=True, fastmath=True)

@@ -1,7 +1,8 @@
-"""Synthetic breathing, voices and rooms, to widen the few recorded ones."""
+"""Synthetic voices, rooms and wards, to widen the few recorded ones."""
 
 import numpy as np
 from numpy.random import Generator
+from scipy.signal import oaconvolve
 
 from stethos.dsp.stage import RATE, Samples
 from stethos.tools.research.train.shaping import (
@@ -20,42 +21,11 @@ from stethos.tools.research.train.shaping import (
 _LENGTH = 10 * RATE
 
 
-def _harmonics(rng: Generator, pitch_hz: Samples, count: int, fall: float) -> Samples:
+def harmonics(rng: Generator, pitch_hz: Samples, count: int, fall: float) -> Samples:
     phase, x = 2 * np.pi * np.cumsum(pitch_hz) / RATE, np.zeros(len(pitch_hz))
     for k in range(1, min(count, int(1900 / pitch_hz.max())) + 1):
         x += np.sin(k * phase + 6 * rng.random()) * k**-fall * gain(rng, -6, 6)
     return unit(x)
-
-
-def breathing(rng: Generator) -> Samples:
-    """Breaths, with wheezes, rhonchi or crackles in most."""
-    x, period = np.zeros(_LENGTH), between(rng, 1.1, 6.5)
-    low_hz = between(rng, 60, 380)
-    air = coloured(rng, band_noise(rng, _LENGTH, low_hz, min(low_hz * between(rng, 1.5, 5), 1100)))
-    wheeze_hz = [between(rng, 90, 900) for _ in range(rng.choice(4, p=[0.55, 0.25, 0.1, 0.1]))]
-    crackle_hz = between(rng, 130, 700) if rng.random() < 0.35 else 0
-    # In, then out: the share of the breath, its loudness, and the loudness of its wheezes and crackles.
-    phases = [
-        (rng.uniform(0.2, 0.45), 1.0, gain(rng, -15, 10), gain(rng, 6, 24)),
-        (rng.uniform(0.2, 0.55), gain(rng, -16, 3), gain(rng, -5, 14), gain(rng, -10, 18)),
-    ]
-    t = -rng.random() * period
-    while t < _LENGTH / RATE:
-        breath, start = period * rng.uniform(0.88, 1.12), t
-        for share, loudness, wheezing, crackling in phases:
-            length = int(share * breath * RATE)
-            sound = air[rng.integers(_LENGTH - length) :][:length] * loudness
-            for hz in wheeze_hz:
-                pitch = hz * np.exp(0.04 * wander(rng, length, 0.15) + np.linspace(0, rng.normal(0, 0.2), length))
-                tone = _harmonics(rng, pitch, 3, 2) * swell(length, rng.uniform(0.1, 0.9), between(rng, 0.5, 8))
-                sound += tone * wheezing * np.exp(0.3 * wander(rng, length, 0.04))
-            for _ in range(rng.integers(2, 25) if crackle_hz else 0):
-                hz = crackle_hz * between(rng, 0.7, 1.4)
-                add_at(sound, thump(rng, hz, 3.5 / hz) * crackling * gain(rng, -14, 0), rng.random() * length / RATE)
-            add_at(x, sound * swell(length, rng.uniform(0.25, 0.65), between(rng, 0.4, 1.8)) * gain(rng, -2, 2), start)
-            start += length / RATE + rng.uniform(0, 0.08) * breath
-        t += breath
-    return x + air * gain(rng, -35, -12)
 
 
 def voice(rng: Generator) -> Samples:
@@ -63,7 +33,7 @@ def voice(rng: Generator) -> Samples:
     x, pitch_hz, t = np.zeros(_LENGTH), between(rng, 95, 520), rng.random()
     while t < _LENGTH / RATE:
         length = int(between(rng, 0.1, 1.4 if pitch_hz > 300 else 0.45) * RATE)
-        sound = _harmonics(rng, pitch_hz * np.exp(0.1 * wander(rng, length, 0.2)), 10, rng.uniform(0.3, 1.3))
+        sound = harmonics(rng, pitch_hz * np.exp(0.1 * wander(rng, length, 0.2)), 10, rng.uniform(0.3, 1.3))
         sound += rng.standard_normal(length) * gain(rng, -30, -10)
         add_at(x, coloured(rng, sound, 14) * swell(length, rng.uniform(0.15, 0.6), 0.8) * gain(rng, -8, 0), t)
         t += length / RATE + between(rng, 0.01, 1.2)
@@ -80,7 +50,7 @@ def knocks(rng: Generator, length: int, per_second: float) -> Samples:
 
 
 def hum(rng: Generator, length: int) -> Samples:
-    return _harmonics(rng, np.full(length, rng.choice([50, 60]) + rng.normal(0, 0.1)), int(rng.integers(1, 9)), 1)
+    return harmonics(rng, np.full(length, rng.choice([50, 60]) + rng.normal(0, 0.1)), int(rng.integers(1, 9)), 1)
 
 
 def hiss(rng: Generator, length: int) -> Samples:
@@ -89,15 +59,61 @@ def hiss(rng: Generator, length: int) -> Samples:
     return passed(x, "low", rng.choice([960, 960, 480, 1200]), 12) if rng.random() < 0.65 else x
 
 
+def _alarm(rng: Generator) -> Samples:
+    """A monitor's beep, or the bursts of three to five tones that alarms use."""
+    x, every_s, hz = np.zeros(_LENGTH), between(rng, 0.35, 3), between(rng, 120, 1400)
+    length, fall = int(between(rng, 0.03, 0.35) * RATE), rng.uniform(0, 2)
+    envelope = swell(length, rng.uniform(0.05, 0.5), between(rng, 0.15, 2))
+    pitches = [hz * rng.choice([1, 1, 0.75, 0.84, 1.26]) for _ in range(rng.choice([1, 1, 2, 2, 3, 5]))]
+    tones = [harmonics(rng, np.full(length, pitch), int(rng.integers(1, 6)), fall) * envelope for pitch in pitches]
+    apart_s = length / RATE + between(rng, 0.02, 0.3)
+    for t in np.arange(0, _LENGTH / RATE, max(every_s, apart_s * len(tones))):
+        for k, tone in enumerate(tones):
+            add_at(x, tone, t + k * apart_s)
+    return x
+
+
+def _tapping(rng: Generator) -> Samples:
+    """Steps, drips, a pump, or knuckles on a door: the same blow again and again, in time or in bursts."""
+    x, t, every_s = np.zeros(_LENGTH), 0.0, between(rng, 0.14, 1.4)
+    hz, length = between(rng, 45, 900), int(between(rng, 0.03, 0.4) * RATE)
+    unevenness, pausing = between(rng, 0.01, 0.4), rng.choice([0, 0.15, 0.35])
+    decay = np.exp(-np.arange(length) * rng.uniform(4, 8) / length)  # a blow starts at once, unlike a heart sound
+    ring = sum(np.sin(2 * np.pi * min(hz * between(rng, 1, 4), 1800) / RATE * np.arange(length)) for _ in range(3))
+    noise, rough = band_noise(rng, 4 * length, hz * 0.5, hz * between(rng, 3, 20)), between(rng, 0.1, 3)
+    while t < _LENGTH / RATE:
+        add_at(x, (ring + rough * noise[rng.integers(3 * length) :][:length]) * decay * gain(rng, -8, 0), t)
+        t += every_s * np.exp(unevenness * rng.standard_normal()) + (rng.random() < pausing) * between(rng, 0.4, 3)
+    return x
+
+
+def _phone(rng: Generator) -> Samples:
+    """The 217 Hz buzz that a mobile phone induces, or its vibrating motor, in bursts."""
+    hz = 216.7 if rng.random() < 0.6 else between(rng, 110, 240)
+    buzz, x, t = harmonics(rng, np.full(RATE, hz), 8, rng.uniform(0, 1.5)), np.zeros(_LENGTH), 0.0
+    pattern = [(between(rng, 0.02, 0.9), between(rng, 0.08, 1)) for _ in range(rng.integers(1, 4))]
+    while t < _LENGTH / RATE:
+        for on_s, off_s in pattern:
+            add_at(x, buzz[: int(on_s * RATE)] + (hz == 216.7), t)
+            t += on_s + off_s
+    return x
+
+
+def _echoing(rng: Generator, x: Samples) -> Samples:
+    length = int(between(rng, 0.05, 0.6) * RATE)
+    tail = rng.standard_normal(length) * np.exp(-6 * np.arange(length) / length)
+    return unit(x) + unit(oaconvolve(x, tail)[: len(x)]) * gain(rng, -15, 5)
+
+
 def room(rng: Generator) -> Samples:
-    """A fan or traffic, a motor, knocks, or something that ticks or beeps."""
+    """A fan or traffic, a motor, knocks, steps, an alarm, a phone, or something that ticks."""
     low_hz = between(rng, 12, 300)
     wash = band_noise(rng, _LENGTH, low_hz, low_hz * between(rng, 2, 30))
     wash *= np.exp(rng.choice([0, 0.3, 0.9]) * wander(rng, _LENGTH, between(rng, 0.06, 2)))
-    match rng.integers(5):
+    match kind := rng.integers(9):
         case 0:
             pitch = between(rng, 9, 160) * np.exp(between(rng, 0.002, 0.15) * wander(rng, _LENGTH, 1))
-            motor = _harmonics(rng, pitch, 16, rng.uniform(0, 1.2))
+            motor = harmonics(rng, pitch, 16, rng.uniform(0, 1.2))
             return motor + wash * gain(rng, -20, 0) * (1 + rng.random() * motor)
         case 1:
             return unit(knocks(rng, _LENGTH, between(rng, 0.5, 8))) + wash * gain(rng, -35, -5)
@@ -107,4 +123,7 @@ def room(rng: Generator) -> Samples:
             for t in np.arange(0, _LENGTH / RATE, every_s):
                 add_at(x, tick * gain(rng, -3, 0), t)
             return x
+        case 3 | 4 | 5 | 6:
+            x = (_alarm, _tapping, _tapping, _phone)[kind - 3](rng)
+            return unit(_echoing(rng, x) if rng.random() < 0.5 else x) + wash * gain(rng, -45, -8)
     return wash

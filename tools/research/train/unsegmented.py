@@ -1,4 +1,4 @@
-"""Recordings that are labelled as having no S3, and have no segmentation.
+"""Recordings that are labelled as having an S3 or none, and have no segmentation.
 
 Trained on synthetic backgrounds alone, the listener hears third sounds in real rumble. These recordings teach it not
 to. So that it does not learn that their stethoscope never has an S3, synthetic ones are added to them too, at beats
@@ -12,50 +12,54 @@ import numpy as np
 from numpy.random import Generator
 from scipy.special import expit
 
-from stethos.dsp.detect.beats import BeatTracker
+from stethos.dsp.detect.peaks import PeakFinder
 from stethos.dsp.learned.frames import centre_s
 from stethos.dsp.learned.layers import Weights
 from stethos.dsp.learned.listener import Heard, Listener
 from stethos.dsp.stage import RATE, Samples
 from stethos.tools.research.corpus import Recording
 from stethos.tools.research.train.extras import Beat, add_extra_sounds
-from stethos.tools.research.train.hearts import Heart, has_diastolic_bump, recorded_heart
+from stethos.tools.research.train.hearts import Heart, recorded_heart
+from stethos.tools.research.train.hindsight import s3_centres
 from stethos.tools.research.train.shaping import between, passed, rattled, rms
 
-_DOUBTFUL_DB = 6  # with a steady bump this high where an S3 would be, the label is not trusted
 
-
-class Negative(NamedTuple):
+class Unsegmented(NamedTuple):
     heart: Heart
     beats: list[Beat]
 
 
 def _beats_heard(x: Samples, listener: Weights) -> list[Beat]:
-    tracker, sounds = BeatTracker(), []
-    for frame, chance in enumerate(expit(Listener(listener).push(np.append(x, np.zeros(RATE // 2)))).tolist()):
-        sounds += tracker.push(centre_s(frame), chance[Heard.S1], chance[Heard.S2], chance[Heard.HEART])
+    chances, sounds = expit(Listener(listener).push(np.append(x, np.zeros(RATE // 2)))), []
+    for kind in (Heard.S1, Heard.S2):
+        finder = PeakFinder(0.3)
+        peaks = (finder.push(centre_s(frame), chance) for frame, chance in enumerate(chances[:, kind].tolist()))
+        sounds += [(peak.t, kind) for peak in peaks if peak]
+    sounds.sort()
     return [
-        Beat(a.t, b.t, c.t)
+        Beat(a[0], b[0], c[0])
         for a, b, c in zip(sounds, sounds[1:], sounds[2:], strict=False)
-        if (a.type, b.type, c.type) == ("s1", "s2", "s1") and c.t - a.t < 1.6 and c.t < len(x) / RATE
+        if (a[1], b[1], c[1]) == (Heard.S1, Heard.S2, Heard.S1) and a[0] > 0 and c[0] < min(a[0] + 1.6, len(x) / RATE)
     ]
 
 
-def negatives_in(recordings: list[Recording], listener: Weights) -> list[Negative]:
+def unsegmented_in(recordings: list[Recording], listener: Weights) -> list[Unsegmented]:
     found = []
     for recording in recordings:
-        if recording.s3 == "no" and recording.states is None:
+        if recording.s3 in ("yes", "no") and recording.states is None:
             x = passed(recording.samples, "high", 20, 2, True)
-            beats = _beats_heard(x, listener)
-            if not has_diastolic_bump(x, beats, _DOUBTFUL_DB):
-                found.append(Negative(replace(recorded_heart(recording), samples=x, s3=[]), beats))
+            beats, heart = _beats_heard(x, listener), replace(recorded_heart(recording), samples=x)
+            if recording.s3 == "no":
+                found.append(Unsegmented(heart, beats))
+            elif (s3 := s3_centres(x, beats)) and sum(b.next_s1 - b.s1 for b in beats) > 0.75 * len(x) / RATE:
+                found.append(Unsegmented(replace(heart, s3=s3), []))
     return found
 
 
-def varied(rng: Generator, negative: Negative) -> Heart:
+def varied(rng: Generator, unsegmented: Unsegmented) -> Heart:
     """The recording as it is, or with a synthetic S3 or its look-alikes."""
-    heart, beats = negative
-    if len(beats) < 6 or rng.random() < 0.15:
+    heart, beats = unsegmented
+    if len(beats) < 6 or rng.random() < 0.4:
         return heart
     x = heart.samples.copy()
     peak = 3 * rms(np.concatenate([x[int((beat.s2 - 0.04) * RATE) :][: RATE // 12] for beat in beats]))

@@ -1,0 +1,84 @@
+"""The equipment between a chest and the samples: chest pieces, their filters, gain control and codecs."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from stethos.dsp.compiled import njit
+from stethos.dsp.stage import RATE, Samples
+from stethos.tools.research.train.shaping import between, butterworth, filtered, gain, peaking, rms
+
+
+class Instrument(NamedTuple):
+    """A linear response, so that each part of a mixture can go through it alone."""
+
+    sections: Samples
+    shelf: Samples  # a steep low-pass filter, or none
+    leak: float  # what gets past the shelf
+
+    def __call__(self, x: Samples) -> Samples:
+        x = filtered(self.sections, x)
+        return filtered(self.shelf, x) + self.leak * x if len(self.shelf) else x
+
+
+def instrument(rng: Generator, narrowest_hz: float = 90, ringing: float = 0.35) -> Instrument:
+    """A bell, a diaphragm or a phone. It passes up to `narrowest_hz` at least, and rings with chance `ringing`."""
+    bands = ((20, 70), (70, 250), (250, 1200))
+    sections = [peaking(between(rng, *band), between(rng, 0.5, 2), gain(rng, -10, 10)) for band in bands]
+    if rng.random() < ringing:
+        for band in ((28, 110), (60, 400))[: rng.integers(1, 3)]:
+            lift = gain(rng, 4, 18)
+            sections.append(peaking(between(rng, *band), between(rng, 2, 14) / lift**0.5, lift))
+    if rng.random() < 0.35:
+        sections.append(butterworth(int(rng.choice([1, 2, 2, 3])), between(rng, 20, 260), "high"))
+    shelf, leak, share = np.empty((0, 6)), 0.0, rng.random()
+    if share < 0.2:
+        corner_hz = narrowest_hz * between(rng, 1, 2.5)
+        shelf, leak = butterworth(int(rng.integers(4, 9)), corner_hz, "low"), gain(rng, -45, -20)
+        sections.append(butterworth(int(rng.choice([4, 8, 14])), corner_hz * between(rng, 1.8, 5), "low"))
+    elif share < 0.45:
+        sections.append(butterworth(int(rng.integers(1, 9)), between(rng, 1.2 * narrowest_hz, 1100), "low"))
+    return Instrument(np.vstack(sections), shelf, leak)
+
+
+@njit(cache=True, fastmath=True)
+def _levelled(x: Samples, attack: float, release: float, least: float) -> Samples:
+    out, held, level = np.empty(len(x)), least, least
+    for n in range(len(x)):
+        held = max(abs(x[n]), held * release)
+        level += attack * (held - level)
+        out[n] = x[n] / max(level, least)
+    return out
+
+
+def _automatic_gain(rng: Generator, x: Samples) -> Samples:
+    attack, release = 1 / (between(rng, 0.003, 0.2) * RATE), 1 - 1 / (between(rng, 0.05, 1) * RATE)
+    return np.tanh(_levelled(x, attack, release, np.abs(x).max() * gain(rng, -36, -14) + 1e-12))
+
+
+def _coded(rng: Generator, x: Samples) -> Samples:
+    """As a transform codec leaves it: each short block is rounded coarsely, so that faint parts come and go."""
+    size = int(rng.choice([48, 96, 128]))
+    taper = np.sin(np.pi * (np.arange(2 * size) + 0.5) / (2 * size))
+    halves = np.pad(x, (size, size + -len(x) % size)).reshape(-1, size)
+    spectra = np.fft.rfft(np.hstack((halves[:-1], halves[1:])) * taper)
+    steps = np.abs(spectra).max(axis=1, keepdims=True) * gain(rng, -55, -28) + 1e-12
+    blocks = np.fft.irfft(np.round(spectra / steps) * steps) * taper
+    return (blocks[:-1, size:] + blocks[1:, :size]).ravel()[: len(x)]
+
+
+def digitised(rng: Generator, x: Samples) -> Samples:
+    """`x`, at times through gain control, an overdriven amplifier, a codec, a low rate or a coarse converter."""
+    share = rng.random()
+    if share < 0.07:
+        x = _automatic_gain(rng, x)
+    elif share < 0.11:
+        x = np.clip(x, *(np.array([-1, 1]) * np.abs(x).max() * between(rng, 0.1, 0.8)))
+    elif share < 0.15:
+        x = _coded(rng, x)
+    if rng.random() < 0.06:
+        x = filtered(butterworth(10, rng.choice([470, 940, 940]), "low"), x)
+    if rng.random() < 0.3:
+        x = x + (rng.random(len(x)) - 0.5) * rms(x) * gain(rng, -65, -25)
+    return x

@@ -1,0 +1,82 @@
+"""Synthetic murmurs, added to beats whose timing is known."""
+
+import numpy as np
+from numpy.random import Generator
+
+from stethos.dsp.stage import RATE, Samples
+from stethos.tools.research.train.extras import Beat
+from stethos.tools.research.train.shaping import add_at, band_noise, between, gain, looped, passed, swell, unit
+
+Span = tuple[float, float, float]  # start and end in seconds, and the share of its length at which it is loudest
+
+
+def _turbulence(rng: Generator, low_hz: float, high_hz: float, textures: list[Samples]) -> Samples:
+    if textures and rng.random() < 0.3:  # a recorded murmur, moved to about this pitch
+        texture = looped(textures[rng.integers(len(textures))], 0.0, np.clip(low_hz / 110, 0.35, 1.4), 4 * RATE)
+        return unit(passed(texture, "high", low_hz * 0.7))
+    noise = band_noise(rng, 4 * RATE, low_hz, high_hz)
+    if rng.random() < 0.08:  # a musical one
+        return 0.4 * noise + 1.3 * np.sin(2 * np.pi * np.sqrt(low_hz * high_hz) / RATE * np.arange(len(noise)))
+    return noise
+
+
+def _fill(
+    rng: Generator, x: Samples, spans: list[Span], size: float, low_hz: float, textures: list[Samples]
+) -> bool | None:
+    """Fill each span with one kind of murmur. Returns True, or None if it is too faint to be sure of hearing."""
+    high_hz = min(low_hz * between(rng, 1.8, 7), 1100)
+    noise = _turbulence(rng, low_hz, high_hz, textures)
+    floor = np.percentile(np.abs(passed(passed(x, "high", low_hz, 4), "low", high_hz, 4)[::4]), 40) * 1.5
+    size = max(size, floor * rng.uniform(1.5, 4))
+    sharpness, same_each_beat, sway_db = between(rng, 0.25, 2.2), rng.random() < 0.2, rng.uniform(0, 3)
+    for start, end, crest in spans:
+        length = min(int((end - start) * RATE), RATE)
+        if length > 100:
+            at = 400 if same_each_beat else rng.integers(400, 3 * RATE)
+            sound = noise[at : at + length] * swell(length, crest, sharpness)
+            add_at(x, sound * size * gain(rng, -sway_db, sway_db), start)
+    return True if size > 2.2 * floor else None
+
+
+def _blowing(rng: Generator, beats: list[Beat]) -> list[Span]:
+    """From S2, dying away: a leaking aortic or pulmonary valve."""
+    length_s, crest = rng.uniform(0.2, 0.7), rng.uniform(0.03, 0.25)
+    return [(beat.s2, min(beat.s2 + length_s, beat.next_s1), crest) for beat in beats]
+
+
+def _rumbling(rng: Generator, beats: list[Beat]) -> list[Span]:
+    """From the valve's opening, and again as the atrium contracts: a narrow mitral valve."""
+    opens_s, length_s, crest = rng.uniform(0.06, 0.15), rng.uniform(0.28, 0.8), rng.uniform(0.12, 0.5)
+    spans = [(beat.s2 + opens_s, min(beat.s2 + opens_s + length_s, beat.next_s1), crest) for beat in beats]
+    return spans + _presystolic(rng, beats) if rng.random() < 0.5 else spans
+
+
+def _presystolic(rng: Generator, beats: list[Beat]) -> list[Span]:
+    length_s, crest = rng.uniform(0.17, 0.35), rng.uniform(0.6, 0.9)
+    return [(max(beat.next_s1 - length_s, beat.s2 + 0.1), beat.next_s1, crest) for beat in beats]
+
+
+def add_murmurs(
+    rng: Generator, x: Samples, beats: list[Beat], peak: float, textures: list[Samples], burying: bool = False
+) -> tuple[bool | None, bool | None]:
+    """Add a systolic murmur, a diastolic one, or both. Returns whether each can be heard.
+
+    `peak` is the height of S1 and S2, and `burying` asks for a loud systolic murmur.
+    `textures` are recorded murmurs with their beats cut out.
+    """
+    kind = rng.choice(["systolic", "diastolic", "both"], p=[0.75, 0, 0.25] if burying else [0.34, 0.48, 0.18])
+    systolic: bool | None = False
+    diastolic: bool | None = False
+    if kind != "systolic":
+        timing, lows_hz = [(_blowing, (50, 300)), (_rumbling, (26, 90)), (_presystolic, (40, 200))][
+            rng.choice(3, p=[0.45, 0.45, 0.1])
+        ]
+        loudest_db = -4 if timing is _rumbling else -8
+        size = peak * gain(rng, loudest_db - 28, loudest_db)
+        diastolic = _fill(rng, x, timing(rng, beats), size, between(rng, *lows_hz), textures)
+    if kind != "diastolic":
+        first, last = [(-0.05, 1.08), (0, 1), (0.05, 0.95), (0.15, 0.85), (0, 0.65), (0.4, 1.03)][rng.integers(6)]
+        crest = rng.uniform(0.25, 0.8)
+        spans = [(b.s1 + first * (b.s2 - b.s1), b.s1 + last * (b.s2 - b.s1), crest) for b in beats]
+        systolic = _fill(rng, x, spans, peak * gain(rng, -14 if burying else -30, 0), between(rng, 40, 240), textures)
+    return systolic, diastolic
