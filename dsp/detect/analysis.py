@@ -1,36 +1,38 @@
-"""The stage that turns the listener's output into events and findings."""
+"""The stage that runs both listeners, and hands what they hear to the heart's and the lungs' detectors."""
 
 import math
 from collections import deque
 from collections.abc import Callable
 
 import numpy as np
-from numba import njit
 
-from stethos.dsp.detect.beats import BeatTracker
 from stethos.dsp.detect.diastole import REACH_S
+from stethos.dsp.detect.heart import HeartDetector
 from stethos.dsp.detect.history import History
-from stethos.dsp.detect.murmur import MurmurEvidence
-from stethos.dsp.detect.quality import QualityMeter
-from stethos.dsp.detect.s3 import S3Detector
+from stethos.dsp.detect.lungs import LungDetector
+from stethos.dsp.detect.spans import LONGEST_S
 from stethos.dsp.detect.steady import Steady
-from stethos.dsp.events import Event, Findings, Quality, Verdict
-from stethos.dsp.learned.frames import HOP, Floats, centre_s
+from stethos.dsp.events import Event, change_events
+from stethos.dsp.findings import Findings, Hearing
+from stethos.dsp.learned.bands import band_products
+from stethos.dsp.learned.frames import HOP, Floats, Framer, centre_s, spectra_of
 from stethos.dsp.learned.layers import Weights, shipped_weights
-from stethos.dsp.learned.listener import Heard, Listener
+from stethos.dsp.learned.listener import Listener
+from stethos.dsp.learned.lung_listener import FRAMES, LungListener
 from stethos.dsp.stage import RATE, Block, Samples
 
 # Half a frame (32 ms), the listener's look-ahead (320), the wait after a peak (64), and up to 32 more where a
 # sound's centre lies before its peak.
 EVENT_DELAY_S = 0.45
 _NEEDS_S = REACH_S - 0.03  # of sound after a frame, for the diastole of an S2 that is found at it
-# How long the verdicts outlast a good signal. Clipping gets little: its harmonics sound like a murmur.
-_NOISY_GRACE_S, _CLIPPED_GRACE_S = 3.0, 1.5
+_POWER_BINS = np.array([2, 20])  # the heart's band: 30 to 300 Hz
+_JUDGED_EVERY = 4  # frames
+_WARNS_FOR_S = 10.0  # after its cause has gone, so that a warning can be read
+_HEARING: tuple[Hearing, ...] = ("neither", "heart", "lung", "both")
 
 
-@njit(cache=True, nogil=True)
 def _chances(log_odds: Floats) -> Samples:
-    return 0.5 + 0.5 * np.tanh(log_odds / 2.0)
+    return 0.5 + 0.5 * np.tanh(log_odds / np.float64(2))
 
 
 class Analysis:
@@ -43,69 +45,68 @@ class Analysis:
         self.reset()
 
     def reset(self) -> None:
-        self._listener = Listener(self._weights("listener"))
+        self._framer = Framer()
+        self._listener, self._lung_listener = Listener(self._weights("listener")), LungListener(self._weights("lungs"))
         self._sound, self._clipped = History(), History()
-        self._waiting: deque[tuple[list[float], list[float]]] = deque()  # each frame's log-odds and chances
+        self._s3_sound = self._sound if self._s3_from == "cancelled" else History()
+        # What each listener has said, and each frame's powers, wait here until their frame's turn.
+        self._heard: deque[tuple[list[float], list[float]]] = deque()  # log-odds and chances
+        self._breathed: deque[list[float]] = deque()
+        self._powers: deque[float] = deque()
         self._frame = 0
-        self._beats, self._murmur = BeatTracker(), MurmurEvidence()
-        self._s3 = S3Detector(self._sound, self._weights("s3"))
-        self._meter = QualityMeter()
-        self._quality = Steady[Quality]("no_heart_sound", 0.6)
-        self._s3_verdict, self._murmur_verdict = Steady[Verdict]("unknown", 1.0), Steady[Verdict]("unknown", 1.0)
-        self._good_at = self._unclipped_at = -math.inf
+        self._heart = HeartDetector(self._sound, self._s3_sound, self._weights("s3"))
+        self._lungs, self._hearing = LungDetector(self._sound), Steady[Hearing]("neither", 1.0)
+        self._findings = Findings()
+        self._warned_at: dict[str, float] = {}
 
     def process(self, block: Block) -> None:
         samples = block.signals["cancelled"]
         if not block.padding:
-            self._clipped.extend(block.signals.get("clipped", np.zeros(len(samples))))
-        self._sound.extend(block.signals[self._s3_from][: self._clipped.length - self._sound.length])
-        log_odds = self._listener.push(samples)
-        self._waiting += zip(log_odds.tolist(), _chances(log_odds).tolist(), strict=True)
+            clipped = block.signals.get("clipped")
+            self._clipped.extend(np.zeros(len(samples)) if clipped is None else clipped)
+            self._sound.extend(samples)
+        if self._s3_sound is not self._sound:
+            self._s3_sound.extend(block.signals[self._s3_from][: self._sound.length - self._s3_sound.length])
+        if len(frames := self._framer.push(samples)):
+            self._listen(frames)
         # Nothing is decided about time past the end of the input, however much padding follows it.
-        end_s = self._clipped.length / RATE if block.padding else math.inf
-        while self._waiting:
+        end_s = self._sound.length / RATE if block.padding else math.inf
+        while self._heard:
             t = centre_s(self._frame)
-            if t > end_s or min(t + _NEEDS_S, end_s) > self._sound.length / RATE:
+            if t > end_s:
+                block.events += self._lungs.finish()
                 break
-            odds, chance = self._waiting.popleft()
-            self._frame += 1
-            self._hear(t, odds, chance, block.events)
-            self._judge(t, chance[Heard.NOISE], np.count_nonzero(self._clipped.held(t, HOP)) / HOP, block.events)
-        for history in (self._sound, self._clipped):
-            history.forget_before(centre_s(self._frame) - 0.5)
-        s3_verdict, murmur = self._s3_verdict.value, self._murmur_verdict.value
-        block.findings = Findings(self._beats.heart_rate_bpm, s3_verdict, murmur, self._quality.value)
+            if min(t + _NEEDS_S, end_s) > self._s3_sound.length / RATE:
+                break
+            self._take_frame(t, block.events)
+        block.findings, block.warnings = self._findings, tuple(self._warned_at)
 
-    def _hear(self, t: float, log_odds: list[float], chance: list[float], events: list[Event]) -> None:
-        for event in self._beats.push(t, chance[Heard.S1], chance[Heard.S2], chance[Heard.HEART]):
-            events.append(event)
-            if event.type == "s1":
-                self._s3.after_s1(event.t)
-            else:
-                self._s3.after_s2(event.t)
-        events += self._s3.push(t, log_odds[Heard.S3], chance[Heard.NOISE])
-        clear = chance[Heard.HEART] * (1 - chance[Heard.NOISE])
-        self._murmur.systolic.add(log_odds[Heard.SYSTOLIC_MURMUR], chance[Heard.SYSTOLE] ** 2 * clear)
-        self._murmur.diastolic.add(log_odds[Heard.DIASTOLIC_MURMUR], chance[Heard.DIASTOLE] ** 2 * clear)
+    def _listen(self, frames: Samples) -> None:
+        spectra = spectra_of(frames)
+        log_odds = self._listener.hear(spectra)
+        self._heard += zip(log_odds.tolist(), _chances(log_odds).tolist(), strict=True)
+        self._breathed += _chances(self._lung_listener.push(frames, spectra)).tolist()
+        self._powers += band_products(spectra, spectra, _POWER_BINS)[:, 0].tolist()
 
-    def _judge(self, t: float, noise: float, clipped_share: float, events: list[Event]) -> None:
-        beating = self._beats.heart_rate_bpm is not None
-        quality = self._meter.push(clipped_share, noise, beating, self._quality.value)
-        if self._quality.offer(t, quality, at_once=self._quality.value == "no_heart_sound" and beating):
-            events.append(Event("quality", round(t, 4), quality=quality))
-            if quality == "no_heart_sound":  # the next heart heard may be another site's, or another patient's
-                self._s3.forget()
-                self._murmur = MurmurEvidence()
-        quality = self._quality.value
-        if quality == "good":
-            self._good_at = t
-        if quality != "clipped":
-            self._unclipped_at = t
-        deaf = quality == "no_heart_sound" or t - self._unclipped_at > _CLIPPED_GRACE_S
-        noisy = t - self._good_at > _NOISY_GRACE_S
-        s3: Verdict = "unknown" if deaf else self._s3.verdict(t, self._s3_verdict.value, noisy)
-        if self._s3_verdict.offer(t, s3, at_once=deaf):
-            events.append(Event("s3_verdict", round(t, 4), verdict=s3))
-        murmur: Verdict = "unknown" if deaf or noisy else self._murmur.verdict(self._murmur_verdict.value)
-        if self._murmur_verdict.offer(t, murmur, at_once=deaf):
-            events.append(Event("murmur_verdict", round(t, 4), verdict=murmur))
+    def _take_frame(self, t: float, events: list[Event]) -> None:
+        self._heart.hear(t, *self._heard.popleft(), self._powers.popleft(), events)
+        self._frame += 1
+        if self._frame % FRAMES == 0:  # the lung listener looks less far ahead, so its step is ready
+            self._lungs.hear(centre_s(self._frame - 1.5), self._breathed.popleft(), events)
+        if self._frame % _JUDGED_EVERY == 0:
+            self._judge(t, events)
+            for history in (self._sound, self._s3_sound, self._clipped):
+                history.forget_before(t - LONGEST_S - 0.5)
+
+    def _judge(self, t: float, events: list[Event]) -> None:
+        span = _JUDGED_EVERY * HOP
+        self._heart.judge(t, np.count_nonzero(self._clipped.held(t - (span - HOP) / RATE, span)) / span)
+        self._lungs.judge(t, self._heart.clipped)
+        hearing = _HEARING[self._heart.heard + 2 * self._lungs.heard]
+        self._hearing.offer(t, hearing, at_once=self._hearing.value == "neither" or hearing == "both")
+        findings = Findings(**self._heart.findings(), **self._lungs.findings(), hearing=self._hearing.value)
+        if findings != self._findings:
+            events += change_events(self._findings, findings, t)
+            self._findings = findings
+        self._warned_at.update(dict.fromkeys(self._heart.warnings() + self._lungs.warnings(), t))
+        self._warned_at = {text: at for text, at in self._warned_at.items() if t - at < _WARNS_FOR_S}

@@ -1,47 +1,65 @@
-"""S1, S2 and the heart rate."""
-
-from collections import deque
-from statistics import fmean, median_low
+"""S1 and S2, and the beats that they make."""
 
 from stethos.dsp.detect.peaks import PeakFinder
+from stethos.dsp.detect.rhythm import Beat, Pulse, pulse_of
 from stethos.dsp.events import Event
 
-_LEAST = 0.3  # a sound's strength; this and the next gave the best F1 on the validation children
+_LEAST = 0.3  # a sound's strength; this and the next gave the best F1 in validation
 _LEAST_HEART = 0.5
-_SHORTEST_S, _LONGEST_S = 0.24, 1.75  # between beats: 40 to 200 bpm, with room for an uneven rhythm
-_RATE_OVER_S = 5.0
-LOST_AFTER_S = 2.5  # with no sound for this long there is no rate; at 40 bpm one missed beat is forgiven
+_SHORTEST_S = 0.18  # between beats: well past 240 bpm, so that a faster heart is not counted at half its rate
+LONGEST_SYSTOLE_S = 0.56
+_KEPT_S = 24.0
+LOST_AFTER_S = 2.5  # with no sound for this long there is no rate, unless the beats were nearly as far apart
+_FORGOTTEN_AFTER_S = 4.5
+_RINGS_S, _RISES_S = 0.13, 0.2  # of a gap between beats: what belongs to the sound before, and to the one after
 
 
 class BeatTracker:
     def __init__(self) -> None:
         self._finders = {"s1": PeakFinder(_LEAST), "s2": PeakFinder(_LEAST)}
-        self._last = dict.fromkeys(self._finders, -_RATE_OVER_S)
-        self._intervals: deque[tuple[float, float]] = deque()  # when each ended, and its length
-        self.heart_rate_bpm: float | None = None
+        self._last = dict.fromkeys(self._finders, -_FORGOTTEN_AFTER_S)
+        self._beats: list[Beat] = []
+        self._frames: list[tuple[float, float, float]] = []  # since the last sound: time, power, and hint of a sound
+        self._systole_s, self._lost_at = 0.3, 0.0
+        self.pulse = Pulse()
 
-    def push(self, t: float, s1: float, s2: float, heart: float) -> list[Event]:
-        """Take the listener's probabilities for the frame at `t`."""
+    @property
+    def heart_rate_bpm(self) -> float | None:
+        return self.pulse.rate_bpm
+
+    def push(self, t: float, s1: float, s2: float, heart: float, power: float = 1.0) -> list[Event]:
+        """Take the listener's probabilities for the frame at `t`, and the frame's power in the heart's band."""
         events = []
-        for (kind, finder), probability in zip(self._finders.items(), (s1, s2), strict=True):
-            peak = finder.push(t, probability)
+        self._frames.append((t, power, s1 + s2))
+        for kind, probability in (("s1", s1), ("s2", s2)):
+            peak = self._finders[kind].push(t, probability)
             if peak and heart > _LEAST_HEART and peak.t >= 0 and peak.t - self._last[kind] > _SHORTEST_S:
-                self._count(peak.t, peak.t - self._last[kind])
-                self._last[kind] = peak.t
-                rate = self.heart_rate_bpm if kind == "s1" else None
+                self._count(kind, peak.t, peak.strength)
+                rate = self.pulse.rate_bpm if kind == "s1" else None
                 events.append(Event(kind, round(peak.t, 4), round(peak.strength, 2), rate))
-        if self._intervals and t - max(self._last.values()) > LOST_AFTER_S:
-            self._intervals.clear()
-            self.heart_rate_bpm = None
+        if t > self._lost_at and self.pulse.beating:
+            self.pulse, self._beats = Pulse(), self._beats[-1:]
+        if t - self._frames[0][0] > _FORGOTTEN_AFTER_S:
+            self._frames, self._beats = self._frames[-16:], []
         return events
 
-    def _count(self, t: float, interval: float) -> None:
-        if interval < _LONGEST_S:
-            self._intervals.append((t, interval))
-        while self._intervals and self._intervals[0][0] < t - _RATE_OVER_S:
-            self._intervals.popleft()
-        lengths = [length for _, length in self._intervals]
-        # The mean suits an uneven rhythm, once intervals that span a missed beat or end at a false one are left out.
-        usual = median_low(lengths) if lengths else 0
-        lengths = [length for length in lengths if 0.6 * usual < length < 1.6 * usual]
-        self.heart_rate_bpm = round(60 / fmean(lengths), 1) if len(lengths) >= 3 else None
+    def _count(self, kind: str, t: float, strength: float) -> None:
+        """An S2 belongs to the S1 before it. With none, it stands for a beat whose S1 was not heard."""
+        beats, since = self._beats, max(self._last.values())
+        loudness = max((power for at, power, _ in self._frames[-10:] if abs(at - t) < 0.04), default=0.0)
+        if kind == "s2" and beats and not beats[-1].s2 and t - beats[-1].t < LONGEST_SYSTOLE_S:
+            self._systole_s += 0.4 * (t - beats[-1].t - self._systole_s)
+            beats[-1] = beats[-1]._replace(s2=strength, loudness=max(beats[-1].loudness, loudness))
+        else:
+            start = t if kind == "s1" else t - self._systole_s
+            since = max(since, beats[-1].t + self._systole_s) if beats else since
+            gap = [frame for frame in self._frames if since + _RINGS_S < frame[0] < start - _RISES_S]
+            between = (max((frame[k] for frame in gap), default=0.0) for k in (1, 2))
+            if not beats or start - beats[-1].t > _SHORTEST_S:
+                beats.append(Beat(start, strength * (kind == "s1"), strength * (kind == "s2"), loudness, *between))
+        while beats[0].t < t - _KEPT_S:
+            del beats[0]
+        if kind == "s1" or not beats[-1].s1 or not self.pulse.beating:
+            self.pulse = pulse_of(beats)
+        self._last[kind], self._frames = t, self._frames[-10:]
+        self._lost_at = t + min(max(LOST_AFTER_S, 1.6 * self.pulse.longest_s), _FORGOTTEN_AFTER_S - 0.2)

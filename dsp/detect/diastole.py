@@ -4,8 +4,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numba import njit
 
+from stethos.dsp.compiled import njit
 from stethos.dsp.decompose.itd import itd
 from stethos.dsp.detect.history import History
 from stethos.dsp.stage import RATE, Samples

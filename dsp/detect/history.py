@@ -7,24 +7,29 @@ from stethos.dsp.stage import RATE, Samples
 
 class History:
     def __init__(self) -> None:
-        self._samples, self._first = np.empty(0), 0
+        self._room, self._start, self._end = np.empty(8 * RATE), 0, 0
+        self.length = 0  # samples since the start, forgotten ones included
 
     @property
-    def length(self) -> int:
-        """Samples since the start, forgotten ones included."""
-        return self._first + len(self._samples)
+    def _first(self) -> int:
+        return self.length - (self._end - self._start)
 
     def extend(self, samples: Samples) -> None:
-        self._samples = np.concatenate((self._samples, samples))
+        if self._end + len(samples) > len(self._room):
+            kept = self._room[self._start : self._end]
+            self._room = np.concatenate((kept, np.empty(len(samples) + 8 * RATE)))
+            self._start, self._end = 0, len(kept)
+        self._room[self._end : self._end + len(samples)] = samples
+        self._end += len(samples)
+        self.length += len(samples)
 
     def forget_before(self, t: float) -> None:
-        count = min(max(int(t * RATE) - self._first, 0), len(self._samples))
-        self._samples, self._first = self._samples[count:], self._first + count
+        self._start = min(self._start + max(int(t * RATE) - self._first, 0), self._end)
 
     def held(self, start_s: float, length: int) -> Samples:
         """Those of the `length` samples from `start_s` that are held."""
         start = round(start_s * RATE) - self._first
-        return self._samples[max(start, 0) : max(start + length, 0)]
+        return self._room[self._start : self._end][max(start, 0) : max(start + length, 0)]
 
     def read(self, start_s: float, length: int) -> Samples:
         """`length` samples from `start_s`, with zeros for any that are not held."""

@@ -3,7 +3,7 @@
 import math
 
 from stethos.dsp.detect.steady import judged
-from stethos.dsp.events import Verdict
+from stethos.dsp.findings import Timing, Verdict
 from stethos.dsp.learned.frames import HOP_S
 
 _FADE = math.exp(-HOP_S / 8.0)
@@ -36,3 +36,9 @@ class MurmurEvidence:
         if self.systolic.seconds < _ENOUGH_S * (1 if current == "unknown" else 0.5):
             return "unknown"
         return judged(max(self.systolic.value - _SYSTOLIC, self.diastolic.value - _DIASTOLIC), 0, _MARGIN, current)
+
+    def timing(self, current: Timing) -> Timing:
+        """Of a murmur that is present."""
+        systolic = self.systolic.value - _SYSTOLIC + _MARGIN * (1 if current in ("systolic", "both") else -1)
+        diastolic = self.diastolic.value - _DIASTOLIC + _MARGIN * (1 if current in ("diastolic", "both") else -1)
+        return "both" if min(systolic, diastolic) > 0 else "systolic" if systolic > diastolic else "diastolic"

@@ -4,13 +4,16 @@ import math
 from collections import deque
 
 import numpy as np
+from msgspec.structs import replace
 
+from stethos.dsp.detect.beats import LONGEST_SYSTOLE_S
 from stethos.dsp.detect.history import History
 from stethos.dsp.detect.peaks import PeakFinder
 from stethos.dsp.detect.s3_evidence import S3Evidence
 from stethos.dsp.detect.steady import judged
 from stethos.dsp.events import Event, Verdict
 from stethos.dsp.learned.layers import Weights
+from stethos.dsp.stage import RATE
 
 # A sound's strength must reach the first; or the second, once two of the last six beats have reached the third.
 _ALONE, _EXPECTED, _HINT = 0.5, 0.15, 0.3
@@ -21,10 +24,12 @@ _QUIET_DB = -12  # in noise, the typical diastole must lie this far below S2 for
 _STALE_S = 4.0  # with no S2 for this long, the beats counted are too old to judge by
 _BEATS, _ENOUGH = 12, 4
 _SHARE, _MARGIN = 0.35, 0.12  # of recent beats. Under half, since an S3 can come and go with breathing
+_SLOPE = np.linspace(-1, 1, RATE // 10) / np.linalg.norm(np.linspace(-1, 1, RATE // 10))
 
 
 class S3Detector:
     def __init__(self, sound: History, weights: Weights) -> None:
+        self._sound, self._s1_s, self._s1_power = sound, -math.inf, 1.0
         self._evidence, self._finder = S3Evidence(sound), PeakFinder(_EXPECTED)
         self._hidden, self._out = weights["hidden"].astype(float), weights["out"][:, 0].astype(float)
         self._found: deque[bool] = deque(maxlen=_BEATS)
@@ -39,6 +44,14 @@ class S3Detector:
 
     def after_s1(self, t: float) -> None:
         self._diastole_s = t - self._evidence.s2_s
+        self._s1_s, self._s1_power = t, self._power(t)
+
+    def _power(self, t: float) -> float:
+        """The greatest over any 20 ms of the sound at `t`, once sway is taken out."""
+        x = self._sound.read(t - 0.05, RATE // 10)
+        x -= x.mean() + _SLOPE * (_SLOPE @ x)
+        sums = np.cumsum(x * x)
+        return float((sums[RATE // 50 :] - sums[: -RATE // 50]).max()) + 1e-300
 
     def after_s2(self, t: float) -> None:
         self._evidence.after_s2(t)
@@ -64,8 +77,10 @@ class S3Detector:
         self._hinted[-1] |= peak.strength >= _HINT
         if not self._found[-1]:
             return []
-        delay_ms = round(1000 * delay_s, 1)
-        return [Event("s3", round(peak.t, 4), round(peak.strength, 2), delay_ms=delay_ms, frequency_hz=frequency_hz)]
+        event = Event("s3", round(peak.t, 4), round(peak.strength, 2), None, round(1000 * delay_s, 1), frequency_hz)
+        if self._evidence.s2_s - self._s1_s > LONGEST_SYSTOLE_S:  # this beat's S1 was not heard
+            return [event]
+        return [replace(event, level_db=round(10 * math.log10(self._power(peak.t) / self._s1_power), 1))]
 
     def verdict(self, t: float, current: Verdict, noisy: bool) -> Verdict:
         """An S3 that is heard beat after beat counts in noise too. Not hearing one counts only in a quiet diastole."""

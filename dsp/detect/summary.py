@@ -1,6 +1,7 @@
 """One set of findings for a whole recording, from the events that a live run would have sent."""
 
-from collections import Counter, defaultdict
+import math
+from collections import Counter, defaultdict, deque
 from collections.abc import Iterable
 from typing import Any
 
@@ -9,6 +10,30 @@ from stethos.dsp.findings import CHANGES, FINDINGS, Findings, Verdict
 
 _LEAST_S = 0.5  # of verdicts
 _SURELY_S = 30.0  # present for this long is worth reporting, however long the recording
+_SHARE = {"lung": 0.15}  # of the time judged, for a sound that belongs to some breaths only; otherwise half
+_SURE = 0.7  # the confidence of an S1 that counts as a beat even when it is early or late
+_LONGEST_S = 3.0  # between beats
+
+
+class _BeatCount:
+    """The beats over the time that they took. The live rate says how many an interval between two S1s holds."""
+
+    def __init__(self) -> None:
+        self._last = Event("s1", -math.inf)
+        self._waiting: deque[tuple[float, bool]] = deque(maxlen=8)  # intervals from before the rhythm was known
+        self.beats = self.seconds = 0.0
+
+    def add(self, s1: Event, rhythm: str) -> None:
+        interval_s, sure = s1.t - self._last.t, min(s1.confidence or 0, self._last.confidence or 0) >= _SURE
+        self._last = s1
+        if 0 < interval_s < _LONGEST_S:
+            self._waiting.append((interval_s, sure))
+        while s1.heart_rate_bpm and rhythm != "unknown" and self._waiting:
+            interval_s, sure = self._waiting.popleft()
+            expected = interval_s * s1.heart_rate_bpm / 60
+            shortest, longest = (0.45, 1.75) if rhythm == "irregular" or sure else (0.72, 1.4)
+            self.beats += 1 if shortest < expected < longest else expected
+            self.seconds += interval_s
 
 
 class Summary:
@@ -18,9 +43,12 @@ class Summary:
         self._now = {row.name: (str(row.start), 0.0) for row in CHANGES.values()}
         self._seconds = {name: defaultdict[str, float](float) for name in self._now}
         self._numbers = {name: Counter[float]() for name in FINDINGS if name not in self._now}
+        self._count = _BeatCount()
 
     def add(self, events: Iterable[Event]) -> None:
         for event in events:
+            if event.type == "s1":
+                self._count.add(event, self._now["rhythm"][0])
             for name, counts in self._numbers.items():
                 if (number := getattr(event, name)) is not None:
                     counts[round(number, 1)] += 1
@@ -31,12 +59,16 @@ class Summary:
                 self._now[name] = new, event.t
 
     def findings(self, duration_s: float) -> Findings:
-        """The median of each number, the verdicts that held longest, and the commonest value of the others."""
+        """The beats counted, the median breathing rate, the verdicts that held, and the commonest of the rest."""
         found: dict[str, Any] = {name: _median(counts) for name, counts in self._numbers.items()}
         for name, (state, since) in self._now.items():
             seconds = self._seconds[name].copy()
             seconds[state] += max(duration_s - since, 0)
-            found[name] = _overall(seconds) if FINDINGS[name].event_field == "verdict" else _commonest(seconds)
+            row = FINDINGS[name]
+            is_verdict = row.event_field == "verdict"
+            found[name] = _overall(seconds, _SHARE.get(row.group, 0.5)) if is_verdict else _commonest(seconds)
+        if self._count.beats >= 3:
+            found["heart_rate_bpm"] = round(60 * self._count.beats / self._count.seconds, 1)
         if found["murmur"] != "present":
             found["murmur_timing"] = "unknown"
         return Findings(**found)
@@ -59,7 +91,8 @@ def _commonest(seconds: dict[str, float]) -> str:
     return max(known, key=known.__getitem__)
 
 
-def _overall(seconds: defaultdict[str, float]) -> Verdict:
-    if seconds["present"] + seconds["absent"] < _LEAST_S:
+def _overall(seconds: defaultdict[str, float], share: float) -> Verdict:
+    judged_s = seconds["present"] + seconds["absent"]
+    if judged_s < _LEAST_S:
         return "unknown"
-    return "present" if seconds["present"] >= min(seconds["absent"], _SURELY_S) else "absent"
+    return "present" if seconds["present"] >= min(share * judged_s, _SURELY_S) else "absent"

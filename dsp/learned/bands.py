@@ -1,9 +1,9 @@
 """Band levels that do not depend on how loud the input is."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from stethos.dsp.compiled import njit
 from stethos.dsp.learned.frames import Floats, Spectra
 from stethos.dsp.stage import Samples
 
@@ -26,22 +26,22 @@ def band_products(a: Spectra, b: Spectra, edges: NDArray[np.int64]) -> Samples:
 
 @njit(cache=True, nogil=True)
 def _measure(
-    spectra: Spectra, edges: NDArray[np.int64], past: Samples, sums: Samples, heard: int
+    spectra: Spectra, edges: NDArray[np.int64], past: Samples, sums: Samples, heard: int, low: int, high: int
 ) -> tuple[Floats, Samples, int]:
     bands = len(edges) - 1
     power = band_products(spectra, spectra, edges)
     features, levels = np.zeros((len(spectra), 2, bands), np.float32), np.zeros(len(spectra))
     for frame in range(len(spectra)):
         amplitude = 0.0
-        for k in range(_LEVEL_BINS[0], _LEVEL_BINS[1]):
+        for k in range(low, high):
             amplitude += spectra[frame, k].real ** 2 + spectra[frame, k].imag ** 2
         amplitude = np.sqrt(amplitude)
         if amplitude < SILENCE:
             features[frame] = -2.0
             continue
-        row = past[heard % MEMORY]
+        row = past[heard % len(past)]
         heard += 1
-        count = min(heard, MEMORY)
+        count = min(heard, len(past))
         row[bands] = amplitude
         level = levels[frame] = past[:, bands].sum() / count
         log_level = 2 * np.log10(level)
@@ -57,13 +57,17 @@ def _measure(
 class BandLevels:
     """Each band's log power, set against the recent level of the whole sound and against the band's own."""
 
-    def __init__(self, edges: NDArray[np.int64]) -> None:
-        self._edges = edges
-        self._past = np.zeros((MEMORY, len(edges)))  # each band's log power, then the frame's amplitude
+    def __init__(
+        self, edges: NDArray[np.int64], level_bins: tuple[int, int] = _LEVEL_BINS, memory: int = MEMORY
+    ) -> None:
+        self._edges, self._level_bins = edges, level_bins
+        self._past = np.zeros((memory, len(edges)))  # each band's log power, then the frame's amplitude
         self._sums = np.zeros(len(edges) - 1)
         self._heard = 0
 
     def push(self, spectra: Spectra) -> tuple[Floats, Samples]:
         """The features (frames, 2, bands), and the recent amplitude at each frame, which is 0 in silence."""
-        features, levels, self._heard = _measure(spectra, self._edges, self._past, self._sums, self._heard)
+        features, levels, self._heard = _measure(
+            spectra, self._edges, self._past, self._sums, self._heard, *self._level_bins
+        )
         return features, levels

@@ -6,8 +6,8 @@ none of their sound reaches an output, so a missed beat is never filled in.
 """
 
 import numpy as np
-from numba import njit
 
+from stethos.dsp.compiled import njit
 from stethos.dsp.learned.frames import HOP, WINDOW, Floats
 from stethos.dsp.stage import RATE, Samples
 

@@ -1,9 +1,9 @@
 """A streaming short-time Fourier transform and its inverse."""
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from stethos.dsp.compiled import njit
 from stethos.dsp.stage import RATE, Samples
 
 WINDOW = 256  # 64 ms

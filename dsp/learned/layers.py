@@ -4,11 +4,11 @@ from functools import cache
 from pathlib import Path
 
 import numpy as np
-from numba import njit
 
+from stethos.dsp.compiled import njit
 from stethos.dsp.learned.frames import Floats
 
-WEIGHTS_VERSION = 1
+WEIGHTS_VERSION = 2
 Weights = dict[str, Floats]
 
 
@@ -16,13 +16,15 @@ def read_weights(path: Path) -> Weights:
     """Plain arrays from an .npz file; nothing in it is run."""
     with np.load(path, allow_pickle=False) as stored:
         if stored["version"] != WEIGHTS_VERSION:
-            raise ValueError(f"{path} holds weights for another version of Stethos. Reinstall it, or train again.")
+            raise ValueError(
+                f"{path} holds weights for another version of Stethos. Reinstall it, or use `stethos train`."
+            )
         return {name: np.ascontiguousarray(stored[name], np.float32) for name in stored.files if name != "version"}
 
 
 @cache
 def shipped_weights(name: str) -> Weights:
-    """The weights of "separator", "listener" or "s3", read once."""
+    """The weights of "separator", "listener", "lungs" or "s3", read once."""
     return read_weights(Path(__file__).with_name(f"{name}.npz"))
 
 

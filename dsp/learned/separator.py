@@ -1,16 +1,17 @@
 """Splits the sound into heart, lung and the rest, with a gain between 0 and 1 for each band of each frame."""
 
 import numpy as np
-from numba import njit
 
+from stethos.dsp.compiled import njit
 from stethos.dsp.learned.cues import BANDS, EDGES, LOCAL, CueFinder
 from stethos.dsp.learned.frames import BINS, HOP, WINDOW, Floats, Framer, OverlapAdder, Spectra
 from stethos.dsp.learned.layers import Weights, affine, shipped_weights, sigmoid, tanh
+from stethos.dsp.learned.prompt import PromptFilter
 from stethos.dsp.stage import RATE, Block
 
-_OUTPUTS = ("heart", "lung", "clean")
+_GAINS = 3  # of heart, lung and clean
 _BAND_OF_BIN = np.repeat(np.arange(BANDS), np.diff(EDGES))
-_MOST_TAKEN = 0.8  # from `clean`: 14 dB, so that a sound mistaken for noise is softened and never erased
+MOST_TAKEN = 0.8  # from `clean`: 14 dB, so that a sound mistaken for noise is softened and never erased
 _CELL_LIMIT = np.float32(50)  # far into tanh's flat part; a cell that only counts up would take long to come back
 
 
@@ -40,7 +41,7 @@ def _scaled(spectra: Spectra, gains: Floats) -> Spectra:
 def _gains(
     wide: Floats, local: Floats, state: Floats, entry: Floats, lstm: Floats, context: Floats, mix: Floats, out: Floats
 ) -> Floats:
-    gains = np.empty((len(_OUTPUTS), len(wide), BANDS), np.float32)
+    gains = np.empty((_GAINS, len(wide), BANDS), np.float32)
     x, unit = np.empty(entry.shape[1], np.float32), np.empty(BANDS, np.float32)
     # Each band's own cues, what the recurrent layers tell it, and a row of ones for the bias.
     inputs = np.ones((mix.shape[1], BANDS), np.float32)
@@ -53,25 +54,24 @@ def _gains(
             _remember(lstm[layer], x, state[layer, 0], state[layer, 1])
         affine(context, x, told)
         inputs[:LOCAL] = local[i]
-        logits = inputs[LOCAL : LOCAL + 2].copy()
+        logits = inputs[LOCAL : LOCAL + _GAINS].copy()
         for u in range(len(mix)):
             unit[:] = 0
             for k in range(len(inputs)):
                 for b in range(BANDS):
                     unit[b] += mix[u, k] * inputs[k, b]
-            for k in range(2):
+            for k in range(_GAINS):
                 for b in range(BANDS):
                     logits[k, b] += out[k, u] * max(unit[b], np.float32(0))
         for b in range(BANDS):
             heart = sigmoid(logits[0, b])
             lung = (1 - heart) * sigmoid(logits[1, b])
-            # A clinician listens to `clean`, so doubt keeps the sound: even odds of noise cost 2 dB, not 6.
-            gains[0, i, b], gains[1, i, b], gains[2, i, b] = heart, lung, 1 - _MOST_TAKEN * (1 - heart - lung) ** 2
+            gains[0, i, b], gains[1, i, b], gains[2, i, b] = heart, lung, 1 - MOST_TAKEN * sigmoid(-logits[2, b])
     return gains
 
 
 class Separator:
-    """The stage that turns `cancelled` into `heart`, `lung` and `clean`."""
+    """The stage that turns `cancelled` into `heart`, `lung` and `clean`. Only the first two wait for `delay_s`."""
 
     delay_s = (WINDOW + HOP) / RATE
 
@@ -83,13 +83,15 @@ class Separator:
     def reset(self) -> None:
         entry, lstm = self._weights[:2]
         self._state = np.zeros((len(lstm), 2, entry.shape[1]), np.float32)
-        self._framer, self._cues, self._adder = Framer(), CueFinder(), OverlapAdder(len(_OUTPUTS), late=1)
+        self._framer, self._cues = Framer(), CueFinder()
+        self._adder, self._prompt = OverlapAdder(2, late=1), PromptFilter(EDGES)
 
     def process(self, block: Block) -> None:
-        frames = self._framer.push(block.signals["cancelled"])
-        outputs = np.empty((len(_OUTPUTS), 0))
+        samples = np.ascontiguousarray(block.signals["cancelled"], np.float64)
+        frames = self._framer.push(samples)
+        parted, gains = np.empty((2, 0)), np.empty((_GAINS, 0, BANDS), np.float32)
         if len(frames):
             cues = self._cues.push(frames)
             gains = _gains(cues.wide, cues.local, self._state, *self._weights)
-            outputs = self._adder.push(_scaled(cues.spectra, gains))
-        block.signals.update(zip(_OUTPUTS, outputs, strict=True))
+            parted = self._adder.push(_scaled(cues.spectra, gains[:2]))
+        block.signals.update(heart=parted[0], lung=parted[1], clean=self._prompt.push(samples, gains[2]))

@@ -1,0 +1,38 @@
+"""What the spectrum of one breath sound shows."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from stethos.dsp.learned.frames import BINS, WINDOW, spectra_of
+from stethos.dsp.stage import RATE, Samples
+
+_BIN_HZ = RATE / WINDOW
+_LOWEST, _HIGHEST = 5, 110  # bins: 80 to 1700 Hz
+_AROUND = 5  # bins on each side of a tone that give the breath's own level
+_MOST_FRAMES = 24
+
+
+def _powers(sound: Samples) -> Samples:
+    frames = sliding_window_view(np.pad(sound, (0, max(WINDOW - len(sound), 0))), WINDOW)
+    return np.abs(spectra_of(frames[:: max(len(frames) // _MOST_FRAMES, WINDOW // 4)])) ** 2 + 1e-300
+
+
+def wheeze_pitch_hz(sound: Samples) -> float:
+    """The median pitch of the tone that stands furthest above its surroundings, the louder tone being preferred."""
+    level_db = 10 * np.log10(_powers(sound))
+    own_db = level_db[:, _LOWEST:_HIGHEST]
+    below, above = (level_db[:, _LOWEST + k : _HIGHEST + k] for k in (-_AROUND + 2, _AROUND - 2))
+    further = (level_db[:, _LOWEST + k : _HIGHEST + k] for k in (-_AROUND, _AROUND))
+    standing_db = own_db - np.maximum(below + next(further), above + next(further)) / 2
+    merit = standing_db + 0.5 * own_db
+    best, frames = merit.argmax(axis=1), np.arange(len(merit))
+    left, top, right = (level_db[frames, _LOWEST + best + k] for k in (-1, 0, 1))
+    pitches = _LOWEST + best + np.clip(0.5 * (right - left) / np.maximum(2 * top - left - right, 1e-9), -0.5, 0.5)
+    plainest = np.argsort(standing_db[frames, best])[len(best) // 3 :]
+    return float(np.sort(pitches[plainest])[len(plainest) // 2] * _BIN_HZ)
+
+
+def treble_share(sound: Samples) -> float:
+    """The power from 330 to 700 Hz, over that from 100 Hz up."""
+    power = _powers(sound).sum(axis=0)
+    return float(power[21:45].sum() / power[7:BINS].sum())

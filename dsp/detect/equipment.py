@@ -1,0 +1,72 @@
+"""Notices, from the heart sounds themselves, equipment that hides a band or pumps the level."""
+
+from collections import deque
+from statistics import median
+
+import numpy as np
+
+from stethos.dsp.detect.history import History
+from stethos.dsp.stage import RATE
+
+NO_TREBLE = (
+    "nothing above about 190 Hz reaches Stethos, so a murmur cannot be ruled out; "
+    "switch the stethoscope to its diaphragm or wide mode, and turn off any low-pass filter"
+)
+NO_BASS = (
+    "little below 70 Hz reaches Stethos, so an S3 cannot be ruled out; "
+    "switch the stethoscope to its bell or wide mode, and turn off any high-pass filter or voice processing"
+)
+AUTOMATIC_GAIN = (
+    "the input seems to have automatic gain, which makes quiet sounds loud and can pass for a murmur; "
+    "turn off automatic gain or level control"
+)
+
+_LENGTH = 1024  # samples around each sound
+_TAPER = np.kaiser(_LENGTH, 12)  # lets nothing leak, so that a band 70 dB down is still its own
+_EDGES = np.round(np.array([25, 70, 190, 290, 390, 490]) * _LENGTH / RATE).astype(int)
+_BASS, _TREBLE, _BEYOND = 0, 2, 4
+# Shares of the heart sounds' power. Nearly all recordings have over -11 dB in the bass and over -42 dB in the
+# treble. A bell mode leaves -67 dB there, in which murmurs are still found, unless it is only the converter's hiss.
+_LEAST_BASS, _LEAST_TREBLE, _FAINT_TREBLE = 10 ** (-15 / 10), 10 ** (-74 / 10), 10 ** (-45 / 10)
+_SOUNDS, _ENOUGH = 12, 4
+_LEVELLED, _LEVELLED_SHARE = 10 ** (-0.9 / 20), 0.75  # S1 and S2 differ in height, unless something evens them out
+_SWELL = 10 ** (2 / 10)  # from each third of diastole to the next, as the gain recovers
+
+
+class EquipmentCheck:
+    def __init__(self, sound: History) -> None:
+        self._sound = sound
+        self._shares: deque[list[float]] = deque(maxlen=_SOUNDS)
+        self._heights: deque[tuple[str, float]] = deque(maxlen=_SOUNDS)
+        self._swells: deque[float] = deque(maxlen=_SOUNDS // 2)
+        self._s2_s = -9.0
+        self.no_treble = self.no_bass = self.automatic_gain = False
+
+    def after(self, kind: str, t: float) -> None:
+        """Take the S1 or S2 at `t`."""
+        x = self._sound.read(t - _LENGTH / 2 / RATE, _LENGTH)
+        power = np.add.reduceat(np.abs(np.fft.rfft(x * _TAPER)) ** 2, _EDGES)[:-1]
+        self._shares.append((power / (power.sum() + 1e-300)).tolist())
+        self._heights.append((kind, float(np.abs(x[_LENGTH // 4 : -_LENGTH // 4]).max())))
+        if kind == "s2":
+            self._s2_s = t
+        elif 0.35 < t - self._s2_s < 1.2:
+            self._swells.append(self._swell(self._s2_s + 0.08, t - 0.08))
+        if len(self._shares) >= _ENOUGH:
+            self._judge()
+
+    def _swell(self, start_s: float, end_s: float) -> float:
+        slope = np.diff(self._sound.read(start_s, int((end_s - start_s) * RATE / 3) * 3 + 1)).reshape(3, -1)
+        early, middle, late = np.einsum("ij,ij->i", slope, slope) + 1e-300
+        return float(min(middle / early, late / middle))
+
+    def _judge(self) -> None:
+        bass, treble, beyond = (median(shares[band] for shares in self._shares) for band in (_BASS, _TREBLE, _BEYOND))
+        self.no_bass = bass < _LEAST_BASS * (1.5 if self.no_bass else 1)
+        lean = 1.5 if self.no_treble else 1
+        self.no_treble = treble < _LEAST_TREBLE * lean or treble < min(_FAINT_TREBLE, 1.6 * beyond) * lean
+        top = max(height for _, height in self._heights)
+        level = [kind for kind, height in self._heights if height > _LEVELLED * top]
+        levelled = len(level) >= _LEVELLED_SHARE * _SOUNDS and len(set(level)) == 2
+        swelling = len(self._swells) == self._swells.maxlen and sorted(self._swells)[1] > _SWELL
+        self.automatic_gain = levelled or swelling

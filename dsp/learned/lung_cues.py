@@ -1,0 +1,64 @@
+"""The lung listener's inputs: fine bands, where a wheeze is a ridge, and fine time, where a crackle is a spike."""
+
+import numpy as np
+
+from stethos.dsp.compiled import njit
+from stethos.dsp.learned.bands import SILENCE, BandLevels
+from stethos.dsp.learned.frames import BINS, HOP, WINDOW, Floats, Spectra
+from stethos.dsp.stage import RATE, Samples
+
+EDGES = np.array([*range(4, 52), *range(52, 76, 2), 76, 84, 96, 112, BINS])  # single bins from 60 to 800 Hz
+BANDS = len(EDGES) - 1
+_LEVEL_BINS = (10, 52)  # 150 to 800 Hz: above the rumble, which can be 50 dB louder than the breath
+_MEMORY = 300  # frames: 4.8 s, about one breath
+_OCTAVES_HZ = np.array([160, 320, 640, 1200])
+OCTAVES = len(_OCTAVES_HZ)
+_SLICE = 8  # samples: 2 ms
+SLICES = HOP // _SLICE
+_FOLLOWING = _SLICE / RATE / 0.08  # the usual level follows the last 80 ms
+
+
+def _band_passes() -> Samples:
+    """Gain and feedback of a broad resonator at each octave. Each is run twice: sharper ones would ring."""
+    angles = 2 * np.pi * _OCTAVES_HZ / RATE
+    widths = np.sin(angles) / (2 * 0.9)
+    return np.array([widths, -2 * np.cos(angles), 1 - widths]) / (1 + widths)
+
+
+_PASSES = _band_passes()
+
+
+@njit(cache=True, nogil=True, fastmath=True)
+def _spikes(frames: Samples, levels: Samples, held: Samples, usual: Samples) -> Floats:
+    out, power = np.zeros((len(frames), SLICES, OCTAVES), np.float32), np.zeros(OCTAVES)
+    for i in range(len(frames)):
+        for part in range(SLICES):
+            for band in range(OCTAVES):
+                power[band] = 1e-9 * levels[i] ** 2 + SILENCE**3
+            for n in range(WINDOW - HOP + part * _SLICE, WINDOW - HOP + (part + 1) * _SLICE):
+                for band in range(OCTAVES):
+                    x = frames[i, n] + 1e-25
+                    for k in range(0, 4, 2):
+                        y = _PASSES[0, band] * x + held[k, band]
+                        held[k, band] = held[k + 1, band] - _PASSES[1, band] * y
+                        held[k + 1, band] = -_PASSES[0, band] * x - _PASSES[2, band] * y
+                        x = y
+                    power[band] += x * x
+            for band in range(OCTAVES):
+                # At first, and after silence, the usual level is set at once.
+                level = np.log10(power[band])
+                usual[band] += (_FOLLOWING if usual[OCTAVES] else 1) * (level - usual[band])
+                out[i, part, band] = min(max(level - usual[band], -2.0), 4.0) if levels[i] else 0.0
+            usual[OCTAVES] = levels[i]
+    return out
+
+
+class LungCues:
+    def __init__(self) -> None:
+        self._levels = BandLevels(EDGES, _LEVEL_BINS, _MEMORY)
+        self._held, self._usual = np.zeros((4, OCTAVES)), np.zeros(OCTAVES + 1)
+
+    def push(self, frames: Samples, spectra: Spectra) -> tuple[Floats, Floats]:
+        """Band levels (frames, 2, BANDS), and each 2 ms against the last 80 in bels (frames, SLICES, OCTAVES)."""
+        bands, levels = self._levels.push(spectra)
+        return bands, _spikes(frames, levels, self._held, self._usual)
