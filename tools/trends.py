@@ -1,0 +1,176 @@
+"""How the findings went over time, in bins of one length and in fixed memory. The dashboard and the report draw it."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stethos.dsp.events import change_in
+from stethos.dsp.findings import FINDINGS
+
+
+@dataclass(frozen=True)
+class Trend:
+    """A `rate` is a finding's mean over time. A `time` is the share of time with its notable value, out of the time in
+    which it was known. `beats` come from the sounds themselves, while the finding is known.
+    """
+
+    title: str
+    unit: str
+    finding: str
+    kind: Literal["rate", "time", "beats"]
+
+
+TRENDS = {
+    "heart_rate_bpm": Trend("Heart rate", "bpm", "heart_rate_bpm", "rate"),
+    "irregular_percent": Trend("Irregular rhythm", "% of time", "rhythm", "time"),
+    "s3_percent": Trend("S3", "% of beats", "s3", "beats"),
+    "s3_level_db": Trend("S3 level", "dB against S1", "s3", "beats"),
+    "breaths_per_min": Trend("Breathing rate", "a minute", "breaths_per_min", "rate"),
+    "wheeze_percent": Trend("Wheeze", "% of time", "wheeze", "time"),
+    "crackles_percent": Trend("Crackles", "% of time", "crackles", "time"),
+}
+
+# The event that carries each rate, and how long the rate outlasts it: a little over one period at the slowest rate.
+_CARRIED = {"s1": ("heart_rate_bpm", 3.0), "breath": ("breaths_per_min", 15.0)}
+_FOLLOWED = {trend.finding for trend in TRENDS.values()}
+_S3, _LEVEL = (list(TRENDS).index(name) for name in ("s3_percent", "s3_level_db"))
+_KNOWN_S, _WEIGHT, _TOTAL, _LOW, _HIGH = range(5)  # what a bin holds for each trend
+_EMPTY = np.array([0, 0, 0, np.inf, -np.inf], np.float32)[:, None]
+_S3_WITHIN_S = 1.0  # of its S2, with room for their delays on a network
+_ROUNDING = 1e-3  # of a bin
+_LARGEST = 1e6  # no finding comes near it, and sums of such numbers stay finite
+
+
+@dataclass(frozen=True)
+class Series:
+    """One trend, with an item for each bin. Only neighbours that are both `whole` may be joined by a line."""
+
+    start_s: NDArray[np.float64]
+    value: NDArray[np.float32]  # NaN where nothing is known
+    low: NDArray[np.float32]  # the extremes of a rate; NaN for the other kinds
+    high: NDArray[np.float32]
+    known: NDArray[np.float32]  # the share of the bin, or of as much as has passed, in which the finding was known
+    whole: NDArray[np.bool_]  # it has a value, and was known throughout
+
+
+class Trends:
+    """The latest `bins` bins of `bin_s` seconds. Bin n starts at time n * bin_s, and time starts at `start_s`.
+
+    Give it either every event, or each status with the `s2` and `s3` events. A finding holds until it is changed.
+    """
+
+    def __init__(self, bin_s: float, bins: int, start_s: float = 0.0) -> None:
+        if not (0 < bin_s < math.inf and bins > 0):
+            raise ValueError(f"trends need at least one bin of some length, not {bins} of {bin_s} s")
+        self.bin_s, self._now = bin_s, start_s
+        self._first = self._newest = int(start_s // bin_s)
+        self._ring = np.tile(_EMPTY, (bins, 1, len(TRENDS)))
+        self._found: dict[str, Any] = {}  # the findings that are known
+        self._lapses_at: dict[str, float] = {}
+        self._beat_at = -math.inf  # of the last S2 that was counted and has no S3 yet
+        self._restate()
+
+    def add(self, event: Any, t: float | None = None) -> None:
+        """Take an `Event` or an `EventMessage`, in the order sent. `t` stands in for its own time."""
+        t = event.t if t is None else t
+        self.advance(t)
+        if event.type == "s2":
+            self._beat_at = t if "s3" in self._found and self._count(t, _S3, 1, 0) else -math.inf
+        elif event.type == "s3" and 0 <= t - self._beat_at < _S3_WITHIN_S:
+            self._count(self._beat_at, _S3, 0, 100)
+            if event.level_db is not None and abs(event.level_db) < _LARGEST:
+                self._count(self._beat_at, _LEVEL, 1, event.level_db)
+            self._beat_at = -math.inf
+        elif event.type in _CARRIED:
+            name, lasts_s = _CARRIED[event.type]
+            self._lapses_at[name] = self._now + lasts_s
+            self._change({name: getattr(event, name)})
+        elif change := change_in(event):
+            if change == ("quality", "no_heart_sound"):
+                self._change({"heart_rate_bpm": None})
+            elif change in (("hearing", "heart"), ("hearing", "neither")):
+                self._change({"breaths_per_min": None})
+            elif change[0] in _FOLLOWED:
+                self._change(dict([change]))
+
+    def note(self, found: object | None, t: float) -> None:
+        """From `t` on, the findings are those of `found`, a status or a `Findings`. With None, nothing is known."""
+        self.advance(t)
+        self._lapses_at.clear()
+        self._change({name: getattr(found, name, None) for name in _FOLLOWED})
+
+    def advance(self, t: float) -> None:
+        """Let the findings hold until `t`. Time never goes back."""
+        while self._lapses_at and (at := min(self._lapses_at.values())) < t:
+            self._hold(at)
+            self._change({name: None for name, lapses_at in self._lapses_at.items() if lapses_at == at})
+            self._lapses_at = {name: lapses_at for name, lapses_at in self._lapses_at.items() if lapses_at > at}
+        self._hold(t)
+
+    def part(self, t: float) -> None:
+        """What follows `t` may be another patient's. The bin that would mix the two starts afresh."""
+        self.note(None, t)
+        self._ring[self._newest % len(self._ring)], self._beat_at = _EMPTY, -math.inf
+
+    def series(self, last: int | None = None) -> dict[str, Series]:
+        """Each of `TRENDS` as far as time has come, oldest first: all the bins that are kept, or the `last` few."""
+        count = min(last or len(self._ring), len(self._ring))
+        numbers = np.arange(max(self._first, self._newest - count + 1), self._newest + 1)
+        start_s = numbers * float(self.bin_s)
+        known_s, weight, total, low, high = self._ring[numbers % len(self._ring)].transpose(1, 2, 0)
+        known = np.minimum(known_s / np.clip(self._now - start_s, 1e-9, self.bin_s).astype(np.float32), 1)
+        value = total / np.where(weight > 0, weight, np.nan)
+        low, high = (np.where(np.isfinite(extreme), extreme, np.nan) for extreme in (low, high))
+        whole = (known > 1 - _ROUNDING) & (weight > 0)
+        return {name: Series(start_s, value[n], low[n], high[n], known[n], whole[n]) for n, name in enumerate(TRENDS)}
+
+    def _change(self, findings: dict[str, Any]) -> None:
+        found = {name: value for name, value in (self._found | findings).items() if _is_known(name, value)}
+        if found != self._found:
+            self._found = found
+            self._restate()
+
+    def _restate(self) -> None:
+        """Work out what a second of the present findings adds to a bin."""
+        columns = []
+        for trend in TRENDS.values():
+            value = self._found.get(trend.finding)
+            if value is None or trend.kind == "beats":
+                columns.append((float(value is not None), 0.0, 0.0, math.inf, -math.inf))
+            elif trend.kind == "rate":
+                columns.append((1, 1, value, value, value))
+            else:
+                columns.append((1, 1, 100 * (value in FINDINGS[trend.finding].notable), math.inf, -math.inf))
+        self._second = np.array(columns, np.float32).T
+
+    def _hold(self, until: float) -> None:
+        if not self._now < until < math.inf:
+            return
+        last = max(math.ceil(until / self.bin_s) - 1, self._newest)
+        for number in range(max(self._newest, last - len(self._ring) + 1), last + 1):
+            held = self._ring[number % len(self._ring)]
+            if number > self._newest:
+                held[:] = _EMPTY
+            seconds = min(until, (number + 1) * self.bin_s) - max(self._now, number * self.bin_s)
+            if self._found and seconds > 0:
+                held[:_LOW] += seconds * self._second[:_LOW]
+                np.minimum(held[_LOW], self._second[_LOW], out=held[_LOW])
+                np.maximum(held[_HIGH], self._second[_HIGH], out=held[_HIGH])
+        self._now, self._newest = until, last
+
+    def _count(self, t: float, trend: int, weight: float, total: float) -> bool:
+        number = min(t // self.bin_s, self._newest)
+        if kept := number > self._newest - len(self._ring):
+            held = self._ring[int(number) % len(self._ring)]
+            held[_WEIGHT, trend] += weight
+            held[_TOTAL, trend] += total
+        return kept
+
+
+def _is_known(name: str, value: Any) -> bool:
+    if values := FINDINGS[name].values:
+        return value in values and value != "unknown"
+    return value is not None and 0 < value < _LARGEST
