@@ -32,7 +32,7 @@ def read_start(path: Path, seconds: float, warn: Callable[[str], None]) -> Sampl
     sound = AudioFile(path)
     column = choose_channels(sound, None, None)[0]
     pieces, wanted = [], round(seconds * sound.rate)
-    for block in sound.blocks(sound.rate):
+    for block in sound.samples(sound.rate):
         pieces.append(block[:wanted, column])
         if (wanted := wanted - len(block)) <= 0:
             break

@@ -15,7 +15,9 @@ Preset = Annotated[
 Config = Annotated[Path | None, typer.Option(metavar="FILE", help="A TOML settings file; see `stethos settings`.")]
 Channel = Annotated[
     int | None,
-    typer.Option(metavar="N", help="The chest piece's channel, from 1. Default: the first; in a file, not a dead one."),
+    typer.Option(
+        metavar="N", help="The chest piece's channel, from 1. Default: the first; in a file, the chest sound."
+    ),
 ]
 ReferenceChannel = Annotated[
     int | None, typer.Option(metavar="N", help="The channel of an ambient microphone, whose noise is cancelled.")

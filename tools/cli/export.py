@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from stethos.tools.cli.common import Channel, Config, ReferenceChannel
+from stethos.tools.cli.file_options import Rate, Variable
 from stethos.tools.cli.report import Force, OwnPreset
 from stethos.tools.console import say, warn
 
@@ -29,6 +30,8 @@ def export(
     config: Config = None,
     channel: Channel = None,
     reference_channel: ReferenceChannel = None,
+    rate: Rate = None,
+    variable: Variable = None,
 ) -> None:
     """Write events as CSV, or as labels for Audacity."""
     from stethos.tools.report.export import FORMATS
@@ -39,12 +42,12 @@ def export(
     if format not in FORMATS:
         raise ValueError(f"there is no format {format!r}; choose from {', '.join(FORMATS)}")
     table, warnings = stored_events(path, part, warn), []
-    if table and (preset, config, channel, reference_channel) != (None,) * 4:
+    if table and (preset, config, channel, reference_channel, rate, variable) != (None,) * 6:
         raise ValueError(f"{path} holds its events already; for other settings, run `stethos process` on it first")
     if not table:
         from stethos.tools.report.inputs import plan
 
-        analysis = plan(path, preset, config, channel, reference_channel)
+        analysis = plan(path, preset, config, channel, reference_channel, rate, variable)
         events = (event for output in analysis.outputs() for event in output.events)
         table, warnings = EventTable(events, analysis.sound.name), analysis.sound.warnings
     if not out and (reconfigure := getattr(sys.stdout, "reconfigure", None)):

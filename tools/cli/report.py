@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from stethos.tools.cli.common import Channel, Config, ReferenceChannel
+from stethos.tools.cli.file_options import Rate, Variable
 from stethos.tools.console import say, warn
 
 OwnPreset = Annotated[
@@ -24,6 +25,8 @@ def report(
     config: Config = None,
     channel: Channel = None,
     reference_channel: ReferenceChannel = None,
+    rate: Rate = None,
+    variable: Variable = None,
 ) -> None:
     """Write one self-contained web page about a sound."""
     from stethos.tools.report.document import document
@@ -35,7 +38,8 @@ def report(
     if processed := processed_from(path):  # its results lack the input, which a report sets beside them
         warn(f"{path} holds results; the report is made afresh from their source, {processed.source}")
         path, preset = Path(processed.source), preset or processed.preset
-    analysis = plan(path, preset, config, channel, reference_channel)
+        rate, variable = rate or processed.rate, variable or processed.variable
+    analysis = plan(path, preset, config, channel, reference_channel, rate, variable)
     out = out or Path(f"{path.resolve().name if path.is_dir() else path.stem}-report.html")
     with new_text_file(out, force, path) as file:
         file.write(document(analysis, Study(analysis.outputs())))

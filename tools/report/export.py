@@ -2,7 +2,6 @@
 
 import csv
 import heapq
-import re
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
 from typing import IO
@@ -13,10 +12,9 @@ from stethos.dsp.events import Event, change_in
 from stethos.dsp.findings import FINDINGS
 from stethos.tools.console import printable
 from stethos.tools.report.stored import EventTable
+from stethos.tools.spreadsheet import text_cell
 
 _HELD = 100  # events; they are sent as they are decided, which is only nearly in order of time
-# Where a spreadsheet would see a formula: at the start, and after a separator that some countries' settings split on.
-_FORMULA = re.compile(r"""(^|[;,])(?=[\s"]*[=+\-@＝＋－＠])""")
 _FIRST = 8  # fields of an event in the first release; later ones go last, so that its columns keep their places
 _LATEST = 2e11  # Unix time; still a date
 
@@ -24,12 +22,12 @@ _LATEST = 2e11  # Unix time; still a date
 def write_csv(table: EventTable, file: IO[str]) -> None:
     writer = csv.writer(file)
     writer.writerow([*Event.__struct_fields__[:_FIRST], "time", "bed", "source", *Event.__struct_fields__[_FIRST:]])
-    names = [_cell(table.bed), _cell(table.source)]
+    names = [text_cell(table.bed), text_cell(table.source)]
     for event in _in_order(table.events):
         time = table.unix_time(event.t)
         known = time is not None and 0 <= time < _LATEST
         date = datetime.fromtimestamp(time or 0, UTC).isoformat(timespec="milliseconds") if known else ""
-        cells = [_cell(field) if isinstance(field, str) else field for field in astuple(event)]
+        cells = [text_cell(field) if isinstance(field, str) else field for field in astuple(event)]
         writer.writerow([*cells[:_FIRST], date, *names, *cells[_FIRST:]])
 
 
@@ -40,10 +38,6 @@ def write_labels(table: EventTable, file: IO[str]) -> None:
 
 
 FORMATS = {"csv": write_csv, "audacity": write_labels}
-
-
-def _cell(text: str) -> str:
-    return _FORMULA.sub(r"\1'", printable(text))
 
 
 def _label(event: Event) -> str:

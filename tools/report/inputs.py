@@ -26,9 +26,17 @@ class Analysis:
         return process_sound(self.sound, self.preset, self.settings, self.channel, self.reference_channel)
 
 
-def plan(path: Path, preset: str | None, config: Path | None, channel: int | None, reference: int | None) -> Analysis:
+def plan(
+    path: Path,
+    preset: str | None,
+    config: Path | None,
+    channel: int | None,
+    reference: int | None,
+    rate: int | None = None,
+    variable: str | None = None,
+) -> Analysis:
     """A recording keeps its own preset and settings, unless others are given."""
-    sound = open_sound(path)
+    sound = open_sound(path, rate, variable)
     recorded = sound if isinstance(sound, Recording) else None
     return Analysis(
         sound,

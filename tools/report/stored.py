@@ -34,6 +34,8 @@ class Processed(msgspec.Struct):
 
     source: str
     preset: str
+    rate: int | None = None
+    variable: str | None = None
 
 
 def processed_from(folder: Path) -> Processed | None:
