@@ -44,6 +44,7 @@ class SoundServer:
 
     def __init__(self, library: Any, output: bool) -> None:
         self._library, self._output, self._changed = library, output, False
+        self._client: int | None = None  # of the line that was traced
         self._errors = library.PulseError, library.PulseDisconnected
         self._pulse = library.Pulse("stethos", connect=False)
         self.close = self._pulse.close
@@ -72,10 +73,9 @@ class SoundServer:
         self._earlier_clients, self._earlier_users = self._clients(), {stream.client for stream in self._streams()}
 
     def endpoints(self) -> list[Endpoint]:
-        """Those whose jack is not known to be empty."""
         with self._asking():
             listed = self._pulse.sink_list() if self._output else self._pulse.source_list()
-        return [_endpoint(info) for info in listed if not info.port_active or info.port_active.available != "no"]
+        return [_endpoint(info) for info in listed]
 
     @contextmanager
     def steering(self, name: str) -> Iterator[None]:

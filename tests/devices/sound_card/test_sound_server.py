@@ -1,10 +1,14 @@
 """A real PulseAudio, which moves streams and mixes channels unless it is stopped."""
 
 import subprocess
+import threading
+from dataclasses import replace
 
 import numpy as np
 import pytest
 import soundfile
+
+from stethos.devices.sound_card import sound_server
 
 
 def pactl(pulse, *words):
@@ -109,3 +113,18 @@ def test_headphones_go_silent_and_never_play_on_the_loudspeaker(pulse, spawn, ta
             loudspeaker.terminate()
         played = np.frombuffer(loudspeaker.stdout.read(), "<f4")
     assert len(played) > 4000 and np.count_nonzero(played) < 0.25 * 4000  # what the server already held
+
+
+def test_a_switch_from_the_jack_to_the_loudspeaker_is_a_loss(pulse, monkeypatch):
+    """A null sink has no ports, so this one is given one, which a change of volume announces."""
+    port, strayed, described = ["headphones"], threading.Event(), sound_server._endpoint
+    monkeypatch.setattr(sound_server, "_endpoint", lambda info: replace(described(info), port=port[0]))
+    for name in ("PULSE_SERVER", "PULSE_COOKIE"):
+        monkeypatch.setenv(name, pulse.env[name])
+    server = sound_server.SoundServer.connect(output=True)
+    server.watch(server.endpoints()[0], lambda: True, strayed.set)
+    pactl(pulse, "set-sink-volume", "chest", "90%")
+    assert not strayed.wait(0.3)
+    port[0] = "speaker"
+    pactl(pulse, "set-sink-volume", "chest", "80%")
+    assert strayed.wait(30)
