@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from stethos.devices.channels import choose_channels
-from stethos.devices.source import Gap, Sound
+from stethos.devices.source import Gap, Sound, warn_if_short
 from stethos.stream.processing.processor import Output, Processor
 from stethos.stream.processing.settings import Settings
 
@@ -27,6 +27,7 @@ def process_sound(
     for block in sound.blocks(min(_BLOCK_S * sound.rate, _MOST_SAMPLES // sound.channels)):
         output = processor.skip(block.frames) if isinstance(block, Gap) else processor.process(block[:, columns])
         yield _noted(output, sound)
+    warn_if_short(sound, processor.t)
     if processor.mended_samples:
         sound.warnings.append(
             f"{sound.name} holds {processor.mended_samples} NaN or infinite samples, which were bridged; "
