@@ -9,6 +9,7 @@ from stethos.dsp.stage import RATE, Samples
 _BIN_HZ = RATE / WINDOW
 _LOWEST, _HIGHEST = 5, 110  # bins: 80 to 1700 Hz
 _AROUND = 5  # bins on each side of a tone that give the breath's own level
+_PLAIN_DB = 15  # a tone that stands further above them than this is no plainer
 _MOST_FRAMES = 24
 
 
@@ -24,7 +25,7 @@ def wheeze_pitch_hz(sound: Samples) -> float:
     below, above = (level_db[:, _LOWEST + k : _HIGHEST + k] for k in (-_AROUND + 2, _AROUND - 2))
     further = (level_db[:, _LOWEST + k : _HIGHEST + k] for k in (-_AROUND, _AROUND))
     standing_db = own_db - np.maximum(below + next(further), above + next(further)) / 2
-    merit = standing_db + 0.5 * own_db
+    merit = np.minimum(standing_db, _PLAIN_DB) + 0.6 * own_db
     best, frames = merit.argmax(axis=1), np.arange(len(merit))
     left, top, right = (level_db[frames, _LOWEST + best + k] for k in (-1, 0, 1))
     pitches = _LOWEST + best + np.clip(0.5 * (right - left) / np.maximum(2 * top - left - right, 1e-9), -0.5, 0.5)

@@ -103,7 +103,7 @@ class Library:
     def lung(self, length: int, sick: float = 0.2) -> Samples:
         """Breath sounds as they were recorded, with their rumble. One may hold a faint heart."""
         rng = self._rng
-        if self._lungs and rng.random() < 0.82:
+        if self._lungs and rng.random() < 0.76:
             x = played(rng, pick(rng, (1 - sick, self._lungs), (sick, self._sick_lungs)), length, 1.3)
         else:
             x = played(rng, self.synthetic_lung().samples, length, 1.2)
@@ -129,6 +129,14 @@ class Library:
         rng = self._rng
         x = passed(coloured(rng, x) if rng.random() < 0.7 else x, "high", 20, 4)
         return passed(x, "low", between(rng, 220, 750)) if rng.random() < 0.88 else x
+
+    def steady_noise(self, length: int) -> Samples:
+        """What an input gives with no chest on it: hiss, and perhaps hum or rumble."""
+        rng, hiss = self._rng, self.hiss(length)
+        if (share := rng.random()) < 0.3:
+            return hiss
+        low = synthetic_noises.hum(rng, length) if share < 0.6 else passed(hiss, "low", between(rng, 25, 300))
+        return unit(low) + hiss * gain(rng, -70, -10)
 
     def hiss(self, length: int) -> Samples:
         x = self._synthetic("hiss", lambda rng: synthetic_noises.hiss(rng, 12 * RATE), 0.05)

@@ -16,7 +16,6 @@ from stethos.tools.research.train.instruments import digitised, instrument
 from stethos.tools.research.train.library import Library, pick
 from stethos.tools.research.train.mishaps import against, handling, level_changes
 from stethos.tools.research.train.shaping import band_noise, between, looped, passed, rms, wander
-from stethos.tools.research.train.synthetic_noises import hum
 from stethos.tools.research.train.unsegmented import varied
 
 MURMURS = slice(Heard.SYSTOLIC_MURMUR, Heard.DIASTOLIC_MURMUR + 1)
@@ -64,8 +63,8 @@ def _without_heart(rng: Generator, library: Library, length: int) -> Samples:
     share = rng.random()
     if share < 0.15:  # below this a lung recording may hold its owner's heart
         return passed(library.lung(length), "high", between(rng, 150, 220), 4, True)
-    if share < 0.22:
-        return hum(rng, length) if rng.random() < 0.4 else library.hiss(length)
+    if share < 0.26:
+        return library.steady_noise(length)
     muffled = rng.random() < 0.45
     return library.room(length, muffled, 0.45) if share < 0.85 else library.voice(length, muffled)
 

@@ -15,7 +15,6 @@ from stethos.tools.research.train.library import Library, balanced, pick, played
 from stethos.tools.research.train.lungs import SOUNDS, Lung, invented_lung, recorded_lung, with_sounds_added
 from stethos.tools.research.train.mishaps import against, handling, level_changes, rumble
 from stethos.tools.research.train.shaping import between, gain, looped, passed, rms
-from stethos.tools.research.train.synthetic_noises import hum
 
 _STRETCHES = 8  # the most in a scene
 
@@ -40,9 +39,9 @@ class LungScenes:
 
     def _lung(self) -> Lung:
         rng, share = self._rng, self._rng.random()
-        if share < 0.13 or not self._well:
+        if share < 0.16 or not self._well:
             return invented_lung(self._library.synthetic_lung(0.25))
-        if share < 0.22:
+        if share < 0.24:
             return with_sounds_added(rng, pick(rng, (1, self._well)))
         return pick(rng, (0.56, self._sick), (0.44, self._well))
 
@@ -54,10 +53,15 @@ class LungScenes:
         heart = library.synthetic_heart(0.1) if made else pick(rng, *recorded)
         return played(rng, heart.samples, length, 1.25), made
 
+    def _quiet_heart(self, length: int) -> Samples:
+        """A heart with its floor turned down, so that it hides no faint breath."""
+        x = played(self._rng, self._library.synthetic_heart(0.1).samples, length, 1.1)
+        return x * np.minimum(np.abs(passed(np.abs(x), "low", 12, 2, True)) / rms(x), 1)
+
     def _noise(self, length: int) -> Samples:
         rng, share = self._rng, self._rng.random()
-        if share < 0.12:
-            return self._library.hiss(length) + hum(rng, length) * rng.choice([0, 1])
+        if share < 0.15:
+            return self._library.steady_noise(length)
         return (self._library.room if share < 0.6 else self._library.voice)(length, rng.random() < 0.55)
 
     def _breathing(self, scene: Scene, length: int) -> Samples:
@@ -79,8 +83,10 @@ class LungScenes:
                 scene.sureness[count], count = stretch.sureness, count + 1
         x = looped(lung.samples, start, speed, length)
         x /= rms(passed(x, "high", 120, 4))
-        if rng.random() < 0.25:
-            x += against(self._heart(length)[0], rng.uniform(-16, 8))
+        if not lung.stretches and rng.random() < 0.6:  # the front of the chest, where the heart is far the louder
+            x += against(self._quiet_heart(length), rng.uniform(-28, 0))
+        elif rng.random() < 0.25:
+            x += against(self._heart(length)[0], rng.uniform(-20, 8))
         if rng.random() < 0.14:
             x += against(self._noise(length), rng.uniform(4, 25))
         if rng.random() < 0.2:

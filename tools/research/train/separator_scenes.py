@@ -71,7 +71,7 @@ def separator_scene(rng: Generator, library: Library, frames: int) -> Scene:
     heart, lung, rest, known = np.zeros(length), np.zeros(length), np.zeros(length), np.ones((frames, BANDS))
 
     def snr_db() -> float:
-        return float(rng.normal(0.5, 3.5) if rng.random() < 0.75 else rng.uniform(-10, 22))
+        return float(rng.normal(0.5, 3.5) if rng.random() < 0.75 else rng.uniform(-10, 26))
 
     if "heart" in parts or ("raw-heart" in parts and not library.murmurs):
         heart = _heart(rng, library, length)

@@ -26,9 +26,11 @@ class Wheezer:
 
     def __init__(self, rng: Generator) -> None:
         self._rng = rng
-        self._pitches_hz = [between(rng, 85, 850) for _ in range(rng.choice([1, 1, 1, 2, 3]))]
+        self._pitches_hz = [
+            between(rng, 85 if rng.random() < 0.5 else 250, 850) for _ in range(rng.choice([1, 1, 1, 2, 3]))
+        ]
         self._glide, self._overtones = rng.normal(0, 0.18), int(rng.choice([1, 1, 2, 3, 6]))
-        self._flutter = between(rng, 0.008, 0.06)
+        self._flutter, self._sharpness = between(rng, 0.002, 0.06), between(rng, 0.4, 2)
 
     def __call__(self, length: int) -> Samples:
         rng, x = self._rng, np.zeros(length)
@@ -36,7 +38,11 @@ class Wheezer:
             bend = np.linspace(0, self._glide + rng.normal(0, 0.08), length) + rng.normal(0, 0.08)
             pitch = np.minimum(hz * np.exp(self._flutter * wander(rng, length, 0.1) + bend), 1500)
             x += harmonics(rng, pitch, self._overtones, rng.uniform(0.8, 2.5)) * gain(rng, -6, 0)
-        return x * swell(length, rng.uniform(0.15, 0.7), 0.6) * np.exp(0.3 * wander(rng, length, 0.04))
+        return (
+            x
+            * swell(length, rng.uniform(0.15, 0.7), self._sharpness)
+            * np.exp(8 * min(self._flutter, 0.04) * wander(rng, length, 0.04))
+        )
 
 
 class Crackler:
@@ -56,15 +62,15 @@ class Crackler:
 
 def add_within(rng: Generator, x: Samples, span: Span, sound: Wheezer | Crackler, size: float) -> Span:
     """Add `sound` to some of `span`, and return that part."""
-    length_s = min((span[1] - span[0]) * rng.uniform(0.35, 0.95), 3)
-    start_s = rng.uniform(span[0], span[1] - length_s)
+    length_s = min((span[1] - span[0]) * min(rng.uniform(0.35, 1.3), 1), 3)
+    start_s = span[0] + rng.random() * (span[1] - span[0] - length_s)
     add_at(x, sound(max(int(length_s * RATE), 200)) * size * gain(rng, -3, 3), start_s)
     return start_s, start_s + length_s
 
 
 def breathing(rng: Generator) -> Breathing:
     """Breaths at 5 to 90 a minute, with wheezes, rhonchi or crackles in about half."""
-    period = 60 / (between(rng, 10, 45) if rng.random() < 0.65 else between(rng, 5, 90))
+    period = 60 / (between(rng, 10, 40) if rng.random() < 0.5 else rng.uniform(5, 90))
     low_hz, length = between(rng, 60, 300), _SECONDS * RATE
     high_hz = min(low_hz * between(rng, 1.5, 5), 1100)
     # Breathing in is the louder, the shorter and the brighter.
@@ -74,11 +80,11 @@ def breathing(rng: Generator) -> Breathing:
     )
     shares, sizes = (rng.uniform(0.25, 0.45), rng.uniform(0.25, 0.52)), (1.0, gain(rng, -20, 1))
     shapes = [(rng.uniform(0.35, 0.7), between(rng, 0.5, 2)), (rng.uniform(0.12, 0.5), between(rng, 0.5, 2))]
-    floor, unevenness = gain(rng, -35, -8), between(rng, 0.02, 0.15)
+    floor, unevenness = gain(rng, -45, -8), between(rng, 0.02, 0.15)
     made = Breathing(airs[0][::-1] * floor, [], [], [], [])
     added: list[tuple[Wheezer | Crackler, list[Span], float, Samples]] = []  # and the chance of it in each phase
-    if rng.random() < 0.3:
-        added.append((Wheezer(rng), made.wheezes, gain(rng, -6, 14), rng.choice([0, 0.9], 2) + np.array([0, 0.5])))
+    if rng.random() < 0.4:
+        added.append((Wheezer(rng), made.wheezes, gain(rng, -5, 20), rng.choice([0, 0.9], 2) + np.array([0, 0.5])))
     if rng.random() < 0.27:
         added.append((Crackler(rng), made.crackles, gain(rng, 13, 28), np.array([0.9, rng.choice([0, 0, 0.7])])))
     t = -rng.random() * period
