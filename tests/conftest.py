@@ -25,7 +25,8 @@ settings.register_profile(
 settings.load_profile("steady")
 
 COMMAND = [sys.executable, "-m", "stethos.tools.cli"]
-TRAINING = Path(__file__).parent / "tools" / "research" / "train"
+RESEARCH = Path(__file__).parent / "tools" / "research"  # a quarter of the time of all tests
+TRAINING = RESEARCH / "train"
 
 
 def missing(what):
@@ -40,6 +41,8 @@ def pytest_addoption(parser):
 @pytest.hookimpl(tryfirst=True)  # before -m is applied
 def pytest_collection_modifyitems(config, items):
     for item in items:
+        if RESEARCH in item.path.parents:
+            item.add_marker(pytest.mark.slow)
         if TRAINING in item.path.parents:
             item.add_marker(pytest.mark.extras("torch"))
     if config.option.only_the_rest:

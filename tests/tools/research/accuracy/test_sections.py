@@ -24,7 +24,8 @@ BEAT = np.array([(0, 0.1, 1), (0.1, 0.3, 2), (0.3, 0.4, 3), (0.4, 1, 4)])
 
 
 @pytest.fixture
-def folder(tmp_path):
+def folder(tmp_path, monkeypatch):
+    monkeypatch.setattr("stethos.tools.research.accuracy.figures._RESAMPLES", 10)
     (tmp_path / "recordings.csv").write_text(HEADER + "".join(f"{name}.wav,{row}\n" for name, row in ROWS.items()))
     for seed, (name, row) in enumerate(ROWS.items()):
         sound = SimulatedPatient(seed=seed).render(10).samples
