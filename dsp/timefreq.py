@@ -1,14 +1,16 @@
 """The reassigned smoothed pseudo Wigner-Ville distribution (Auger and Flandrin, 1995)."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from stethos.dsp.arrays import as_samples, peak
-from stethos.dsp.compiled import njit
+from stethos.dsp.kernels import fast_kernel, kernel
 from stethos.dsp.stage import RATE, Samples
+from stethos.dsp.vectors import FLOATS, item, load, spread, store
 
 __all__ = ["Distribution", "reassigned_wigner_ville"]
 
@@ -45,6 +47,14 @@ def hann(half: int) -> tuple[Samples, Samples]:
     return 0.5 + 0.5 * np.cos(angles), -0.5 * turn * np.sin(angles)
 
 
+@lru_cache(maxsize=8)
+def _windows(half_time: int, half_lag: int) -> tuple[np.ndarray, ...]:
+    """The later half of the window in time, of the window in lag, and of that one's slope."""
+    window, (taper, slope) = hann(half_time)[0], hann(half_lag)
+    halves = window[half_time:] / window.sum(), taper[half_lag:], slope[half_lag:]
+    return tuple(half.astype(np.float32) for half in halves)
+
+
 def reassigned_wigner_ville(
     x: ArrayLike,
     rate: float = RATE,
@@ -71,73 +81,83 @@ def reassigned_wigner_ville(
     # A long window needs more lags than few bins can hold: work with a multiple of them, and pool afterwards.
     pooled = 2 * half_lag // bins + 1
     size, unit = bins * pooled, peak(samples)
-    z = np.pad(analytic(samples / unit), half_time + half_lag)
-    window, (taper, slope) = hann(half_time)[0], hann(half_lag)
-    columns = -(-len(samples) // hop)
-    window, taper, slope, real, imag = (
-        part.astype(np.float32) for part in (window / window.sum(), taper[half_lag:], slope[half_lag:], z.real, z.imag)
-    )
-    products, planes = np.zeros((_CHUNK, 3, size // 2 + 1), np.complex64), np.empty((_CHUNK, 3, size), np.float32)
+    z, margin = analytic(samples / unit), half_time + half_lag + FLOATS
+    parts = np.zeros((4, len(z) + 2 * margin), np.float32)  # real and imaginary, and each backwards
+    parts[0, margin:-margin], parts[1, margin:-margin] = z.real, z.imag
+    parts[2:] = parts[:2, ::-1]
+    columns, lags = -(-len(samples) // hop), (half_lag // FLOATS + 1) * FLOATS
+    chunk = min(_CHUNK, max(columns, 1))
+    work = np.empty(((chunk - 1) * hop + 2 * half_time + 3, 2 * lags), np.float32)
+    products, planes = np.zeros((chunk, 3, size // 2 + 1), np.complex64), np.empty((chunk, 3, size), np.float32)
+    targets = np.empty((2, size), np.int32)
     smoothed, reassigned = np.zeros((2, columns, bins))
     for first in range(0, columns, _CHUNK):
-        count, start = min(_CHUNK, columns - first), first * hop
-        smooth_products(real[start:], imag[start:], window, taper, slope, hop, products[:count].view(np.float32))
+        count, start = min(_CHUNK, columns - first), margin + first * hop - half_time
+        smooth_products(parts, start, int(hop), *_windows(half_time, half_lag), work, products[:count].view(np.float32))
         np.fft.irfft(products[:count], size, out=planes[:count])
-        reassign(planes[:count], first, hop, pooled, unit * unit / 2, smoothed, reassigned)
+        reassign(planes[:count], first, int(hop), int(pooled), unit * unit / 2, targets, smoothed, reassigned.ravel())
     return Distribution(np.arange(columns) * hop / rate, np.arange(bins) * rate / (2 * bins), smoothed.T, reassigned.T)
 
 
-@njit(cache=True, nogil=True, fastmath={"reassoc", "contract", "nsz"})
+@fast_kernel
 def smooth_products(
-    real: np.ndarray,
-    imag: np.ndarray,
+    parts: np.ndarray,
+    start: int,
+    hop: int,
     window: np.ndarray,
     taper: np.ndarray,
     slope: np.ndarray,
-    hop: int,
+    work: np.ndarray,
     out: np.ndarray,
 ) -> None:
     """Smooth z(t - τ) z*(t + τ) over t. `out` gets it, its moment in time, and its form for the moment in frequency.
 
     The product at -τ is the conjugate, so only τ ≥ 0 is kept, as interleaved real and imaginary parts.
     """
-    half, lags = len(window) // 2, len(taper)
-    products = np.empty(((len(out) - 1) * hop + len(window), 2 * lags), np.float32)
-    for t in range(len(products)):
-        for lag in range(lags):
-            early, late = np.uint64(t + lags - 1 - lag), np.uint64(t + lags - 1 + lag)
-            products[t, 2 * lag] = real[early] * real[late] + imag[early] * imag[late]
-            products[t, 2 * lag + 1] = imag[early] * real[late] - real[early] * imag[late]
-    mean, moment = np.empty(2 * lags, np.float32), np.empty(2 * lags, np.float32)
+    half, width, length = len(window) - 1, work.shape[1], parts.shape[1]
+    lags, mean, moment = width // 2, work[len(work) - 2], work[len(work) - 1]
+    for t in range((len(out) - 1) * hop + 2 * half + 1):
+        for lag in range(0, lags, FLOATS):
+            early, late = 3 * length - 1 - start - t + lag, start + t + lag
+            a, b, c, d = load(parts, early), load(parts, early + length), load(parts, late), load(parts, late + length)
+            store(work, t * width + lag, a * c + b * d)
+            store(work, t * width + lags + lag, b * c - a * d)
     for column in range(len(out)):
-        centre = column * hop + half
-        for j in range(2 * lags):
-            mean[j], moment[j] = window[half] * products[centre, j], 0.0
-        for shift in range(1, half + 1):  # the window is symmetric, so each pass takes both sides
-            weight = window[half + shift]
-            lever = np.float32(shift) * weight
-            for j in range(2 * lags):
-                after, before = products[centre + shift, j], products[centre - shift, j]
-                mean[j] += weight * (after + before)
-                moment[j] += lever * (after - before)
-        for lag in range(lags):
+        for j in range(0, width, FLOATS):
+            centre = (column * hop + half) * width + j
+            total, lever = item(window, 0) * load(work, centre), spread(np.float32(0))
+            for shift in range(1, half + 1):  # the window is symmetric, so each pass takes both sides
+                after, before = load(work, centre + shift * width), load(work, centre - shift * width)
+                total += item(window, shift) * (after + before)
+                lever += np.float32(shift) * item(window, shift) * (after - before)
+            store(mean, j, total)
+            store(moment, j, lever)
+        for lag in range(len(taper)):
             re, im = 2 * lag, 2 * lag + 1
-            out[column, 0, re], out[column, 0, im] = taper[lag] * mean[re], taper[lag] * mean[im]
-            out[column, 1, re], out[column, 1, im] = taper[lag] * moment[re], taper[lag] * moment[im]
-            out[column, 2, re], out[column, 2, im] = -slope[lag] * mean[im], slope[lag] * mean[re]
+            out[column, 0, re], out[column, 0, im] = taper[lag] * mean[lag], taper[lag] * mean[lags + lag]
+            out[column, 1, re], out[column, 1, im] = taper[lag] * moment[lag], taper[lag] * moment[lags + lag]
+            out[column, 2, re], out[column, 2, im] = -slope[lag] * mean[lags + lag], slope[lag] * mean[lag]
 
 
-@njit(cache=True, nogil=True, error_model="numpy")
+@kernel
 def reassign(
-    planes: np.ndarray, first: int, hop: int, pooled: int, scale: float, smoothed: Samples, reassigned: Samples
+    planes: np.ndarray,
+    first: int,
+    hop: int,
+    pooled: int,
+    scale: float,
+    work: np.ndarray,
+    smoothed: Samples,
+    cells: Samples,
 ) -> None:
-    """Add each cell of the first plane to `smoothed` where it is, and to `reassigned` where the other two point."""
+    """Add each cell of the first plane to `smoothed` where it is, and to `cells` where the other two point."""
     columns, bins = smoothed.shape
     size, real = planes.shape[2], np.float32
     per_sample, per_radian, per_row = real(1 / hop), real(size / (2 * np.pi)), real(1 / pooled)
     last_column, last_row, least = real(columns - 1), real(bins - 1), real(NEGLIGIBLE)
-    homes = np.minimum(np.rint(np.arange(size).astype(real) * per_row), last_row).astype(np.uint32)
-    targets, cells = np.empty(size, np.int32), reassigned.reshape(-1)
+    homes, targets = work[0], work[1]
+    for row in range(size):
+        homes[row] = min(np.rint(real(row) * per_row), last_row)
     for column in range(len(planes)):
         for row in range(size):
             energy = planes[column, 0, row]
@@ -148,5 +168,5 @@ def reassign(
             targets[row] = np.int32(to_column) * np.int32(bins) + np.int32(to_row)
         for row in range(size):
             energy = scale * planes[column, 0, row]
-            smoothed[first + column, homes[row]] += energy
+            smoothed[first + column, np.uint32(homes[row])] += energy
             cells[np.uint32(targets[row])] += energy

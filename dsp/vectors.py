@@ -6,12 +6,13 @@ with each other and with numbers. An index counts elements from the start of a c
 """
 
 import operator
+import platform
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
-from numba.core import cgutils
+from numba.core import config
 from numba.extending import intrinsic as numba_intrinsic
 from numba.extending import lower_builtin, models, register_model, type_callable
 
@@ -19,6 +20,20 @@ from stethos.dsp.compiled import njit
 
 FLOATS, DOUBLES = 16, 8  # in a vector
 _FUSED = ("contract",)  # a product and the sum that follows may be one instruction
+
+
+def reads_half_floats() -> bool:
+    """Whether `load` may be given 16-bit floats: x86 has the instruction since 2012, and 64-bit ARM always."""
+    if config.CPU_NAME or config.CPU_FEATURES is not None:  # the code is compiled for some other processor
+        return False
+    return platform.machine().lower() in ("arm64", "aarch64") or (bool(config.ENABLE_AVX) and "+f16c" in _features())
+
+
+def _features() -> str:
+    try:
+        return binding.get_host_cpu_features().flatten()
+    except RuntimeError:
+        return ""
 
 
 class Vector(types.Type):
@@ -71,12 +86,14 @@ def _operands(context: Any, builder: Any, signature: Any, arguments: Any) -> lis
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Any:
-    """The vector that starts at `index`. Signed integers come as floats."""
+    """The vector that starts at `index`. An array of uint16 holds the bits of 16-bit floats, which numba lacks."""
     kind = _holding(array)
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         value = builder.load(_address(context, builder, signature, arguments), align=1)
-        return builder.sitofp(value, context.get_value_type(kind)) if array.dtype in types.signed_domain else value
+        if array.dtype != types.uint16:
+            return value
+        return builder.fpext(builder.bitcast(value, ir.VectorType(ir.HalfType(), FLOATS)), context.get_value_type(kind))
 
     return kind(array, types.intp), build
 
@@ -106,16 +123,28 @@ def spread(_: Any, value: Any) -> Any:
     return Vector(value)(value), lambda *call: _operands(*call)[0]
 
 
-@intrinsic
-def total(_: Any, vector: Any) -> Any:
+def _greater(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+def _folded(vector: Any, join: Callable[[Any, Any, Any], Any]) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         value, lanes = arguments[0], vector.lanes
         while lanes := lanes // 2:
-            low, high = (_shuffled(builder, value, value, list(range(at, at + lanes))) for at in (0, lanes))
-            value = builder.fadd(low, high)
+            value = join(builder, *(_shuffled(builder, value, value, list(range(at, at + lanes))) for at in (0, lanes)))
         return builder.extract_element(value, ir.IntType(32)(0))
 
     return vector.element(vector), build
+
+
+@intrinsic
+def total(_: Any, vector: Any) -> Any:
+    return _folded(vector, ir.IRBuilder.fadd)
+
+
+@intrinsic
+def greatest(_: Any, vector: Any) -> Any:
+    return _folded(vector, _greater)
 
 
 def _chosen(comparison: str, vector: Any, other: Any) -> Any:
@@ -134,16 +163,6 @@ def larger(_: Any, vector: Any, other: Any) -> Any:
 @intrinsic
 def smaller(_: Any, vector: Any, other: Any) -> Any:
     return _chosen("<", vector, other)
-
-
-@intrinsic
-def root(_: Any, vector: Any) -> Any:
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        kind, name = arguments[0].type, f"llvm.sqrt.v{vector.lanes}f{vector.element.bitwidth}"
-        function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(kind, [kind]), name)
-        return builder.call(function, arguments)
-
-    return vector(vector), build
 
 
 def _define(operation: Callable[..., Any], instruction: str) -> None:

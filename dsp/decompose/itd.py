@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from stethos.dsp.arrays import as_samples
-from stethos.dsp.compiled import njit
+from stethos.dsp.kernels import kernel
 from stethos.dsp.stage import Samples
 
 
@@ -22,35 +22,28 @@ def itd(x: ArrayLike, levels: int = 6, alpha: float = 0.5) -> Samples:
     if not 0 < alpha < 1:
         raise ValueError(f"alpha must be between 0 and 1, not {alpha!r}")
     samples = as_samples(x)
-    rows = np.empty((levels + 1, len(samples)))
-    decompose(samples, rows, float(alpha))
+    rows = np.zeros((levels + 1, len(samples)))
+    rows[-1] = samples
+    decompose(rows, float(alpha), np.empty(len(samples) + 1, np.uint64), np.empty(len(samples)), np.empty(len(samples)))
     return rows
 
 
-@njit(inline="always")
-def _find_knots(x: Samples, knots: np.ndarray) -> int:
-    """Fill `knots` with both ends and every extremum between; a flat extremum counts at its last sample."""
-    knots[0], count, heading = 0, 1, 0
-    for n in range(1, len(x)):
-        slope = int(x[n] > x[n - 1]) - int(x[n] < x[n - 1])
-        knots[count] = n - 1  # kept only if the count moves on: a branch here would be mispredicted half the time
-        count += slope * heading < 0
-        heading = slope if slope else heading
-    knots[count] = len(x) - 1
-    return count + 1
-
-
-@njit(cache=True, nogil=True, fastmath={"contract"}, error_model="numpy")
-def decompose(x: Samples, rows: Samples, alpha: float) -> None:
-    baseline = rows[-1]
-    for n in range(len(x)):
-        baseline[n] = x[n]
-    knots, values, nodes = np.empty(len(x) + 1, np.uint64), np.empty(len(x)), np.empty(len(x))
+@kernel
+def decompose(rows: Samples, alpha: float, knots: np.ndarray, values: Samples, nodes: Samples) -> None:
+    """In place: the last row comes in as the signal, and the others as zeros. The rest is room to work in."""
+    baseline = rows[len(rows) - 1]
     for level in range(len(rows) - 1):
-        count = _find_knots(baseline, knots) if len(x) > 2 else 0
-        if count < 3:
-            rows[level:-1] = 0.0
+        # The knots are both ends and every extremum between; a flat extremum counts at its last sample.
+        knots[0], count, heading = 0, 1, 0
+        for n in range(1, len(baseline)):
+            sign = (baseline[n] > baseline[n - 1]) - (baseline[n] < baseline[n - 1])
+            knots[count] = n - 1  # kept only if the count moves on: a branch here would be mispredicted half the time
+            count += sign * heading < 0
+            heading = sign if sign else heading
+        if count < 2:
             return
+        knots[count] = len(baseline) - 1
+        count += 1
         for k in range(count):
             values[k] = baseline[knots[k]]
         # An end is treated as an extremum between its neighbour and that neighbour's mirror image.
@@ -69,5 +62,5 @@ def decompose(x: Samples, rows: Samples, alpha: float) -> None:
             for n in range(knots[k], knots[k + 1]):
                 rotation[n] = baseline[n] - (node + slope * (baseline[n] - value))
         rotation[-1] = values[count - 1] - nodes[count - 1]
-        for n in range(len(x)):
+        for n in range(len(baseline)):
             baseline[n] -= rotation[n]

@@ -14,25 +14,20 @@ from stethos.dsp.detect.spans import LONGEST_S
 from stethos.dsp.detect.steady import Steady
 from stethos.dsp.events import Event, change_events
 from stethos.dsp.findings import Findings, Hearing
-from stethos.dsp.learned.bands import band_products
-from stethos.dsp.learned.frames import HOP, Floats, Framer, centre_s, spectra_of
+from stethos.dsp.learned.frames import HOP, Framer, centre_s, spectra_of
 from stethos.dsp.learned.layers import Weights, shipped_weights
 from stethos.dsp.learned.listener import Listener
 from stethos.dsp.learned.lung_listener import FRAMES, LungListener
 from stethos.dsp.stage import RATE, Block, Samples
 
-# Half a frame (32 ms), the listener's look-ahead (320), the wait after a peak (64), and up to 32 more where a
-# sound's centre lies before its peak.
-EVENT_DELAY_S = 0.45
+# Half a frame (32 ms), the listener's look-ahead (320), the wait after a peak (64), the other frame of a pair (16),
+# and up to 32 more where a sound's centre lies before its peak.
+EVENT_DELAY_S = 0.47
 _NEEDS_S = REACH_S - 0.03  # of sound after a frame, for the diastole of an S2 that is found at it
-_POWER_BINS = np.array([2, 20])  # the heart's band: 30 to 300 Hz
-_JUDGED_EVERY = 4  # frames
+_POWER_BINS = slice(2, 20)  # the heart's band: 30 to 300 Hz
+_JUDGED_EVERY, _FORGETS_EVERY = 4, 64  # frames
 _WARNS_FOR_S = 10.0  # after its cause has gone, so that a warning can be read
 _HEARING: tuple[Hearing, ...] = ("neither", "heart", "lung", "both")
-
-
-def _chances(log_odds: Floats) -> Samples:
-    return 0.5 + 0.5 * np.tanh(log_odds / np.float64(2))
 
 
 class Analysis:
@@ -45,12 +40,12 @@ class Analysis:
         self.reset()
 
     def reset(self) -> None:
-        self._framer = Framer()
+        self._framer = Framer(together=FRAMES)  # half as many calls, and each fetch of the weights serves two frames
         self._listener, self._lung_listener = Listener(self._weights("listener")), LungListener(self._weights("lungs"))
         self._sound, self._clipped = History(), History()
         self._s3_sound = self._sound if self._s3_from == "cancelled" else History()
         # What each listener has said, and each frame's powers, wait here until their frame's turn.
-        self._heard: deque[tuple[list[float], list[float]]] = deque()  # log-odds and chances
+        self._heard: deque[list[list[float]]] = deque()  # log-odds and chances
         self._breathed: deque[list[float]] = deque()
         self._powers: deque[float] = deque()
         self._frame = 0
@@ -83,18 +78,20 @@ class Analysis:
 
     def _listen(self, frames: Samples) -> None:
         spectra = spectra_of(frames)
-        log_odds = self._listener.hear(spectra)
-        self._heard += zip(log_odds.tolist(), _chances(log_odds).tolist(), strict=True)
-        self._breathed += _chances(self._lung_listener.push(frames, spectra)).tolist()
-        self._powers += band_products(spectra, spectra, _POWER_BINS)[:, 0].tolist()
+        self._heard += self._listener.hear(spectra).tolist()
+        self._breathed += self._lung_listener.hear(frames, spectra)[:, 1].tolist()
+        band = spectra[:, _POWER_BINS]
+        self._powers += np.vecdot(band, band).real.tolist()
 
     def _take_frame(self, t: float, events: list[Event]) -> None:
-        self._heart.hear(t, *self._heard.popleft(), self._powers.popleft(), events)
+        log_odds, chances = self._heard.popleft()
+        self._heart.hear(t, log_odds, chances, self._powers.popleft(), events)
         self._frame += 1
         if self._frame % FRAMES == 0:  # the lung listener looks less far ahead, so its step is ready
             self._lungs.hear(centre_s(self._frame - 1.5), self._breathed.popleft(), events)
         if self._frame % _JUDGED_EVERY == 0:
             self._judge(t, events)
+        if self._frame % _FORGETS_EVERY == 0:
             for history in (self._sound, self._s3_sound, self._clipped):
                 history.forget_before(t - LONGEST_S - 0.5)
 

@@ -15,13 +15,14 @@ class History:
         return self.length - (self._end - self._start)
 
     def extend(self, samples: Samples) -> None:
-        if self._end + len(samples) > len(self._room):
+        count = len(samples)
+        if self._end + count > len(self._room):
             kept = self._room[self._start : self._end]
-            self._room = np.concatenate((kept, np.empty(len(samples) + 8 * RATE)))
+            self._room = np.concatenate((kept, np.empty(count + 8 * RATE)))
             self._start, self._end = 0, len(kept)
-        self._room[self._end : self._end + len(samples)] = samples
-        self._end += len(samples)
-        self.length += len(samples)
+        self._room[self._end : self._end + count] = samples
+        self._end += count
+        self.length += count
 
     def forget_before(self, t: float) -> None:
         self._start = min(self._start + max(int(t * RATE) - self._first, 0), self._end)
@@ -33,6 +34,8 @@ class History:
 
     def read(self, start_s: float, length: int) -> Samples:
         """`length` samples from `start_s`, with zeros for any that are not held."""
-        held, out = self.held(start_s, length), np.zeros(length)
+        if len(held := self.held(start_s, length)) == length:
+            return held.copy()
+        out = np.zeros(length)
         out[max(self._first - round(start_s * RATE), 0) :][: len(held)] = held
         return out

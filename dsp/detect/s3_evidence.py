@@ -5,7 +5,16 @@ from collections import deque
 
 import numpy as np
 
-from stethos.dsp.detect.diastole import COLUMNS, STEP_S, Picture, Sifter, bumps_db, fast_rotations, picture_after
+from stethos.dsp.detect.diastole import (
+    COLUMNS,
+    STEP_S,
+    Picture,
+    Sifter,
+    bumps_db,
+    fast_rotations,
+    median,
+    picture_after,
+)
 from stethos.dsp.detect.history import History
 from stethos.dsp.stage import Samples
 
@@ -36,25 +45,22 @@ class S3Evidence:
         heard = np.array(self._heard or [np.full(COLUMNS, _NEVER)])
         self._heard.append(np.full(COLUMNS, _NEVER))
         # A breath covers up to half of the beats, so the typical beat is taken from the quieter ones.
-        quieter = np.sort(self._levels, axis=0)[: (2 * len(self._levels) + 2) // 3].mean(axis=0)
-        self.floor_db = 10 * math.log10(np.median((10 ** (quieter[_S3_CELLS] / 10)).sum(axis=0)))
-        settled = len(self._levels) / _BEATS
-        self._clues = np.vstack(
-            (
-                np.zeros((2, COLUMNS)),
-                (1 / (1 + np.exp(-heard))).mean(axis=0) * 4 * settled,
-                heard.mean(axis=0) / 3,
-                np.full(COLUMNS, settled),
-                np.minimum(bumps_db(quieter), 15) / 6 * settled**0.5,
-                np.minimum(bumps_db(self.picture.bands_db), 15) / 6,
-            )
-        ).T
+        quiet = (2 * len(self._levels) + 2) // 3
+        quieter = np.sort(self._levels, axis=0)[:quiet].sum(axis=0) / quiet
+        self.floor_db = 10 * math.log10(median((10 ** (quieter[_S3_CELLS] / 10)).sum(axis=0)))
+        settled, clues = len(self._levels) / _BEATS, np.zeros((CLUES, COLUMNS))
+        clues[2] = (4 * settled / len(heard) / (1 + np.exp(-heard))).sum(axis=0)
+        clues[3], clues[4] = heard.sum(axis=0) / (3 * len(heard)), settled
+        clues[HEARD_CLUES:] = np.minimum(bumps_db(np.concatenate((quieter, self.picture.bands_db))), 15) / 6
+        clues[HEARD_CLUES : HEARD_CLUES + len(quieter)] *= settled**0.5
+        self._clues = clues.T.copy()
 
     def at(self, t: float, log_odds: float, noise: float) -> Samples | None:
         """The clues for the frame at `t`, given the listener's view of it; None where no S3 can lie."""
         if not (self._heard and EARLIEST_S <= t - self.s2_s <= LATEST_S):
             return None
         column, log_odds = round((t - self.s2_s) / STEP_S), max(log_odds, _NEVER)
-        self._heard[-1][column : column + 2] = log_odds
-        self._clues[column, :2] = log_odds / 3, noise
-        return self._clues[column]
+        heard, clues = self._heard[-1], self._clues[column]
+        heard[column] = heard[column + 1] = log_odds
+        clues[0], clues[1] = log_odds / 3, noise
+        return clues

@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from stethos.dsp.compiled import njit
+from stethos.dsp.kernels import fast_kernel, fast_part
 from stethos.dsp.stage import RATE, Samples
+from stethos.dsp.vectors import DOUBLES, load, store
 
 WINDOW = 256  # 64 ms
 HOP = 64  # 16 ms
@@ -13,6 +14,12 @@ HOP_S = HOP / RATE
 # Hann, not its square root: rumble can be 50 dB above a murmur, and must not leak into the murmur's bins.
 TAPER = np.hanning(WINDOW + 1)[:-1]
 _SYNTHESIS = TAPER * HOP / np.sum(TAPER**2)
+# A real frame is transformed as half as many complex numbers. numpy's FFT takes ten times as long to call.
+_HALF = WINDOW // 2
+_REVERSED = np.array([int(f"{n:0{_HALF.bit_length() - 1}b}"[::-1], 2) for n in range(_HALF)])
+_COS, _SIN = np.cos(np.pi * np.arange(BINS) / _HALF), -np.sin(np.pi * np.arange(BINS) / _HALF)
+_SIGNED = _SYNTHESIS * (-1) ** np.arange(WINDOW)  # undoes a conjugation
+_NO_FRAMES = np.zeros((0, WINDOW))
 
 Floats = NDArray[np.float32]
 Spectra = NDArray[np.complex128]
@@ -23,56 +30,105 @@ def centre_s(frame: float) -> float:
     return ((frame + 1) * HOP - WINDOW / 2) / RATE
 
 
-def spectra_of(frames: Samples) -> Spectra:
-    return np.fft.rfft(frames * TAPER)
+def spectra_of(frames: Samples, taper: Samples = TAPER, slope: bool = False) -> Spectra:
+    """The spectrum of each row, or of its slope, under `taper`."""
+    if frames.shape[-1] != WINDOW:
+        raise ValueError(f"a frame must have {WINDOW} samples, not {frames.shape[-1]}")
+    rows = frames
+    if not (rows.ndim == 2 and rows.flags.carray and rows.dtype.char == "d"):  # the one form that is compiled
+        rows = np.array(frames, np.float64, order="C").reshape(-1, WINDOW)
+    out = np.empty((len(rows), BINS), np.complex128)
+    _transform(rows, taper, slope, np.empty(WINDOW), out)
+    return out if frames.ndim == 2 else out.reshape(*frames.shape[:-1], BINS)
 
 
-@njit(cache=True, nogil=True)
-def _cut(held: Samples, samples: Samples) -> tuple[Samples, Samples]:
-    held = np.concatenate((held, samples))
-    frames = np.empty(((len(held) - WINDOW) // HOP + 1, WINDOW))
+@fast_part
+def _butterflies(z: Samples) -> None:
+    """The FFT of real and imaginary parts in turn, which come in bit-reversed order."""
+    span, size = 2, len(z)  # not the constant, for which the compiler would write out every loop
+    while span < size:
+        for k in range(span // 2):
+            turn = np.uint64(k * (size // span))
+            cos, sin, at = _COS[turn], _SIN[turn], 2 * k
+            while at < size:
+                a, b, c, d = np.uint64(at), np.uint64(at + 1), np.uint64(at + span), np.uint64(at + span + 1)
+                real, imag = z[c] * cos - z[d] * sin, z[c] * sin + z[d] * cos
+                z[a], z[b], z[c], z[d] = z[a] + real, z[b] + imag, z[a] - real, z[b] - imag
+                at += 2 * span
+        span *= 2
+
+
+@fast_kernel
+def _transform(frames: Samples, taper: Samples, slope: bool, z: Samples, out: Spectra) -> None:
     for i in range(len(frames)):
-        for n in range(WINDOW):
-            frames[i, n] = held[i * HOP + n]
-    return frames, held[len(frames) * HOP :].copy()
+        before = 0.0
+        for n in range(len(z)):
+            z[2 * _REVERSED[n >> 1] + (n & 1)] = (frames[i, n] - slope * before) * taper[n]
+            before = frames[i, n]
+        _butterflies(z)
+        for k in range(out.shape[1]):
+            a, b = 2 * k % WINDOW, (WINDOW - 2 * k) % WINDOW
+            real, imag = z[a + 1] + z[b + 1], z[b] - z[a]  # of the odd samples' spectrum
+            out[i, k] = complex(
+                (z[a] + z[b] + real * _COS[k] - imag * _SIN[k]) / 2,
+                (z[a + 1] - z[b + 1] + real * _SIN[k] + imag * _COS[k]) / 2,
+            )
 
 
 class Framer:
-    """Cuts a stream into overlapping frames."""
+    """Cuts a stream into overlapping frames, and gives them out `together` at a time."""
 
-    def __init__(self) -> None:
-        self._held = np.zeros(WINDOW - HOP)
+    def __init__(self, together: int = 1) -> None:
+        self._held, self._new, self._step = [np.zeros(WINDOW - HOP)], 0, together * HOP
 
     def push(self, samples: Samples) -> Samples:
         """The frames that `samples` completes, one a row."""
-        frames, self._held = _cut(self._held, np.ascontiguousarray(samples, np.float64))
-        return frames
+        self._new += len(samples)
+        if self._new < self._step:
+            self._held.append(samples.copy())
+            return _NO_FRAMES
+        held, used = np.concatenate((*self._held, samples), dtype=np.float64), self._new - self._new % self._step
+        self._held, self._new = [held[used:]], self._new - used
+        return np.ndarray((used // HOP, WINDOW), np.float64, held, 0, (HOP * held.itemsize, held.itemsize)).copy()
 
 
-@njit(cache=True, nogil=True)
-def _overlap(frames: Samples, tail: Samples) -> Samples:
-    streams, count, _ = frames.shape
-    total = np.zeros((streams, count * HOP + WINDOW - HOP))
-    for stream in range(streams):
-        total[stream, : WINDOW - HOP] = tail[stream]
-        # Oldest frame first, so that rounding does not depend on where a block ends.
-        for i in range(count):
-            for n in range(WINDOW):
-                total[stream, i * HOP + n] += frames[stream, i, n] * _SYNTHESIS[n]
-        tail[stream] = total[stream, count * HOP :]
-    return total
+@fast_kernel
+def _overlap(
+    spectra: Spectra, gains: Floats, bands: NDArray[np.int64], z: Samples, tail: Samples, out: Samples
+) -> None:
+    for stream in range(len(out)):
+        for i in range(len(spectra)):
+            for k in range(len(z) // 2):  # conjugated, so that the forward transform serves
+                a, b = spectra[i, k], spectra[i, _HALF - k]
+                gain_a, gain_b = gains[stream, i, bands[k]] / WINDOW, gains[stream, i, bands[_HALF - k]] / WINDOW
+                real, imag = gain_a * a.real - gain_b * b.real, gain_a * a.imag + gain_b * b.imag
+                z[2 * _REVERSED[k]] = gain_a * a.real + gain_b * b.real + real * _SIN[k] - imag * _COS[k]
+                z[2 * _REVERSED[k] + 1] = gain_b * b.imag - gain_a * a.imag - real * _COS[k] - imag * _SIN[k]
+            _butterflies(z)
+            for n in range(0, len(z), DOUBLES):
+                total = load(tail[stream], n) + load(z, n) * load(_SIGNED, n)
+                if n < HOP:
+                    store(out[stream], i * HOP + n, total)
+                else:
+                    store(tail[stream], n - HOP, total)
 
 
 class OverlapAdder:
-    """Turns spectra back into several streams. `late` frames of no signal come before frame 0."""
+    """Turns spectra back into several streams, each with its own gains for the bands between `edges`.
 
-    def __init__(self, streams: int, late: int) -> None:
-        self._tail = np.zeros((streams, WINDOW - HOP))
+    `late` frames of no signal come before frame 0.
+    """
+
+    def __init__(self, streams: int, late: int, edges: NDArray[np.int64]) -> None:
+        self._parts = np.repeat(np.arange(len(edges) - 1), np.diff(edges)), np.empty(WINDOW)
+        self._tail = np.zeros((streams, WINDOW))
         self._to_skip = WINDOW - HOP + late * HOP
 
-    def push(self, spectra: Spectra) -> Samples:
-        """From (streams, frames, BINS), the samples that no later frame adds to: (streams, samples)."""
-        length = spectra.shape[1] * HOP
-        skipped = min(self._to_skip, length)
-        self._to_skip -= skipped
-        return _overlap(np.fft.irfft(spectra), self._tail)[:, skipped:length]
+    def push(self, spectra: Spectra, gains: Floats) -> Samples:
+        """From gains (streams, frames, bands), the samples that no later frame adds to: (streams, samples)."""
+        out = np.empty((len(self._tail), len(spectra) * HOP))
+        _overlap(spectra, gains, *self._parts, self._tail, out)
+        if skipped := min(self._to_skip, out.shape[1]):
+            self._to_skip -= skipped
+            return out[:, skipped:]
+        return out

@@ -2,14 +2,19 @@
 
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from stethos.dsp.compiled import njit
+from stethos.dsp.arrays import aligned_zeros
+from stethos.dsp.kernels import fast_part
 from stethos.dsp.learned.frames import Floats
+from stethos.dsp.vectors import FLOATS, item, larger, load, reads_half_floats, smaller, spread, store
 
 WEIGHTS_VERSION = 2
 Weights = dict[str, Floats]
+Packed = np.ndarray
+LINEAR, RECTIFIED = -np.inf, 0.0  # the least that a layer gives
 
 
 def read_weights(path: Path) -> Weights:
@@ -28,33 +33,56 @@ def shipped_weights(name: str) -> Weights:
     return read_weights(Path(__file__).with_name(f"{name}.npz"))
 
 
-@njit(cache=True, nogil=True, fastmath=True)
-def affine(matrix: Floats, x: Floats, out: Floats) -> None:
-    """out = x @ matrix[:-1] + matrix[-1]: the last row is the bias."""
-    size, fours = len(out), len(x) // 4 * 4
-    for j in range(size):
-        out[j] = matrix[len(x), j]
-    for i in range(0, fours, 4):
-        a, b, c, d = x[i], x[i + 1], x[i + 2], x[i + 3]
-        p, q, r, s = matrix[i], matrix[i + 1], matrix[i + 2], matrix[i + 3]
-        for j in range(size):
-            out[j] += a * p[j] + b * q[j] + c * r[j] + d * s[j]
-    for i in range(fours, len(x)):
-        for j in range(size):
-            out[j] += x[i] * matrix[i, j]
+def packed(matrix: Floats) -> Packed:
+    """A matrix whose last row is the bias, or a stack of them, as `affine` reads it: a vector's columns at a time.
+
+    A frame's time goes on fetching the weights, so they stay 16-bit floats, as they are stored, if that loses nothing.
+    """
+    *stack, rows, columns = matrix.shape
+    wide = np.zeros((*stack, rows, columns + -columns % FLOATS), np.float32)
+    wide[..., :columns] = matrix
+    with np.errstate(over="ignore"):
+        halved = reads_half_floats() and np.array_equal(wide.astype(np.float16), wide)
+    panels = aligned_zeros((*stack, wide.shape[-1] // FLOATS, rows, FLOATS), np.float16 if halved else np.float32)
+    panels[...] = wide.reshape(*stack, rows, -1, FLOATS).swapaxes(-2, -3)
+    return panels.view(np.uint16) if halved else panels
 
 
-@njit(cache=True, nogil=True, fastmath=True, inline="always", error_model="numpy")
-def tanh(x: float) -> float:
-    """Lambert's continued fraction, cut where it is within 1e-4; unlike the C library's, it vectorises."""
-    v = min(max(np.float32(x), np.float32(-4.97)), np.float32(4.97))
+def whole_vectors(matrix: Floats) -> int:
+    """The width of a layer whose output is worked on a vector at a time."""
+    if (width := matrix.shape[-1]) % FLOATS:
+        raise ValueError(f"a network's width must be a multiple of {FLOATS}, not {width}; train it again")
+    return int(width)
+
+
+@fast_part
+def affine(matrix: Packed, x: Floats, x_at: int, out: Floats, out_at: int, least: float) -> None:
+    """Put max(least, x @ matrix[:-1] + matrix[-1]) in `out`. `x_at` and `out_at` say where in each to start."""
+    inputs = matrix.shape[1] - 1
+    for panel in range(len(matrix)):
+        at = panel * (inputs + 1) * FLOATS
+        a = load(matrix, at + inputs * FLOATS)
+        b = c = d = spread(np.float32(0))  # four sums, so that no product waits for the one before
+        i = 0
+        while i + 4 <= inputs:
+            a += item(x, x_at + i) * load(matrix, at + i * FLOATS)
+            b += item(x, x_at + i + 1) * load(matrix, at + (i + 1) * FLOATS)
+            c += item(x, x_at + i + 2) * load(matrix, at + (i + 2) * FLOATS)
+            d += item(x, x_at + i + 3) * load(matrix, at + (i + 3) * FLOATS)
+            i += 4
+        for rest in range(inputs & 3):
+            a += item(x, x_at + i + rest) * load(matrix, at + (i + rest) * FLOATS)
+        store(out, out_at + panel * FLOATS, larger(a + b + (c + d), least))
+
+
+@fast_part
+def tanh(x: Any) -> Any:
+    """Of a vector: Lambert's continued fraction, cut where it is within 1e-4."""
+    v = smaller(larger(x, -4.97), 4.97)
     s = v * v
-    above = np.float32(135135) + s * (np.float32(17325) + s * (np.float32(378) + s))
-    below = np.float32(135135) + s * (np.float32(62370) + s * (np.float32(3150) + s * np.float32(28)))
-    return v * above / below  # type: ignore[return-value]
+    return v * (135135 + s * (17325 + s * (378 + s))) / (135135 + s * (62370 + s * (3150 + s * 28)))
 
 
-@njit(cache=True, nogil=True, fastmath=True, inline="always", error_model="numpy")
-def sigmoid(x: float) -> float:
-    half = np.float32(0.5)
-    return half + half * tanh(half * x)  # type: ignore[return-value, arg-type]
+@fast_part
+def sigmoid(x: Any) -> Any:
+    return 0.5 + 0.5 * tanh(0.5 * x)

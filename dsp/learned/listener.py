@@ -38,8 +38,8 @@ class Listener:
 
     def push(self, samples: Samples) -> Floats:
         """A row of `Heard` for each next frame, from frame 0. A frame's row comes `LOOK_AHEAD` frames after it."""
-        return self.hear(spectra_of(self._framer.push(samples)))
+        return self.hear(spectra_of(self._framer.push(samples)))[:, 0]
 
     def hear(self, spectra: Spectra) -> Floats:
-        """The same, for a caller that has the frames' spectra already."""
+        """The same from the frames' spectra, with the chances too: (frames, 2, len(Heard))."""
         return self._body.push(self._levels.push(spectra)[0].reshape(len(spectra), INPUTS))

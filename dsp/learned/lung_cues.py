@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from stethos.dsp.compiled import njit
-from stethos.dsp.learned.bands import SILENCE, BandLevels
+from stethos.dsp.kernels import fast_kernel
+from stethos.dsp.learned.bands import BELS, SILENCE, BandLevels
 from stethos.dsp.learned.frames import BINS, HOP, WINDOW, Floats, Spectra
 from stethos.dsp.stage import RATE, Samples
+from stethos.dsp.vectors import DOUBLES, load, spread, store
 
 EDGES = np.array([*range(4, 52), *range(52, 76, 2), 76, 84, 96, 112, BINS])  # single bins from 60 to 800 Hz
 BANDS = len(EDGES) - 1
@@ -25,40 +26,40 @@ def _band_passes() -> Samples:
     return np.array([widths, -2 * np.cos(angles), 1 - widths]) / (1 + widths)
 
 
-_PASSES = _band_passes()
+_PASSES = np.pad(_band_passes(), ((0, 0), (0, DOUBLES - OCTAVES)))  # each row is a vector
 
 
-@njit(cache=True, nogil=True, fastmath=True)
-def _spikes(frames: Samples, levels: Samples, held: Samples, usual: Samples) -> Floats:
-    out, power = np.zeros((len(frames), SLICES, OCTAVES), np.float32), np.zeros(OCTAVES)
+@fast_kernel
+def _spikes(frames: Samples, levels: Samples, held: Samples, usual: Samples, power: Samples, out: Floats) -> None:
+    gain, first, second = load(_PASSES, 0), load(_PASSES, DOUBLES), load(_PASSES, 2 * DOUBLES)
     for i in range(len(frames)):
         for part in range(SLICES):
-            for band in range(OCTAVES):
-                power[band] = 1e-9 * levels[i] ** 2 + SILENCE**3
+            energy = spread(1e-9 * levels[i] ** 2 + SILENCE**3)
             for n in range(WINDOW - HOP + part * _SLICE, WINDOW - HOP + (part + 1) * _SLICE):
-                for band in range(OCTAVES):
-                    x = frames[i, n] + 1e-25
-                    for k in range(0, 4, 2):
-                        y = _PASSES[0, band] * x + held[k, band]
-                        held[k, band] = held[k + 1, band] - _PASSES[1, band] * y
-                        held[k + 1, band] = -_PASSES[0, band] * x - _PASSES[2, band] * y
-                        x = y
-                    power[band] += x * x
+                x = spread(frames[i, n] + 1e-25)
+                for k in range(0, 4 * DOUBLES, 2 * DOUBLES):
+                    y = gain * x + load(held, k)
+                    store(held, k, load(held, k + DOUBLES) - first * y)
+                    store(held, k + DOUBLES, 0 - gain * x - second * y)
+                    x = y
+                energy += x * x
+            store(power, 0, energy)
             for band in range(OCTAVES):
                 # At first, and after silence, the usual level is set at once.
-                level = np.log10(power[band])
+                level = BELS * np.log(power[band])
                 usual[band] += (_FOLLOWING if usual[OCTAVES] else 1) * (level - usual[band])
                 out[i, part, band] = min(max(level - usual[band], -2.0), 4.0) if levels[i] else 0.0
             usual[OCTAVES] = levels[i]
-    return out
 
 
 class LungCues:
     def __init__(self) -> None:
         self._levels = BandLevels(EDGES, _LEVEL_BINS, _MEMORY)
-        self._held, self._usual = np.zeros((4, OCTAVES)), np.zeros(OCTAVES + 1)
+        self._held, self._usual = np.zeros((4, DOUBLES)), np.zeros(OCTAVES + 1)
 
     def push(self, frames: Samples, spectra: Spectra) -> tuple[Floats, Floats]:
         """Band levels (frames, 2, BANDS), and each 2 ms against the last 80 in bels (frames, SLICES, OCTAVES)."""
         bands, levels = self._levels.push(spectra)
-        return bands, _spikes(frames, levels, self._held, self._usual)
+        spikes = np.empty((len(frames), SLICES, OCTAVES), np.float32)
+        _spikes(frames, levels, self._held, self._usual, np.empty(DOUBLES), spikes)
+        return bands, spikes

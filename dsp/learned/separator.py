@@ -2,72 +2,88 @@
 
 import numpy as np
 
-from stethos.dsp.compiled import njit
+from stethos.dsp.arrays import aligned_zeros, as_samples
+from stethos.dsp.kernels import fast_kernel, fast_part
 from stethos.dsp.learned.cues import BANDS, EDGES, LOCAL, CueFinder
-from stethos.dsp.learned.frames import BINS, HOP, WINDOW, Floats, Framer, OverlapAdder, Spectra
-from stethos.dsp.learned.layers import Weights, affine, shipped_weights, sigmoid, tanh
+from stethos.dsp.learned.frames import HOP, WINDOW, Floats, Framer, OverlapAdder
+from stethos.dsp.learned.layers import (
+    LINEAR,
+    RECTIFIED,
+    Packed,
+    Weights,
+    affine,
+    packed,
+    shipped_weights,
+    sigmoid,
+    tanh,
+    whole_vectors,
+)
 from stethos.dsp.learned.prompt import PromptFilter
 from stethos.dsp.stage import RATE, Block
+from stethos.dsp.vectors import FLOATS, item, larger, load, smaller, spread, store
 
 _GAINS = 3  # of heart, lung and clean
-_BAND_OF_BIN = np.repeat(np.arange(BANDS), np.diff(EDGES))
 MOST_TAKEN = 0.8  # from `clean`: 14 dB, so that a sound mistaken for noise is softened and never erased
-_CELL_LIMIT = np.float32(50)  # far into tanh's flat part; a cell that only counts up would take long to come back
+_CELL_LIMIT = 50.0  # far into tanh's flat part; a cell that only counts up would take long to come back
+_NO_GAINS, _NO_SAMPLES = np.zeros((0, BANDS), np.float32), np.zeros(0)
 
 
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
-def _remember(matrix: Floats, x: Floats, hidden: Floats, cell: Floats) -> None:
-    """One step of an LSTM layer, whose output is added to `x`."""
+@fast_part
+def _remember(matrix: Packed, x: Floats, state: Floats, gates: Floats) -> None:
+    """One step of an LSTM layer, whose output is added to `x`. `state` holds its input, its output and its cells."""
     size = len(x)
-    gates = np.empty(4 * size, np.float32)
-    affine(matrix, np.concatenate((x, hidden)), gates)
-    admit, keep, new, show = gates[:size], gates[size:], gates[2 * size :], gates[3 * size :]
-    for j in range(size):
-        cell[j] = min(max(sigmoid(keep[j]) * cell[j] + sigmoid(admit[j]) * tanh(new[j]), -_CELL_LIMIT), _CELL_LIMIT)
-    for j in range(size):
-        hidden[j] = sigmoid(show[j]) * tanh(cell[j])
-    x += hidden
+    for j in range(0, size, FLOATS):
+        store(state, j, load(x, j))
+    affine(matrix, state, 0, gates, 0, LINEAR)
+    for j in range(0, size, FLOATS):
+        admit, keep = sigmoid(load(gates, j)), sigmoid(load(gates, size + j))
+        cell = keep * load(state, 2 * size + j) + admit * tanh(load(gates, 2 * size + j))
+        cell = smaller(larger(cell, -_CELL_LIMIT), _CELL_LIMIT)
+        hidden = sigmoid(load(gates, 3 * size + j)) * tanh(cell)
+        store(state, 2 * size + j, cell)
+        store(state, size + j, hidden)
+        store(x, j, load(x, j) + hidden)
 
 
-@njit(cache=True, nogil=True)
-def _scaled(spectra: Spectra, gains: Floats) -> Spectra:
-    out = np.empty((len(gains), len(spectra), BINS), np.complex128)
-    for output, i, k in np.ndindex(out.shape):
-        out[output, i, k] = gains[output, i, _BAND_OF_BIN[k]] * spectra[i, k]
-    return out
-
-
-@njit(cache=True, nogil=True, fastmath=True, error_model="numpy")
+@fast_kernel
 def _gains(
-    wide: Floats, local: Floats, state: Floats, entry: Floats, lstm: Floats, context: Floats, mix: Floats, out: Floats
-) -> Floats:
-    gains = np.empty((_GAINS, len(wide), BANDS), np.float32)
-    x, unit = np.empty(entry.shape[1], np.float32), np.empty(BANDS, np.float32)
-    # Each band's own cues, what the recurrent layers tell it, and a row of ones for the bias.
-    inputs = np.ones((mix.shape[1], BANDS), np.float32)
-    told = inputs[LOCAL:-1].reshape(-1)
-    for i in range(len(wide)):
-        affine(entry, wide[i], x)
-        for j in range(len(x)):
-            x[j] = max(x[j], np.float32(0))
-        for layer in range(len(lstm)):
-            _remember(lstm[layer], x, state[layer, 0], state[layer, 1])
-        affine(context, x, told)
-        inputs[:LOCAL] = local[i]
-        logits = inputs[LOCAL : LOCAL + _GAINS].copy()
-        for u in range(len(mix)):
-            unit[:] = 0
-            for k in range(len(inputs)):
-                for b in range(BANDS):
-                    unit[b] += mix[u, k] * inputs[k, b]
-            for k in range(_GAINS):
-                for b in range(BANDS):
-                    logits[k, b] += out[k, u] * max(unit[b], np.float32(0))
-        for b in range(BANDS):
-            heart = sigmoid(logits[0, b])
-            lung = (1 - heart) * sigmoid(logits[1, b])
-            gains[0, i, b], gains[1, i, b], gains[2, i, b] = heart, lung, 1 - MOST_TAKEN * sigmoid(-logits[2, b])
-    return gains
+    wide: Floats,
+    local: Floats,
+    state: Floats,
+    work: Floats,
+    entry: Packed,
+    lstm: Packed,
+    context: Packed,
+    mix: Floats,
+    out: Floats,
+    x: Floats,
+    gains: Floats,
+) -> None:
+    """A layer takes every frame in turn, while its weights are in the cache."""
+    count, inputs = len(wide), mix.shape[1] - 1
+    for i in range(count):
+        affine(entry, wide[i], 0, x[i], 0, RECTIFIED)
+    for layer in range(len(lstm)):
+        for i in range(count):
+            _remember(lstm[layer], x[i], state[layer], work)
+    for i in range(count):
+        # Each band's own cues, and then what the recurrent layers tell it.
+        for j in range(0, LOCAL * BANDS, FLOATS):
+            store(work, j, load(local[i], j))
+        affine(context, x[i], 0, work, LOCAL * BANDS, LINEAR)
+        for b in range(0, BANDS, FLOATS):
+            told = LOCAL * BANDS + b
+            heart, lung, clean = load(work, told), load(work, told + BANDS), load(work, told + 2 * BANDS)
+            for u in range(len(mix)):
+                unit = spread(item(mix[u], inputs))
+                for k in range(inputs):
+                    unit += item(mix[u], k) * load(work, k * BANDS + b)
+                unit = larger(unit, 0)
+                heart, lung, clean = heart + out[0, u] * unit, lung + out[1, u] * unit, clean + out[2, u] * unit
+            heart = sigmoid(heart)
+            store(gains, i * BANDS + b, heart)
+            store(gains, (count + i) * BANDS + b, (1 - heart) * sigmoid(lung))
+            store(gains, (2 * count + i) * BANDS + b, 1 - MOST_TAKEN * sigmoid(0 - clean))
 
 
 class Separator:
@@ -77,21 +93,30 @@ class Separator:
 
     def __init__(self, weights: Weights | None = None) -> None:
         weights = weights or shipped_weights("separator")
-        self._weights = tuple(weights[name] for name in ("entry", "lstm", "context", "mix", "out"))
+        self._weights = (
+            *(packed(weights[name]) for name in ("entry", "lstm", "context")),
+            weights["mix"],
+            weights["out"],
+        )
+        self._width = whole_vectors(weights["entry"])
+        self._work = aligned_zeros((max(4 * self._width, weights["mix"].shape[1] * BANDS),), np.float32)
         self.reset()
 
     def reset(self) -> None:
-        entry, lstm = self._weights[:2]
-        self._state = np.zeros((len(lstm), 2, entry.shape[1]), np.float32)
+        self._state = aligned_zeros((len(self._weights[1]), 3 * self._width), np.float32)
         self._framer, self._cues = Framer(), CueFinder()
-        self._adder, self._prompt = OverlapAdder(2, late=1), PromptFilter(EDGES)
+        self._adder, self._prompt = OverlapAdder(2, 1, EDGES), PromptFilter(EDGES)
 
     def process(self, block: Block) -> None:
-        samples = np.ascontiguousarray(block.signals["cancelled"], np.float64)
-        frames = self._framer.push(samples)
-        parted, gains = np.empty((2, 0)), np.empty((_GAINS, 0, BANDS), np.float32)
-        if len(frames):
-            cues = self._cues.push(frames)
-            gains = _gains(cues.wide, cues.local, self._state, *self._weights)
-            parted = self._adder.push(_scaled(cues.spectra, gains[:2]))
-        block.signals.update(heart=parted[0], lung=parted[1], clean=self._prompt.push(samples, gains[2]))
+        signals = block.signals
+        samples = as_samples(signals["cancelled"], finite=False)
+        if count := len(frames := self._framer.push(samples)):
+            spectra, wide, local = self._cues.push(frames)
+            x, gains = np.empty((count, self._width), np.float32), np.empty((_GAINS, count, BANDS), np.float32)
+            _gains(wide, local, self._state, self._work, *self._weights, x, gains)
+            parted = self._adder.push(spectra, gains)
+            signals["heart"], signals["lung"] = parted[0], parted[1]
+            signals["clean"] = self._prompt.push(samples, gains[2])
+        else:
+            signals["heart"] = signals["lung"] = _NO_SAMPLES
+            signals["clean"] = self._prompt.push(samples, _NO_GAINS)

@@ -1,5 +1,6 @@
 """Blocks of input in, outputs and events out, with no thread or socket involved."""
 
+import gc
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,6 +21,7 @@ from stethos.stream.processing.settings import Settings
 
 __all__ = ["Output", "Processor"]
 
+_INPUTS, _NOTHING = ("raw", "reference"), Findings()
 _WARM_UP_S = 3  # enough for every preset to fill a window and so reach each of its kernels
 
 
@@ -78,17 +80,27 @@ class Processor:
         """Compile or load the kernels now, so that the first live block need not wait. This resets."""
         patient = SimulatedPatient(s3=True, ambient=self.has_reference)  # some kernels run only on a beat
         nearest = np.arange(_WARM_UP_S * self.rate) * patient.rate // self.rate
-        self.process(patient.render(_WARM_UP_S).samples[nearest])
-        self.flush()
+        collecting = gc.isenabled()
+        gc.disable()  # the compiler makes millions of objects, and searching them for cycles takes a fifth of its time
+        try:
+            self.process(patient.render(_WARM_UP_S).samples[nearest])
+            self.flush()
+        finally:
+            if collecting:
+                gc.enable()
         self.reset()
 
     def process(self, samples: ArrayLike) -> Output:
         """Take the next samples, with full scale at ±1: shape (n,), or with a reference (n, 2), chest piece first."""
-        channels = self._channels(samples)
-        self._frames += channels.shape[1]
-        self.mended_samples += sum(mender.mend(x) for mender, x in zip(self._menders, channels, strict=True))
-        self._clipping.push(channels[0])
-        return self._output([self._run([r.process(x) for r, x in zip(self._resamplers, channels, strict=True)])])
+        chest, room = self._channels(samples)
+        self._frames += len(chest)
+        self.mended_samples += self._menders[0].mend(chest)
+        self._clipping.push(chest)
+        signals = {"raw": self._resamplers[0].process(chest)}
+        if room is not None:
+            self.mended_samples += self._menders[1].mend(room)
+            signals["reference"] = self._resamplers[1].process(room)
+        return self._output(self._run(signals))
 
     def flush(self) -> Output:
         """What is still held back at the end of the input. After it, each output is as long as the input."""
@@ -121,41 +133,52 @@ class Processor:
         self._origin = self._fed = self._resamplers[0].next_output
         self._sent = dict.fromkeys(OUTPUTS, self._origin)
 
-    def _channels(self, samples: ArrayLike) -> Samples:
+    def _channels(self, samples: ArrayLike) -> tuple[Samples, Samples | None]:
+        """Copies of the chest piece's channel and of the reference."""
         given = np.asarray(samples)
-        columns = given[:, None] if given.ndim == 1 else given
-        if columns.ndim != 2 or columns.shape[1] != len(self._resamplers) or given.dtype.kind not in "fiu":
+        columns = given.shape[1] if given.ndim == 2 else given.ndim == 1
+        if columns != len(self._resamplers) or given.dtype.kind not in "fiu":
             wanted = "(n, 2), chest piece then reference" if self.has_reference else "(n,)"
             raise ValueError(f"samples must be real, of shape {wanted}, not {given.dtype} of shape {given.shape}")
-        with np.errstate(invalid="ignore"):  # a signalling NaN
-            return np.array(columns.T, np.float64, order="C")
+        if columns == 1:
+            return _doubles(given.ravel()), None
+        return _doubles(given[:, 0]), _doubles(given[:, 1])
 
-    def _run(self, channels: list[Samples], padding: bool = False) -> Block:
-        count = len(channels[0])
-        block = Block(dict(zip(("raw", "reference"), channels, strict=False)), padding)
+    def _run(self, signals: dict[str, Samples], padding: bool = False) -> Block:
+        count = len(signals["raw"])
         if padding:
-            block.signals["clipped"] = np.zeros(count)
+            signals["clipped"] = np.zeros(count)
         else:
-            block.signals["clipped"] = self._clipping.take(self._fed, count)
+            signals["clipped"] = self._clipping.take(self._fed, count)
             self._fed += count
+        block = Block(signals, padding, [], _NOTHING)
         for stage in self._stages:
             stage.process(block)
         return block
 
     def _finish(self) -> Output:
-        blocks = [self._run([resampler.flush() for resampler in self._resamplers])]
+        names = _INPUTS[: len(self._resamplers)]
+        block = self._run({name: resampler.flush() for name, resampler in zip(names, self._resamplers, strict=True)})
         if self._fed > self._origin:
             silence = np.zeros(math.ceil((self.delay_s + EVENT_DELAY_S) * RATE))
-            blocks.append(self._run([silence] * len(self._resamplers), padding=True))
-        return self._output(blocks)
+            before, block = block, self._run(dict.fromkeys(names, silence), padding=True)
+            block.events[:0] = before.events
+            block.signals = {
+                name: np.concatenate([part.signals.get(name, ()) for part in (before, block)]) for name in OUTPUTS
+            }
+        return self._output(block)
 
-    def _output(self, blocks: list[Block]) -> Output:
-        audio, first_sample = {}, dict(self._sent)
-        for name in OUTPUTS:
-            parts = [block.signals.get(name, ()) for block in blocks]
-            audio[name] = np.concatenate(parts, dtype=np.float32)[: self._fed - self._sent[name]]
-            self._sent[name] += len(audio[name])
-        events = [event for block in blocks for event in block.events]
-        if self._origin:
+    def _output(self, block: Block) -> Output:
+        audio, signals, first_sample, fed, events = {}, block.signals, self._sent.copy(), self._fed, block.events
+        for name, first in first_sample.items():
+            samples = np.array(signals.get(name, ()), np.float32)
+            audio[name] = samples = samples[: fed - first] if len(samples) > fed - first else samples
+            self._sent[name] = first + len(samples)
+        if events and self._origin:
             events = [replace(event, t=round(event.t + self._origin / RATE, 4)) for event in events]
-        return Output(audio, first_sample, events, blocks[-1].findings, blocks[-1].warnings)
+        return Output(audio, first_sample, events, block.findings, block.warnings)
+
+
+@np.errstate(invalid="ignore")  # a signalling NaN
+def _doubles(x: np.ndarray) -> Samples:
+    return x.astype(np.float64)

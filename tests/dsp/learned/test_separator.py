@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from numba import njit
 from scipy import signal
 
 from stethos.devices.simulated import SimulatedPatient
 from stethos.dsp.learned import layers
-from stethos.dsp.learned.frames import Framer, OverlapAdder, spectra_of
+from stethos.dsp.learned.frames import BINS, TAPER, Framer, OverlapAdder, spectra_of
 from stethos.dsp.learned.separator import Separator
 from stethos.dsp.stage import RATE, Block
 
@@ -35,9 +36,32 @@ def scene(**traits):
     return made.samples[:, 0].astype(float), made
 
 
+def test_the_spectra_are_numpys():
+    frames = np.random.default_rng(0).standard_normal((2, 3, len(TAPER)))
+    np.testing.assert_allclose(spectra_of(frames), np.fft.rfft(frames * TAPER), atol=1e-12)
+    np.testing.assert_allclose(
+        spectra_of(frames, slope=True), np.fft.rfft(np.diff(frames, prepend=0) * TAPER), atol=1e-12
+    )
+
+
+@pytest.mark.parametrize("kind", [np.float16, np.float32])
+@pytest.mark.parametrize("shape", [(1, 1), (7, 16), (230, 41)])
+def test_a_packed_layer_is_its_matrix(kind, shape):
+    @njit
+    def run(matrix, x, out):
+        layers.affine(matrix, x, 0, out, 0, layers.LINEAR)
+
+    rng = np.random.default_rng(0)
+    matrix = rng.standard_normal((shape[0] + 1, shape[1])).astype(kind).astype(np.float32)
+    x, out = rng.standard_normal(shape[0]).astype(np.float32), np.zeros(48, np.float32)
+    run(layers.packed(matrix), x, out)
+    np.testing.assert_allclose(out[: shape[1]], x @ matrix[:-1] + matrix[-1], atol=2e-5)
+
+
 def test_frames_add_back_up_to_the_input():
     x = np.random.default_rng(0).standard_normal(3000)
-    y = OverlapAdder(1, late=0).push(spectra_of(Framer().push(x))[None])[0]
+    spectra = spectra_of(Framer().push(x))
+    y = OverlapAdder(1, 0, np.array([0, BINS])).push(spectra, np.ones((1, len(spectra), 1), np.float32))[0]
     assert len(y) > 2700
     np.testing.assert_allclose(y, x[: len(y)], atol=1e-12)
 

@@ -4,14 +4,17 @@ import numpy as np
 import torch
 
 from stethos.devices.simulated import SimulatedPatient
+from stethos.dsp.learned import lung_listener
 from stethos.dsp.learned.bands import BandLevels
 from stethos.dsp.learned.cues import EDGES as CUE_EDGES
 from stethos.dsp.learned.cues import CueFinder
 from stethos.dsp.learned.frames import Framer, OverlapAdder, spectra_of
 from stethos.dsp.learned.listener import EDGES, INPUTS, LOOK_AHEAD, Listener
-from stethos.dsp.learned.separator import Separator
+from stethos.dsp.learned.lung_cues import LungCues
+from stethos.dsp.learned.prompt import PromptFilter
+from stethos.dsp.learned.separator import MOST_TAKEN, Separator
 from stethos.dsp.stage import Block
-from stethos.tools.research.train.networks import ListenerNetwork, SeparatorNetwork
+from stethos.tools.research.train.networks import ListenerNetwork, LungNetwork, SeparatorNetwork
 
 SOUND = SimulatedPatient(wheeze=True).render(6).samples[:, 0].astype(float)
 
@@ -39,9 +42,20 @@ def test_the_separator():
     network, cues = SeparatorNetwork(), CueFinder().push(Framer().push(SOUND))
     local = torch.from_numpy(cues.local.transpose(1, 0, 2)[:, :, None].copy())
     logits, _ = network(torch.from_numpy(cues.wide[:, None]), local, network.blank_state(1))
-    heart, share = logits[:, :, 0].sigmoid().detach().numpy()
-    gains = np.repeat([heart, (1 - heart) * share], np.diff(CUE_EDGES), axis=2)
+    heart, share, clean = logits[:, :, 0].sigmoid().detach().numpy()
     block = Block({"cancelled": SOUND})
     Separator(weights_of(network)).process(block)
-    expected = OverlapAdder(2, late=1).push(gains * cues.spectra)
+    expected = OverlapAdder(2, 1, CUE_EDGES).push(cues.spectra, np.array([heart, (1 - heart) * share]))
     np.testing.assert_allclose([block.signals["heart"], block.signals["lung"]], expected, atol=1e-4)
+    expected = PromptFilter(CUE_EDGES).push(SOUND, 1 - MOST_TAKEN * (1 - clean))
+    np.testing.assert_allclose(block.signals["clean"], expected, atol=1e-4)
+
+
+def test_the_lung_listener():
+    torch.manual_seed(0)
+    network, frames = LungNetwork(), Framer().push(SOUND)[:-1]
+    cues = (torch.from_numpy(cue[:, None]) for cue in LungCues().push(frames, spectra_of(frames)))
+    expected = network(*cues)[lung_listener.LOOK_AHEAD :, 0].detach().numpy()
+    heard = lung_listener.LungListener(weights_of(network)).hear(frames, spectra_of(frames))
+    np.testing.assert_allclose(heard[:, 0], expected, atol=1e-4)
+    np.testing.assert_allclose(heard[:, 1], 1 / (1 + np.exp(-expected)), atol=1e-4)
