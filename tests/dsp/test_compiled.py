@@ -1,8 +1,10 @@
 """The kernels' cache, in fresh processes. A file in the way stands for a read-only folder, which root could write."""
 
 import os
+import re
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -70,3 +72,11 @@ def test_a_change_in_another_file_takes_effect(start, tmp_path):
         (tmp_path / "install/called.py").write_text(CALLED.format(step=step, more=more))
         assert start() == expected
     assert len(list(tmp_path.rglob("*.kernel"))) == 2
+
+
+def test_every_cached_kernel_uses_it():
+    root = Path(__file__).resolve().parents[2]
+    sources = [path for folder in ("dsp", "devices", "stream", "tools") for path in (root / folder).rglob("*.py")]
+    cached = {path: text for path in sources if "cache=True" in (text := path.read_text(encoding="utf-8"))}
+    assert cached
+    assert not [path for path, text in cached.items() if re.search(r"from numba import .*jit|numba\.n?jit\(", text)]
