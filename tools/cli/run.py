@@ -132,9 +132,7 @@ def run(
         sys.setswitchinterval(0.001)  # nor may the display or the dashboard keep it waiting for the usual 5 ms
         say(f"Publishing {name} ({printable(live.name)}, {live.rate} Hz) {'to' if hub else 'on'} {publisher.endpoint}")
         if isinstance(sound, AudioInput) and sound.follows_system:
-            say(
-                f"Note: {sound.name} is whichever input the system prefers; check that it is the stethoscope"
-            )
+            say(f"Note: {sound.name} is whichever input the system prefers; check that it is the stethoscope")
         if address:
             say(f"Dashboard: {address}")
         if wait_for_subscriber:
