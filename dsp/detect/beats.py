@@ -1,13 +1,16 @@
 """S1 and S2, and the beats that they make."""
 
+from collections import deque
+
 from stethos.dsp.detect.peaks import PeakFinder
 from stethos.dsp.detect.rhythm import Beat, Pulse, pulse_of
 from stethos.dsp.events import Event
 
 _LEAST = 0.3  # a sound's strength; this and the next gave the best F1 in validation
 _LEAST_HEART = 0.5
+_SURE, _TOO_SOFT = 0.65, 0.15  # a weaker sound needs this share of the power of the sure ones before it
 _SHORTEST_S = 0.18  # between beats: well past 240 bpm, so that a faster heart is not counted at half its rate
-LONGEST_SYSTOLE_S = 0.56
+LONGEST_SYSTOLE_S = 0.62
 _KEPT_S = 24.0
 LOST_AFTER_S = 2.5  # with no sound for this long there is no rate, unless the beats were nearly as far apart
 _FORGOTTEN_AFTER_S = 4.5
@@ -18,6 +21,7 @@ class BeatTracker:
     def __init__(self) -> None:
         self._finders = {"s1": PeakFinder(_LEAST), "s2": PeakFinder(_LEAST)}
         self._last = dict.fromkeys(self._finders, -_FORGOTTEN_AFTER_S)
+        self._loudness = {kind: deque[float](maxlen=3) for kind in self._finders}  # of the last sure sounds
         self._beats: list[Beat] = []
         self._frames: list[tuple[float, float, float]] = []  # since the last sound: time, power, and hint of a sound
         self._systole_s, self._lost_at = 0.3, 0.0
@@ -34,7 +38,10 @@ class BeatTracker:
         for kind, probability in (("s1", s1), ("s2", s2)):
             peak = self._finders[kind].push(t, probability)
             if peak and heart > _LEAST_HEART and peak.t >= 0 and peak.t - self._last[kind] > _SHORTEST_S:
-                self._count(kind, peak.t, peak.strength)
+                loudness = max((power for at, power, _ in self._frames[-10:] if abs(at - peak.t) < 0.04), default=0.0)
+                if self._only_expected(kind, peak.strength, loudness):
+                    continue
+                self._count(kind, peak.t, peak.strength, loudness)
                 rate = self.pulse.rate_bpm if kind == "s1" else None
                 events.append(Event(kind, round(peak.t, 4), round(peak.strength, 2), rate))
         if t > self._lost_at and self.pulse.beating:
@@ -43,10 +50,16 @@ class BeatTracker:
             self._frames, self._beats = self._frames[-16:], []
         return events
 
-    def _count(self, kind: str, t: float, strength: float) -> None:
+    def _only_expected(self, kind: str, strength: float, loudness: float) -> bool:
+        """The listener half hears a sound where one is due. In a pause, far too little sound is there."""
+        earlier = self._loudness[kind]
+        if strength >= _SURE:
+            earlier.append(loudness)
+        return strength < _SURE and self.pulse.beating and bool(earlier) and loudness < _TOO_SOFT * min(earlier)
+
+    def _count(self, kind: str, t: float, strength: float, loudness: float) -> None:
         """An S2 belongs to the S1 before it. With none, it stands for a beat whose S1 was not heard."""
         beats, since = self._beats, max(self._last.values())
-        loudness = max((power for at, power, _ in self._frames[-10:] if abs(at - t) < 0.04), default=0.0)
         if kind == "s2" and beats and not beats[-1].s2 and t - beats[-1].t < LONGEST_SYSTOLE_S:
             self._systole_s += 0.4 * (t - beats[-1].t - self._systole_s)
             beats[-1] = beats[-1]._replace(s2=strength, loudness=max(beats[-1].loudness, loudness))

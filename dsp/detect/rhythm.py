@@ -91,7 +91,8 @@ def _rhythm(intervals: list[_Interval]) -> Rhythm:
 def pulse_of(beats: list[Beat]) -> Pulse:
     """The beats counted over the time that they took, leaving out the time in which some may have been lost."""
     if len(beats) < 3:
-        return Pulse(len(beats) == 2 and beats[0].s1 + beats[0].s2 >= _PLAIN and beats[1].s1 + beats[1].s2 >= _PLAIN)
+        plain = len(beats) == 2 and min(beat.s1 + beat.s2 for beat in beats) >= _PLAIN
+        return Pulse(plain, longest_s=beats[-1].t - beats[0].t)
     intervals = _intervals(beats)
     rhythm = _rhythm(intervals) if intervals else "unknown"
     known = [

@@ -9,6 +9,7 @@ from stethos.dsp.events import Event, change_in
 from stethos.dsp.findings import CHANGES, FINDINGS, Findings, Verdict
 
 _LEAST_S = 0.5  # of verdicts
+_STARTING_S = 4.0  # that it takes to hear anything, and so no evidence that nothing could be heard
 _SURELY_S = 30.0  # present for this long is worth reporting, however long the recording
 _SHARE = {"lung": 0.15}  # of the time judged, for a sound that belongs to some breaths only; otherwise half
 _SURE = 0.7  # the confidence of an S1 that counts as a beat even when it is early or late
@@ -55,6 +56,7 @@ class Summary:
             if change := change_in(event):
                 name, new = change
                 state, since = self._now[name]
+                since = since if self._seconds[name] else _STARTING_S
                 self._seconds[name][state] += max(event.t - since, 0)
                 self._now[name] = new, event.t
 

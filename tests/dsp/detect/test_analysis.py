@@ -75,6 +75,20 @@ def test_an_s3_is_found_in_most_beats_and_measured(bpm):
     assert all(0 < e.confidence <= 1 for e in found)
 
 
+@pytest.mark.parametrize("change_db", [0, -5])
+def test_an_s3_is_measured_against_its_s1(change_db):
+    plain, (x, truth) = patient(breathing=False)[0], patient(breathing=False, s3=True)
+    x = plain + (x - plain) * 10 ** (change_db / 20)
+
+    def loudest(t):
+        return np.convolve(x[round((t - 0.05) * RATE) :][:400] ** 2, np.ones(80), "valid").max()
+
+    true_db = 10 * np.log10(
+        np.median([*map(loudest, times(truth, "s3"))]) / np.median([*map(loudest, times(truth, "s1"))])
+    )
+    assert np.median([e.level_db for e in analyse(x) if e.type == "s3"]) == pytest.approx(true_db, abs=1.5)
+
+
 @pytest.mark.parametrize("bpm", [55, 72, 95, 100])
 @pytest.mark.parametrize("trait", ["s4", "split_s2", "murmur", "wheeze", "crying"])
 def test_other_sounds_are_not_an_s3(trait, bpm):
@@ -105,7 +119,10 @@ def test_no_heart_gives_no_beats_and_no_verdicts(name):
         "hum": np.sin(2 * np.pi * 50 * np.arange(len(white)) / RATE) + white / 100,
         "breaths": SimulatedPatient(wheeze=True).render(14).lung + white / 500,
     }[name]
-    assert analyse(x) == []
+    heard = {event.type for event in analyse(x)}
+    assert heard <= (
+        {"breath", "wheeze", "wheeze_verdict", "crackles_verdict", "hearing_verdict"} if name == "breaths" else set()
+    )
 
 
 def test_a_verdict_follows_the_recent_signal_and_does_not_flap():
@@ -175,7 +192,7 @@ def test_every_event_comes_within_the_stated_delay(gallop):
     for end in range(16, len(gallop[0]), 16):
         block = Block({"cancelled": gallop[0][end - 16 : end]})
         stage.process(block)
-        waits += [end / RATE - event.t for event in block.events]
+        waits += [end / RATE - event.t for event in block.events if event.duration_s is None]
     assert len(waits) > 20
     assert max(waits) <= EVENT_DELAY_S + 16 / RATE
 

@@ -2,14 +2,18 @@
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from stethos.dsp.detect import Summary
 from stethos.dsp.detect.beats import BeatTracker
 from stethos.dsp.detect.diastole import picture_after
 from stethos.dsp.detect.history import History
+from stethos.dsp.detect.spans import SpanFinder
 from stethos.dsp.detect.steady import Steady, judged
 from stethos.dsp.events import Event, Findings
 from stethos.dsp.learned.frames import HOP_S
+from stethos.dsp.learned.lung_listener import STEP_S
 from stethos.dsp.stage import RATE
 
 
@@ -29,6 +33,57 @@ def test_a_missed_beat_does_not_change_the_rate_and_a_stop_clears_it():
     beats = np.delete(0.3 + 0.75 * np.arange(10), 7)
     assert track(beats, 7.5)[0].heart_rate_bpm == pytest.approx(80, abs=0.5)
     assert track(beats, 10)[0].heart_rate_bpm is None
+
+
+def counted(gaps_s, seconds=24, noise=0.0, missed=()):
+    """The pulse after exact evidence. Between the beats the power is `noise`, against 1 for a heart sound."""
+    s1 = np.delete(0.3 + np.append(0, np.cumsum(np.resize(gaps_s, 200))), list(missed))
+    tracker, systole = BeatTracker(), min(0.3, min(gaps_s) / 2)
+    for t in np.arange(0, seconds, HOP_S):
+        first, second = (np.exp(-0.5 * (np.abs(t - at).min() / 0.024) ** 2) for at in (s1, s1 + systole))
+        tracker.push(t, first, second, 1.0, max(first, second, noise))
+    return tracker.pulse
+
+
+@pytest.mark.parametrize(
+    ("gaps_s", "rhythm"),
+    [
+        ([2.4], "regular"),
+        ([0.25], "regular"),
+        ([0.5, 1.1], "irregular"),
+        ([0.8, 0.8, 1.6], "irregular"),
+        (list(0.9 + 0.1 * np.sin(2 * np.pi * np.arange(5) / 5)), "regular"),
+    ],
+)
+def test_beats_are_counted(gaps_s, rhythm):
+    pulse = counted(gaps_s)
+    assert (pulse.rate_bpm, pulse.rhythm) == (pytest.approx(60 / np.mean(gaps_s), rel=0.03), rhythm)
+
+
+def test_a_gap_is_a_pause_in_quiet_and_a_lost_beat_in_noise():
+    quiet, noisy = (counted([0.8], noise=noise, missed=range(4, 40, 4)) for noise in (0.01, 0.8))
+    assert (quiet.rate_bpm, quiet.rhythm) == (pytest.approx(56.25, rel=0.04), "irregular")
+    assert noisy.rate_bpm == pytest.approx(75, rel=0.01) and noisy.rhythm != "irregular"
+
+
+@pytest.mark.parametrize("bpm", [21, 260])
+def test_beyond_the_range_there_is_a_pulse_but_no_rate(bpm):
+    pulse = counted([60 / bpm])
+    assert pulse.beating and pulse.rate_bpm is None
+    assert pulse.counted_bpm == pytest.approx(bpm, rel=0.03)
+
+
+@given(st.lists(st.tuples(st.integers(1, 300), st.sampled_from([0.0, 0.4, 0.9])), max_size=12))
+def test_spans_are_in_order_short_and_prompt(runs):
+    finder, chances, end_s = SpanFinder(0.3, 0.5, 0.06), [chance for steps, chance in runs for _ in range(steps)], 0.0
+    sure_s = 0.0
+    for step, chance in enumerate(chances + [0.0] * 8):
+        if span := finder.push(t := (step + 0.5) * STEP_S, chance):
+            assert span.start_s >= end_s - 1e-9 and 0.06 <= span.duration_s <= 4 + 1e-9
+            end_s, sure_s = span.start_s + span.duration_s, sure_s + span.duration_s
+            assert t - end_s < 0.2
+    assert sure_s >= STEP_S * sum(steps - 2 for steps, chance in runs if chance == 0.9 and steps > 8) - 0.1 * len(runs)
+    assert sure_s == 0 or 0.9 in chances
 
 
 def test_a_steady_value_ignores_a_brief_change():
@@ -68,3 +123,9 @@ def test_a_summary_reports_a_verdict_that_held_longest_or_for_long(present_s, le
 
 def test_a_summary_of_nothing_knows_nothing():
     assert Summary().findings(10) == Findings(None, "unknown", "unknown", "no_heart_sound")
+
+
+def test_the_time_that_it_takes_to_hear_a_heart_does_not_count_as_hearing_none():
+    summary = Summary()
+    summary.add([Event("quality", 2.2, quality="good")])
+    assert summary.findings(3).quality == "good"

@@ -26,16 +26,16 @@ _FIRST_S1 = 0.1
 
 
 def _rate_bpm(rng: Generator) -> float:
-    return between(rng, *[(50, 100), (90, 190), (20, 50), (170, 280)][rng.choice(4, p=[0.5, 0.24, 0.16, 0.1])])
+    return between(rng, *[(50, 100), (90, 190), (19, 48), (170, 280)][rng.choice(4, p=[0.46, 0.2, 0.24, 0.1])])
 
 
 def _rhythm(rng: Generator, bpm: float, systole: float) -> list[Beat]:
     kinds = ["paced", "sinus", "fibrillation", "ectopic", "repeating"]
-    kind = rng.choice(kinds, p=[0.2, 0.3, 0.24, 0.12, 0.14] if 40 < bpm < 170 else [0.4, 0.4, 0.1, 0.1, 0])
+    kind = rng.choice(kinds, p=[0.16, 0.26, 0.24, 0.14, 0.2] if 40 < bpm < 170 else [0.4, 0.4, 0.1, 0.1, 0])
     sway, breath_hz = (0 if kind == "paced" else between(rng, 0.005, 0.1)), rng.uniform(0.15, 0.45)
     early = rng.uniform(0.55, 0.8)
-    # Every second or third beat early, or every third or fourth one dropped.
-    pattern = [(early, 2 - early), (1, early, 2 - early), (1, 2), (1, 1, 2)][rng.integers(4)]
+    # Every second or third beat early, or every third, fourth or fifth one dropped.
+    pattern = [(early, 2 - early), (1, early, 2 - early), (1, 2), (1, 1, 2), (1, 1, 1, 2)][rng.integers(5)]
     beats: list[Beat] = []
     t = _FIRST_S1
     while t < _SECONDS:
@@ -127,6 +127,7 @@ def synthetic_heart(rng: Generator, donors: list[Heart], textures: list[Samples]
     bpm = _rate_bpm(rng)
     # Systole shortens by about 1.4 ms for each beat a minute (Weissler's regression), with wide scatter.
     scatter = rng.uniform(0.85, 1.18) if rng.random() < 0.7 else rng.uniform(0.62, 0.9)
+    scatter *= rng.uniform(1, 1.35) if bpm < 45 else 1
     systole = min(max((0.41 - 0.0014 * bpm) * scatter, rng.uniform(0.11, 0.15)), 30 / bpm)
     beats = _rhythm(rng, bpm, systole)
     x = _blank(beats)

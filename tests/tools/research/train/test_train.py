@@ -9,9 +9,11 @@ import soundfile
 
 from stethos.devices.simulated import SimulatedPatient
 from stethos.dsp.learned.layers import read_weights, shipped_weights
-from stethos.stream.processing.presets import build_stages
-from stethos.tools.research.corpus import read_corpus
-from stethos.tools.research.train.validation import finding_figures, separation_figures
+from stethos.tools.research.corpus import Recording, read_corpus
+from stethos.tools.research.train.extras import Beat
+from stethos.tools.research.train.hearts import labelled_murmurs
+from stethos.tools.research.train.hindsight import has_diastolic_bump, s3_centres, systolic_excess_db
+from stethos.tools.research.train.validation import bedside_figures
 
 COLUMNS = ["path", "kind", "source", "subject", "split", "label", "s3", "murmur", "reference"]
 
@@ -47,27 +49,52 @@ def test_only_the_train_split_is_read_and_no_subject_is_on_both_sides(folder):
         read_corpus(folder, leave_out="elsewhere")
 
 
-def test_validation_measures_what_it_names(folder):
+def test_validation_scores_the_weights_that_it_is_given(folder):
     held = read_corpus(folder, leave_out="there")[1]
 
-    class Half:
-        def process(self, block):
-            block.signals["heart"] = block.signals["lung"] = block.signals["raw"] / 2
+    def deaf(name):
+        weights = dict(shipped_weights(name))
+        if name == "listener":
+            weights["out"] = 0 * weights["out"]
+            weights["out"][-1] = -9
+        return weights
 
-    figures = {name: value for name, value, _ in separation_figures(lambda: [Half()], held)}
-    assert figures["heart SNR in white noise, dB"] == pytest.approx(3.01, abs=0.2)
-    assert figures["murmur lost, median dB"] == pytest.approx(6.02, abs=0.01)
-    for chain, expected in ((lambda: [Half()], 0), (lambda: build_stages("bedside"), 1)):
-        figures = {name: value for name, value, _ in finding_figures(chain, held)}
-        assert figures["S1 and S2, F1"] == pytest.approx(expected, abs=0.05)
-        assert figures["murmur present, share right"] == expected
+    for weights, expected in ((deaf, 0), (shipped_weights, 1)):
+        scores = [f.overall.value for f in bedside_figures(weights, held, ["listener"]) if "F1" in f.name]
+        assert scores and scores == pytest.approx([expected] * len(scores), abs=0.05)
+
+
+def test_hindsight_finds_an_s3_and_a_murmur_where_they_are():
+    for there in (True, False):
+        scene = SimulatedPatient(s3=there, murmur=there).render(10)
+        s1, s2, s3 = ([sound.t for sound in scene.sounds if sound.type == kind] for kind in ("s1", "s2", "s3"))
+        x, beats = scene.samples[:, 0].astype(float), list(map(Beat, s1, s2, s1[1:]))
+        assert has_diastolic_bump(x, beats, 3.5) is there
+        assert (systolic_excess_db(x, beats) > 6) is there
+        if there:
+            np.testing.assert_allclose(s3_centres(x, beats), s3[: len(beats)], atol=0.015)
+
+
+@pytest.mark.parametrize(
+    ("murmur", "label", "expected"),
+    [
+        ("absent", "Child", (False, False)),
+        ("present", "Child II/VI", (True, None)),
+        ("faint", "CAD, diastolic", (False, True)),
+        ("", "Mid Systolic Murmur + Rhonchi", (True, False)),
+        ("", "S4", (False, False)),
+        ("elsewhere", "MVP", (None, None)),
+    ],
+)
+def test_a_murmur_is_labelled_as_its_source_says(murmur, label, expected):
+    assert labelled_murmurs(Recording("a", "heart", "b", "c", label, "no", murmur, False, np.ones(9), None)) == expected
 
 
 def test_a_seed_gives_the_same_weights_and_nothing_is_overwritten(stethos, folder, tmp_path):
     options = ("--scale", 0.0005, "--leave-out", "there", "--only", "separator")
     done = stethos("train", folder, "--out", tmp_path / "a", *options, "--only", "listener", check=True)
-    assert "heart SNR in lung sound" in done.stdout
-    stethos("train", folder, "--out", tmp_path / "b", *options, "--only", "s3", check=True)
+    assert "SNR" in done.stdout
+    stethos("train", folder, "--out", tmp_path / "b", *options, "--only", "s3", "--only", "lungs", check=True)
     first, second = (read_weights(tmp_path / name / "separator.npz") for name in "ab")
     for name, array in first.items():
         np.testing.assert_array_equal(array, second[name])
@@ -76,6 +103,15 @@ def test_a_seed_gives_the_same_weights_and_nothing_is_overwritten(stethos, folde
         assert shapes[0] == shapes[1]
     again = stethos("train", folder, "--out", tmp_path / "a", *options)
     assert again.returncode == 1 and "separator.npz exists" in again.stderr
+
+
+def test_training_goes_on_from_the_weights_that_it_is_given(folder, tmp_path):
+    from stethos.tools.research.train.recipe import train
+
+    train(read_corpus(folder)[0], tmp_path, ["separator", "listener", "lungs"], scale=0.0001, start=tmp_path / "none")
+    for name in ("separator", "listener", "lungs"):
+        for key, array in read_weights(tmp_path / f"{name}.npz").items():
+            np.testing.assert_allclose(array, shipped_weights(name)[key], atol=0.01)
 
 
 def test_a_stopped_training_goes_on_as_if_it_had_not_stopped(tmp_path):
