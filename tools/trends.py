@@ -121,10 +121,11 @@ class Trends:
         numbers = np.arange(max(self._first, self._newest - count + 1), self._newest + 1)
         start_s = numbers * float(self.bin_s)
         known_s, weight, total, low, high = self._ring[numbers % len(self._ring)].transpose(1, 2, 0)
-        known = np.minimum(known_s / np.clip(self._now - start_s, 1e-9, self.bin_s).astype(np.float32), 1)
+        known = known_s / np.clip(self._now - start_s, 1e-9, self.bin_s).astype(np.float32)
+        known[known > 1 - _ROUNDING] = 1
         value = total / np.where(weight > 0, weight, np.nan)
         low, high = (np.where(np.isfinite(extreme), extreme, np.nan) for extreme in (low, high))
-        whole = (known > 1 - _ROUNDING) & (weight > 0)
+        whole = (known == 1) & (weight > 0)
         return {name: Series(start_s, value[n], low[n], high[n], known[n], whole[n]) for n, name in enumerate(TRENDS)}
 
     def _change(self, findings: dict[str, Any]) -> None:
@@ -150,12 +151,13 @@ class Trends:
         if not self._now < until < math.inf:
             return
         last = max(math.ceil(until / self.bin_s) - 1, self._newest)
-        for number in range(max(self._newest, last - len(self._ring) + 1), last + 1):
+        numbers = range(max(self._newest, last - len(self._ring) + 1), last + 1)
+        if last > self._newest:
+            self._ring[np.arange(max(numbers.start, self._newest + 1), last + 1) % len(self._ring)] = _EMPTY
+        for number in numbers if self._found else ():
             held = self._ring[number % len(self._ring)]
-            if number > self._newest:
-                held[:] = _EMPTY
             seconds = min(until, (number + 1) * self.bin_s) - max(self._now, number * self.bin_s)
-            if self._found and seconds > 0:
+            if seconds > 0:
                 held[:_LOW] += seconds * self._second[:_LOW]
                 np.minimum(held[_LOW], self._second[_LOW], out=held[_LOW])
                 np.maximum(held[_HIGH], self._second[_HIGH], out=held[_HIGH])

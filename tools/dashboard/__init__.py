@@ -17,8 +17,11 @@ def serve_in_background(endpoint: str, port: int = PORT) -> Iterator[str]:
     It runs in another process, so that no browser can hold up capture, and ends when this one does, even if killed.
     """
     command = [sys.executable, "-P", "-m", __name__, endpoint, str(port)]
-    # In a session of its own it misses Ctrl-C, and so lives to show that the bed has ended.
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True) as server:
+    # In a session of its own, or on Windows a group, it misses Ctrl-C, and so lives to show that the bed has ended.
+    group = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True, creationflags=group
+    ) as server:
         assert server.stdin and server.stdout
         try:
             answer = server.stdout.readline().decode(errors="replace").strip()

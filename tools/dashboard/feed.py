@@ -3,18 +3,33 @@
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
+from typing import ClassVar
 
+import msgspec
 import zmq
 
 from stethos.dsp.stage import RATE
 from stethos.stream.network.security import Security
 from stethos.stream.network.sockets import Link
-from stethos.stream.network.wire import AudioMessage, Message, MessageError, decode
+from stethos.stream.network.wire import AudioMessage, Message, MessageError, StatusMessage, decode
 
 _LATEST_S = 1e9  # of sample time; far beyond any run, and small enough for the page's arithmetic
 _TURN = 100  # messages from one link, before the next has its turn
 _SHOWN_FOR_S = 10.0
 _PATIENCE_S = 1.0
+
+
+class HeartOnlyStatus(StatusMessage, kw_only=True):  # type: ignore[misc]
+    """From a bed of release 0.1.0. Its other findings are only defaults, and must not pass for what it heard."""
+
+    REPORTED: ClassVar = ("heart_rate_bpm", "s3", "murmur", "quality")
+
+
+class _Hearing(msgspec.Struct):
+    hearing: str | None = None
+
+
+_hearing_in = msgspec.json.Decoder(_Hearing).decode
 
 
 class Feed:
@@ -57,7 +72,7 @@ class Feed:
     def _turn(self, link: Link) -> Iterator[Message | None]:
         for _ in range(_TURN):
             try:
-                yield _checked(decode(link.socket.recv_multipart(zmq.NOBLOCK)))
+                yield _read(link.socket.recv_multipart(zmq.NOBLOCK))
             except zmq.Again:
                 return
             except MessageError as error:
@@ -65,9 +80,19 @@ class Feed:
                 yield None
 
 
-def _checked(message: Message) -> Message:
+def _read(frames: Sequence[bytes]) -> Message:
+    message = decode(frames)
     if isinstance(message, AudioMessage) and (message.rate != RATE or message.first_sample > _LATEST_S * RATE):
         raise MessageError(f"the sound is not at {RATE} Hz, or its time is out of range")
     if abs(message.t) > _LATEST_S:
         raise MessageError("the time is out of range")
+    if isinstance(message, StatusMessage) and not _says_hearing(frames[1]):
+        return HeartOnlyStatus(**msgspec.structs.asdict(message))
     return message
+
+
+def _says_hearing(header: bytes) -> bool:
+    try:
+        return _hearing_in(header).hearing is not None
+    except (msgspec.MsgspecError, RecursionError) as error:  # such as a field given twice
+        raise MessageError(f"the message is malformed: {error}") from None

@@ -93,8 +93,8 @@ class _Server:
         self._ward.take(self._feed.drain(_READ_S))
         problems, updates = self._feed.problems, {}
         for viewer in self._viewers:
-            if (view := (viewer.watched, viewer.is_new)) not in updates:
-                updates[view] = self._ward.update(*view, problems)
+            if (view := (viewer.watched, viewer.is_new, viewer.span_s)) not in updates:
+                updates[view] = self._ward.update(viewer.watched, viewer.is_new, problems, viewer.span_s)
             viewer.offer(updates[view])
         self._ward.sent()
 

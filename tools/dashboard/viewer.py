@@ -6,11 +6,18 @@ from contextlib import suppress
 import msgspec
 from aiohttp import WSMsgType, web
 
+from stethos.tools.dashboard.history import BIN_S
+
 _MOST_UPDATES, _MOST_BYTES = 100, 8 << 20  # waiting for it; the first is about five seconds' worth
 
 
 class _Request(msgspec.Struct):
     watch: str | None
+    span_s: int = min(BIN_S)  # of the trends
+
+    def __post_init__(self) -> None:
+        if self.span_s not in BIN_S:
+            raise ValueError("no trend has that span")
 
 
 class Viewer:
@@ -18,7 +25,7 @@ class Viewer:
 
     def __init__(self, request: web.Request) -> None:
         self.watched: str | None = None
-        self.is_new = True
+        self.span_s, self.is_new = min(BIN_S), True
         self._request = request
         self._socket = web.WebSocketResponse(max_msg_size=4096, compress=False, heartbeat=20, timeout=1)
         self._waiting: asyncio.Queue[bytes] = asyncio.Queue()
@@ -32,7 +39,8 @@ class Viewer:
             async for message in self._socket:
                 if message.type is WSMsgType.TEXT:
                     with suppress(msgspec.MsgspecError, RecursionError):
-                        self.watched, self.is_new = msgspec.json.decode(message.data, type=_Request).watch, True
+                        asked = msgspec.json.decode(message.data, type=_Request)
+                        self.watched, self.span_s, self.is_new = asked.watch, asked.span_s, True
                 await asyncio.sleep(0.01)  # a page asks once for each click, so a flood can wait
         finally:
             sending.cancel()

@@ -1,6 +1,8 @@
 """A bed whose every message is chosen by the test, the real dashboard, and a real browser."""
 
+import json
 import os
+import queue
 import threading
 import time
 
@@ -8,19 +10,29 @@ import numpy as np
 import pytest
 
 from stethos.stream import AudioMessage, EventMessage, Publisher, StatusMessage
+from stethos.stream.network import publisher
+from stethos.tools.dashboard import ward
+from stethos.tools.dashboard.access import Access
+from stethos.tools.dashboard.history import History
+from stethos.tools.dashboard.server import serve
 
 TONES_HZ = {"raw": 150, "clean": 400, "heart": 650, "lung": 900}
 QUIET_BROWSER = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 
 
 class FakeBed:
-    """Each output is a tone of its own, and each second has an S1, an S2 and an S3."""
+    """Each output is a tone of its own, and each second has an S1, an S2 and an S3.
+
+    Every 3 s come the `lung_sounds`, each given as its duration.
+    """
 
     def __init__(self, name, endpoint):
         self.status = {"state": "running", "heart_rate_bpm": 61, "s3": "present", "murmur": "absent", "quality": "good"}
+        self.status |= {"hearing": "heart"}
+        self.lung_sounds = {}
         self.silent = self.dropping_sound = False
         self._publisher, self._stop = Publisher(endpoint, name), threading.Event()
-        self.endpoint = self._publisher.endpoint
+        self.name, self.endpoint = name, self._publisher.endpoint
         self._thread = threading.Thread(target=self._run)
         self._thread.start()
 
@@ -39,6 +51,9 @@ class FakeBed:
                     send(AudioMessage(output=output, first_sample=200 * step, samples=samples, **common))
                 if kind := {2: "s1", 8: "s2", 11: "s3"}.get(step % 20):
                     send(EventMessage(type=kind, delay_ms=150, frequency_hz=40, **common))
+                for kind, duration_s in self.lung_sounds.items() if step % 60 == 59 else ():
+                    began = {"t": step / 20 - duration_s, "frequency_hz": 410 if kind == "wheeze" else None}
+                    send(EventMessage(type=kind, duration_s=duration_s, **common | began))
                 if step % 5 == 0:
                     send(StatusMessage(**common | self.status))
             step += 1
@@ -74,6 +89,41 @@ def dashboard(spawn):
     for process in started:
         process.kill()
         assert "Traceback" not in (errors := process.stderr.read()), errors
+
+
+@pytest.fixture
+def first_release(monkeypatch):
+    """Every fake bed's status has only the fields that release 0.1.0 sent."""
+    encode, added = publisher.encode, ("hearing", "rhythm", "murmur_timing", "wheeze", "crackles", "breaths_per_min")
+
+    def without_them(message):
+        topic, header, payload = encode(message)
+        kept = {name: value for name, value in json.loads(header).items() if name not in added}
+        return [topic, json.dumps(kept).encode(), payload]
+
+    monkeypatch.setattr(publisher, "encode", without_them)
+
+
+@pytest.fixture
+def dashboard_with_a_past(monkeypatch):
+    """Serves from a thread, and gives the address. `past(history, now)` has filled each bed's history."""
+    stop, threads = threading.Event(), []
+
+    def start(beds, past, seconds):
+        def filled(now):
+            past(history := History(now - seconds), now)
+            return history
+
+        monkeypatch.setattr(ward, "History", filled)
+        urls, names, endpoints = queue.Queue(), [bed.name for bed in beds], [bed.endpoint for bed in beds]
+        threads.append(threading.Thread(target=serve, args=(endpoints, Access(), 0, stop, urls.put, names)))
+        threads[-1].start()
+        return urls.get(timeout=120)
+
+    yield start
+    stop.set()
+    for thread in threads:
+        thread.join()
 
 
 @pytest.fixture(scope="module")

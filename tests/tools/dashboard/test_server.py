@@ -131,7 +131,11 @@ def test_rude_and_stuck_clients_are_cut_off_and_hold_up_no_one(dashboard):
             bed.send_multipart(encode(AudioMessage(output="heart", samples=np.ones(60_000), **common)))
             return not any(c.raddr and c.raddr.port == port for c in process.net_connections())
 
-        watch(server.port, flood_until_cut_off, say=["{", "[" * 4000, '{"watch": 5}', '{"watch": "\\ud800"}'])
+        watch(
+            server.port,
+            flood_until_cut_off,
+            say=["{", "[" * 4000, '{"watch": 5}', '{"watch": "a", "span_s": 7}', '{"watch": "\\ud800"}'],
+        )
         assert process.memory_info().rss - before < 60e6
 
 
@@ -142,3 +146,13 @@ def test_in_the_background_it_names_a_port_in_use_and_ends_with_its_parent(fake_
             pass
     with pytest.raises(ConnectionError):
         get(port)
+
+
+def test_in_the_background_it_has_a_process_group_of_its_own_on_windows(monkeypatch, endpoint):
+    def refuse(command, **options):
+        raise OSError(options["creationflags"])
+
+    monkeypatch.setattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 512, raising=False)
+    monkeypatch.setattr(subprocess, "Popen", refuse)
+    with pytest.raises(OSError, match="512"), serve_in_background(endpoint):
+        pass

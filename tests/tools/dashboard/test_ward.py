@@ -1,5 +1,6 @@
 import json
 import time
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stethos.stream import AudioMessage, EventMessage, StatusMessage
+from stethos.tools.dashboard.history import BIN_S
 from stethos.tools.dashboard.ward import Ward
 
 
@@ -23,9 +25,9 @@ def status(seq, run="one", **fields):
     return StatusMessage(run=run, seq=seq, **common | fields)
 
 
-def after(ward, *messages, watched="a"):
+def after(ward, *messages, watched="a", whole=True, span_s=600):
     ward.take(messages)
-    data = ward.update(watched, True, [])
+    data = ward.update(watched, whole, [], span_s)
     ward.sent()
     end = 4 + int.from_bytes(data[:4], "little")
     return json.loads(data[4:end]) | {"samples": np.frombuffer(data[end:], "<f4")}
@@ -43,8 +45,6 @@ def test_a_silent_bed_is_stale_well_within_two_seconds_and_a_repeat_does_not_rev
     assert condition(after(ward)) == ("live", 70)
     clock[0] += 0.3
     assert condition(after(ward, status(0))) == ("stale", None)
-    clock[0] += 5
-    assert after(ward, status(1))["trend"] == [70, None, None, 70]
 
 
 def test_data_that_comes_late_is_not_live_whatever_the_beds_clock_says(clock):
@@ -74,6 +74,111 @@ def test_named_beds_are_listed_before_they_are_heard_and_only_open_ones_send_all
     assert condition(after(ward, status(0))) == ("waiting", None)
     assert ward.topics({"a"}) == {"event/", "status/b%2Fc/", "audio/heart/b%2Fc/"}
     assert "audio/lung/b%2Fc/" in ward.topics({"b/c"})
+
+
+def event(kind, seq, t, **fields):
+    return EventMessage(bed="a", run="one", seq=seq, t=t, time=time.time(), type=kind, **fields)
+
+
+def listen(ward, clock, seconds, **fields):
+    for seq in seconds:
+        ward.take([status(seq, **fields)])
+        clock[0] += 1
+
+
+def heart_rate(update):
+    return update["trends"][0]["series"]["heart_rate_bpm"]
+
+
+@pytest.mark.parametrize("fault", [None, {"state": "disconnected"}, {"heart_rate_bpm": None}, {"time": 0}])
+def test_time_without_a_live_finding_is_a_hole_in_every_span(clock, fault):
+    clock[0] = 1800  # a bin of every span starts here
+    ward = Ward()
+    listen(ward, clock, range(10))
+    if fault:
+        listen(ward, clock, range(10, 20), **fault)
+    else:
+        clock[0] += 10
+    listen(ward, clock, range(20, 30), heart_rate_bpm=90)
+    rate = heart_rate(after(ward))
+    assert (rate["value"][:2], rate["value"][3:]) == ([70, 70], [None, 90, 90])
+    assert (rate["known"][:2], rate["known"][3], rate["known"][-1]) == ([1, 1], 0, 1)
+    assert all(0.6 < heart_rate(after(ward, span_s=span_s))["known"][0] < 0.7 for span_s in (3600, 43200))
+
+
+@pytest.mark.parametrize("loss", [{"lost_samples": 1}, {"events_sent": {"s3": 2}}])
+def test_the_least_loss_breaks_the_line(clock, loss):
+    ward = Ward()
+    listen(ward, clock, range(7))
+    listen(ward, clock, range(7, 15), **loss)
+    assert heart_rate(after(ward))["known"] == [1, 0.8, 1]
+
+
+def test_a_restart_keeps_the_history_but_marks_it_and_mixes_no_bin(clock):
+    ward = Ward()
+    listen(ward, clock, range(7))
+    listen(ward, clock, range(8), run="two", heart_rate_bpm=120)
+    update = after(ward)
+    assert (heart_rate(update)["low"], heart_rate(update)["known"]) == ([70, 120, 120], [1, 0.6, 1])
+    assert update["trends"][0]["restarts"] == [1007]
+
+
+def test_a_computers_sleep_is_a_hole_and_a_clock_set_back_loses_nothing(clock, monkeypatch):
+    ward = Ward()
+    listen(ward, clock, range(5))
+    monkeypatch.setattr(time, "time", lambda: clock[0] + 20)
+    listen(ward, clock, range(5, 10))
+    monkeypatch.setattr(time, "time", lambda: clock[0] - 500)
+    listen(ward, clock, range(10, 15))
+    update = after(ward)
+    assert heart_rate(update)["value"][2:] == [None, None, None, 70, 70]
+    assert update["trends"][0]["now"] == time.time()
+
+
+def test_s3s_reach_the_trends(clock):
+    ward = Ward()
+    for n in range(4):
+        ward.take([status(n, s3="present"), event("s2", n, n), *[event("s3", 0, n, level_db=-12)] * (n == 2)])
+        clock[0] += 1
+    series = after(ward)["trends"][0]["series"]
+    assert (series["s3_percent"]["value"], series["s3_level_db"]["value"]) == ([25], [-12])
+
+
+def test_every_tile_gets_its_trend_in_turn_and_memory_is_flat_with_64_beds(clock):
+    ward, names = Ward(), [f"bed {n}" for n in range(64)]
+
+    def minutes(seqs):
+        for seq in seqs:
+            ward.take([status(seq, bed=name, heart_rate_bpm=60 + seq) for name in names])
+            clock[0] += 60
+        return tracemalloc.get_traced_memory()[0]
+
+    tracemalloc.start()
+    try:
+        first, later = minutes(range(1)), minutes(range(1, 4))
+        assert first < 8e6 and minutes(range(4, 8)) - later < 64 * 1000  # a status's delay is kept for a minute's worth
+    finally:
+        tracemalloc.stop()
+    clock[0] += 86400
+    turns = [after(ward, watched=None, whole=False, span_s=43200)["trends"] for _ in range(100)]
+    assert (max(map(len, turns)), sorted(trend["bed"] for turn in turns for trend in turn)) == (1, sorted(names))
+    for span_s, bin_s in BIN_S.items():
+        assert len(heart_rate(after(ward, watched="bed 1", span_s=span_s))["value"]) == span_s // bin_s + 1
+
+
+@pytest.mark.parametrize(("hearing", "warned"), [("neither", True), ("lung", False)])
+def test_only_hearing_nothing_is_warned_of(clock, hearing, warned):
+    ward = Ward()
+    listen(ward, clock, range(7), hearing=hearing, quality="no_heart_sound")
+    assert bool(after(ward)["beds"][0]["warnings"]) == warned
+
+
+def test_the_pieces_of_a_long_wheeze_are_one_and_spells_of_sounds_run_side_by_side(clock):
+    sounds = [event("wheeze", 0, 1, duration_s=4), event("crackles", 0, 2, duration_s=1)]
+    sounds += [event("wheeze", 1, 5, duration_s=1.5), event("wheeze", 2, 8, duration_s=0.5)]
+    update = after(Ward(), *sounds)
+    assert [(sound["t"], sound["duration_s"]) for sound in update["sounds"]] == [(1, 4), (2, 1), (1, 5.5), (8, 0.5)]
+    assert [(line["type"], line["count"]) for line in update["log"]] == [("wheeze", 2), ("crackles", 1)]
 
 
 @given(st.integers(0, 10**9), st.integers(1, 500), st.data())

@@ -1,33 +1,31 @@
 // The view of one bed. Pausing freezes the traces only: the findings and any alarm stay live.
 
-import { $, choice, tint, write } from "./dom.js";
+import { Cards } from "./cards.js";
+import { $, choice, write } from "./dom.js";
 import { EventList } from "./events.js";
 import { Player } from "./player.js";
 import { Scope } from "./scope.js";
 import { OUTPUTS, RATE, Track } from "./track.js";
-import { drawTrend } from "./trend.js";
+import { TrendPanel } from "./trends.js";
 import * as words from "./words.js";
 
-const KEPT_S = 60;
-const [MOST_SOUNDS, MOST_LINES, MOST_POINTS] = [700, 100, 1800];
+const [KEPT_S, RECENT_S] = [60, 20];
+const [MOST_SOUNDS, MOST_LINES] = [1100, 100];
 const [FOLLOW_S, SETTLE_S] = [0.15, 1];
 
 const eachOutput = (make) => Object.fromEntries(OUTPUTS.map((name) => [name, make(name)]));
 
 export class Bedside {
   #scope = new Scope($("traces"));
+  #cards = new Cards();
+  #trends = new TrendPanel();
   #player = new Player();
   #list = new EventList((t) => this.#inspect(t));
   #listen = choice($("outputs"), (output) => this.#player.choose(output));
   #soundCount = 0;
-  #run; #live; #frozen; #lines; #trend; #trendStepS; #end; #newest; #span; #ruler;
+  #run; #live; #frozen; #lines; #trend; #end; #newest; #span; #ruler;
 
   constructor() {
-    for (const { name, title } of words.CARDS) {
-      const root = Object.assign($("card").content.firstElementChild.cloneNode(true), { id: name });
-      root.querySelector("h2").textContent = name === "s3" ? "S3 (third sound)" : title;
-      $("findings").append(root);
-    }
     choice($("spans"), (span) => this.#zoom(Number(span)))("6");
     $("pause").onclick = () => this.#pause(!this.paused);
     $("volume").oninput = () => (this.#player.volumeDb = $("volume").valueAsNumber);
@@ -56,35 +54,30 @@ export class Bedside {
 
   take(update, bed) {
     if (bed.run !== this.#run) this.#begin(bed.run);
-    if (update.whole) [this.#lines, this.#trend] = [new Map(), []];
+    if (update.whole) this.#lines = new Map();
     const { tracks, sounds } = this.#live;
     for (const { output, first, samples } of update.audio) tracks[output].write(first, samples);
-    sounds.push(...update.sounds.map((sound) => ({ ...sound, id: `sound ${this.#soundCount++}` })));
+    for (const sound of update.sounds) {
+      // A long sound comes again each time that it has grown.
+      const shorter = sound.duration_s ? sounds.findLastIndex(({ type, t }) => type === sound.type && t === sound.t) : -1;
+      if (shorter >= 0) sounds.splice(shorter, 1);
+      sounds.push({ ...sound, id: `sound ${this.#soundCount++}` });
+    }
     sounds.splice(0, sounds.length - MOST_SOUNDS);
     for (const line of update.log) this.#lines.set(line.id, line);
     for (const id of [...this.#lines.keys()].slice(0, -MOST_LINES)) this.#lines.delete(id);
-    this.#trend = [...this.#trend, ...update.trend].slice(-MOST_POINTS);
-    this.#trendStepS = update.trend_step_s;
+    this.#trend = update.trends[0] ?? this.#trend;
     // If the sound stops but the status goes on, the traces move on too, and show the gap.
     this.#newest = Math.max(tracks.raw.end / RATE, (bed.t ?? 0) - 0.5);
     if (bed.state === "live") this.#player.feed(tracks);
   }
 
   show(bed) {
-    const recent = this.#live.sounds.filter(({ t }) => t > this.#newest - 10);
-    const s3 = bed.s3 === "present" && recent.findLast(({ type }) => type === "s3");
-    const level = bed.level_dbfs == null ? "" : `Level ${bed.level_dbfs.toFixed(0)} dBFS`;
-    write($("rate"), words.rate(bed.heart_rate_bpm), bed.heart_rate_bpm ? "plain" : "unknown");
-    const details = { s3: s3 && words.s3Details(s3), quality: level };
-    for (const row of words.CARDS) {
-      const shown = words.finding(row, bed[row.name]);
-      const unsure = row.group === "heart" && bed[row.name] === "unknown" ? "Too few clear beats" : "";
-      card(row.name, shown, shown.advice || details[row.name] || unsure);
-    }
+    this.#cards.show(bed, this.#live.sounds.filter(({ t, duration_s = 0 }) => t + duration_s > this.#newest - RECENT_S));
     $("veil").hidden = bed.state === "live" || this.paused;
     write($("veil"), words.state(bed.state).text);
     // With no dashboard to go on marking time, the trend's last point would pass for the present.
-    drawTrend($("trend"), bed.run === undefined ? [] : this.#trend, this.#trendStepS);
+    this.#trends.show(bed.run === undefined ? null : this.#trend);
     const { tracks, sounds } = this.#frozen ?? this.#live;
     const earliest = tracks.raw.end ? tracks.raw.start / RATE : Infinity;
     this.#list.show($("every").checked ? sounds.slice(-MOST_LINES) : [...this.#lines.values()], earliest);
@@ -101,7 +94,7 @@ export class Bedside {
 
   #begin(run) {
     this.#live = { tracks: eachOutput(() => new Track(KEPT_S * RATE)), sounds: [] };
-    [this.#run, this.#lines, this.#trend, this.#trendStepS, this.#end, this.#newest] = [run, new Map(), [], 1, 0, 0];
+    [this.#run, this.#lines, this.#trend, this.#end, this.#newest] = [run, new Map(), null, 0, 0];
     this.#pause(false);
   }
 
@@ -134,10 +127,4 @@ export class Bedside {
     Object.assign($("position"), { min: Math.min(raw.start / RATE + this.#span, max), max, value: end });
     this.#end = $("position").valueAsNumber;
   }
-}
-
-function card(id, { text, tone }, detail) {
-  tint($(id), tone);
-  write($(id).querySelector(".value"), text);
-  write($(id).querySelector(".detail"), detail);
 }

@@ -15,6 +15,8 @@ export function make(tag, text = "") {
   return Object.assign(document.createElement(tag), { textContent: text });
 }
 
+export const copyOf = (template) => $(template).content.firstElementChild.cloneNode(true);
+
 // A row of buttons, of which one is pressed. Returns a function that presses one.
 export function choice(group, onChoose) {
   const buttons = [...group.querySelectorAll("button")];
@@ -46,4 +48,5 @@ export function label(pen, text, x, y, colour, align = "left", font = "12px") {
 export const COLOURS = {
   text: "#e9eff5", dim: "#9fb0c0", line: "#283644", faint: "#1b2732", page: "#0b1117",
   raw: "#b4c2cf", heart: "#62dfb4", lung: "#7db9ff", notice: "#ffc857", fault: "#ff9d94",
+  wheeze: "#ffc857", crackles: "#ff9fd6", hole: "#3b4957", earlier: "#7d8b99",
 };

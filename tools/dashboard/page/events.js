@@ -19,9 +19,9 @@ export class EventList {
     for (const line of lines) {
       const [row, [text, tone, details = ""]] = [rows.get(line.id), words.logLine(line)];
       if (!row.isConnected) $("log").insertBefore(row, older);
-      [words.clock(line.time), text, details].forEach((content, n) => write(row.children[n], content));
+      [words.clock(line.since ?? line.time), text, details].forEach((content, n) => write(row.children[n], content));
       tint(row, tone);
-      row.onclick = line.t >= earliest ? () => this.onPick(line.t) : null;
+      row.onclick = line.t + (line.duration_s ?? 0) >= earliest ? () => this.onPick(line.t + (line.duration_s ?? 0) / 2) : null;
       if (row.onclick) row.tabIndex = 0;
       else row.removeAttribute("tabindex");
       older = row;

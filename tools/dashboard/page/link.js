@@ -10,7 +10,7 @@ const seconds = () => performance.now() / 1000;
 export class Link {
   refused = false;
   #socket = null;
-  #watched = null;
+  #wanted = { watch: null };
   #openedAt = 0;
   #lead = Infinity; // of our clock over the server's, by the quickest update
   #sentAt = -Infinity;
@@ -30,16 +30,17 @@ export class Link {
     return this.#socket !== null && this.serverTime - this.#sentAt < LATE_S;
   }
 
-  watch(bed) {
-    this.#watched = bed;
-    if (this.#socket?.readyState === WebSocket.OPEN) this.#socket.send(JSON.stringify({ watch: bed }));
+  // `watch` is a bed's name, or null for the tiles, and `span_s` the time in the trends. Either may be left as it is.
+  ask(wanted) {
+    Object.assign(this.#wanted, wanted);
+    if (this.#socket?.readyState === WebSocket.OPEN) this.#socket.send(JSON.stringify(this.#wanted));
   }
 
   #connect() {
     const socket = new WebSocket(new URL("live", location.href).href.replace(/^http/, "ws"));
     [this.#socket, this.#openedAt, this.#lead, this.#sentAt] = [socket, seconds(), Infinity, -Infinity];
     socket.binaryType = "arraybuffer";
-    socket.onopen = () => this.watch(this.#watched);
+    socket.onopen = () => this.ask({});
     socket.onmessage = ({ data }) => this.#receive(data);
     socket.onclose = () => {
       this.#socket = null;

@@ -4,6 +4,7 @@ import { Bedside } from "./bedside.js";
 import { $, make, tint, write } from "./dom.js";
 import { Link } from "./link.js";
 import { Tiles } from "./tiles.js";
+import { chooseSpan } from "./trends.js";
 import * as words from "./words.js";
 
 const [SHOW_MS, BEDSIDE_FRAME_MS, TILE_FRAME_MS, CONNECTING_MS] = [100, 30, 80, 1500];
@@ -25,7 +26,7 @@ function take(update) {
   route();
   if (document.hidden && update.beds.length) show(); // a hidden tab's timers are slowed, but its title is seen
   if (update.watched !== watched) return;
-  if (watched === null) tiles.take(update.audio);
+  if (watched === null) tiles.take(update);
   else if (beds.has(watched)) bedside.take(update, beds.get(watched));
 }
 
@@ -33,7 +34,7 @@ function route() {
   const named = new URLSearchParams(`bed=${location.hash.slice(1)}`).get("bed");
   const wanted = named || (beds.size === 1 ? [...beds.keys()][0] : null);
   if (wanted === watched) return;
-  link.watch((watched = wanted));
+  link.ask({ watch: (watched = wanted) });
   bedside.leave();
   tiles.clearTraces();
   show();
@@ -55,6 +56,7 @@ function show() {
   const state = bed || !link.live ? words.state(current(watched).state) : wardState(all, faults);
   [$("bed").hidden, $("ward").hidden, $("back").hidden] = [!bed, Boolean(bed), !bed || beds.size < 2];
   [$("simulated").hidden, $("empty").hidden] = [!bed?.simulated, all.length > 0 || !link.live];
+  $("ward-controls").hidden = all.length === 0;
   write($("title"), watched ?? "Stethos");
   write($("subtitle"), bed ? (bed.source ?? "") : words.counted(all.length, "bed"));
   write($("back"), faults ? `‹ All beds (${faults} not live)` : "‹ All beds", faults ? "fault" : "plain");
@@ -103,5 +105,6 @@ history.replaceState(null, "", location.pathname + location.hash); // the token 
 addEventListener("hashchange", route);
 document.addEventListener("visibilitychange", show);
 setInterval(show, SHOW_MS);
+chooseSpan((span_s) => link.ask({ span_s }));
 route();
 requestAnimationFrame(draw);

@@ -1,12 +1,13 @@
 // Draws the traces, their marks and the spectrogram on one time axis.
 
 import { COLOURS, label, surface } from "./dom.js";
+import { MARKS, markHeart, markLungs } from "./marks.js";
 import { Spectrogram, heightOf } from "./spectrogram.js";
 import { RATE } from "./track.js";
 import { elapsed } from "./words.js";
 
-const LANES = [["raw", "Raw", 0.2], ["heart", "Heart", 0.34], ["lung", "Lung", 0.17], ["clean", "Clean", 0.29]];
-const [GUTTER, AXIS, MARKS] = [66, 20, 22];
+const LANES = [["raw", "Raw", 0.16], ["heart", "Heart", 0.3], ["lung", "Lung", 0.28], ["clean", "Clean", 0.26]];
+const [GUTTER, AXIS] = [66, 20];
 const OVERDUE_S = 3; // later than any preset's delay
 // An output is magnified only so far beyond the input, and nothing beyond this: hiss must not look like a finding.
 const [MOST_ZOOM, LEAST_PEAK] = [20, 1e-4];
@@ -42,12 +43,13 @@ export class Scope {
       pen.beginPath();
       pen.rect(box.x, box.y, box.width, box.height);
       pen.clip();
-      const top = name === "heart" ? MARKS : 0;
+      const [top, bottom] = [name === "heart" || name === "lung" ? MARKS : 0, name === "lung" ? MARKS : 0];
       const columns = outline(track, from, to, plot.width);
       if (name === "clean") this.#spectrogram.draw(pen, box, track, from, to, peak);
-      else trace(pen, { ...box, y: y + top, height: box.height - top }, columns, middle, peak, COLOURS[name]);
+      else trace(pen, { ...box, y: y + top, height: box.height - top - bottom }, columns, middle, peak, COLOURS[name]);
       hatch(pen, box, columns);
-      if (top) marks(view, box, sounds);
+      if (name === "heart") markHeart(view, box, sounds);
+      if (name === "lung") markLungs(view, box, sounds);
       pen.restore();
       caption(pen, box, name, title, peak);
       y += box.height;
@@ -103,26 +105,6 @@ function hatch(pen, box, columns) {
     } else {
       if (run > 70) label(pen, "no data", box.x + x - run / 2, box.y + box.height / 2, "white", "center", "bold 14px");
       run = 0;
-    }
-  }
-}
-
-function marks({ pen, end, span, x }, box, sounds) {
-  const crowded = box.width / span < 90;
-  for (const { type, t } of sounds) {
-    if (t < end - span - 0.2 || t > end) continue;
-    const [at, third] = [x(t), type === "s3"];
-    pen.fillStyle = third ? COLOURS.notice : "#9fb0c066";
-    pen.fillRect(at - 0.5, box.y + MARKS, 1, third ? box.height * 0.3 : 8);
-    if (third) {
-      // Lower than the others, so that it never covers the S2 just before it.
-      const y = box.y + MARKS + 11;
-      pen.beginPath();
-      pen.roundRect(at - 1, y - 11, 25, 18, [0, 4, 4, 0]);
-      pen.fill();
-      label(pen, "S3", at + 11.5, y - 1, COLOURS.page, "center", "bold 13px");
-    } else {
-      label(pen, crowded ? type[1] : type.toUpperCase(), at, box.y + 13, COLOURS.text, "center", "13px");
     }
   }
 }

@@ -1,20 +1,27 @@
 // The ward: a tile for each bed. Tiles keep their places, so that a finger never lands on the wrong patient.
 
-import { $, COLOURS, make, surface, tint, write } from "./dom.js";
+import { $, COLOURS, copyOf, make, surface, tint, write } from "./dom.js";
+import { TRENDS } from "./findings.js";
+import { drawLane, sinceRestart } from "./lane.js";
 import { PEAK_RATE, Track } from "./track.js";
 import * as words from "./words.js";
 
 const SPAN = Math.round(3 * PEAK_RATE);
+const CELLS = words.CELLS.filter(({ name }) => name !== "murmur_timing"); // it stands in the murmur's cell
+const TIMING = words.CELLS.find(({ name }) => name === "murmur_timing");
 const byName = new Intl.Collator(undefined, { numeric: true }).compare;
 
 export class Tiles {
   #tiles = new Map();
+  #trends = new Map(); // they may come before their tiles are made
 
   constructor(onDismiss) {
     this.onDismiss = onDismiss;
   }
 
-  take(audio) {
+  take({ audio, trends, whole }) {
+    if (whole) this.#trends.clear();
+    for (const trend of trends) this.#trends.set(trend.bed, sinceRestart(trend));
     for (const { bed, first, samples } of audio) this.#tiles.get(bed)?.peaks.write(first, samples);
   }
 
@@ -31,39 +38,59 @@ export class Tiles {
       for (const name of names) if (!this.#tiles.has(name)) this.#tiles.set(name, this.#make(name));
       $("tiles").append(...[...names].sort(byName).map((name) => this.#tiles.get(name).root));
     }
-    for (const bed of beds) fill(this.#tiles.get(bed.name), bed);
+    for (const bed of beds) {
+      const tile = this.#tiles.get(bed.name);
+      if (tile.bed !== bed) fill(tile, (tile.bed = bed));
+    }
   }
 
   draw() {
-    for (const { canvas, peaks } of this.#tiles.values()) {
-      const { top, bottom, width } = canvas.getBoundingClientRect();
-      if (width && bottom > 0 && top < innerHeight) drawPeaks(canvas, peaks);
+    // All are measured before any is drawn on, so that the page is laid out once.
+    const places = [...this.#tiles].map(([name, tile]) => [name, tile, tile.organs.getBoundingClientRect()]);
+    for (const [name, tile, { top, bottom, width }] of places) {
+      if (!width || bottom < 0 || top > innerHeight) continue;
+      drawPeaks(tile.find(".peaks"), tile.peaks);
+      const trend = this.#trends.get(name)?.run === tile.bed.run ? this.#trends.get(name) : null;
+      if (trend === tile.trend && width === tile.width) continue;
+      Object.assign(tile, { trend, width });
+      for (const row of TRENDS.filter(({ kind }) => kind === "rate")) {
+        drawLane(tile.find(`[data-group=${row.group}] .trend`), row, trend);
+      }
     }
   }
 
   #make(name) {
-    const root = $("tile").content.firstElementChild.cloneNode(true);
+    const root = copyOf("tile");
     const find = (selector) => root.querySelector(selector);
     find("a").href = `#${encodeURIComponent(name)}`;
-    find("h2").textContent = find("h2").title = name;
-    for (const { title } of words.CARDS) find("dl").appendChild(make("div")).append(make("dt", title), make("dd"));
+    find("h2").textContent = name;
+    const cells = CELLS.map(({ title, group }) => {
+      const [line, cell] = [make("div"), make("dd")];
+      line.append(make("dt", title), cell);
+      find(`[data-group=${group === "heart" ? group : "lung"}] dl`).append(line);
+      return cell;
+    });
     find("button").onclick = () => this.onDismiss(name);
-    return { root, find, canvas: find("canvas"), peaks: new Track(SPAN) };
+    return { root, find, cells, organs: find(".organs"), peaks: new Track(SPAN) };
   }
 }
 
-function fill({ root, find }, bed) {
+function fill({ root, find, cells }, bed) {
   const state = words.state(bed.state);
   tint(root, state.tone);
   write(find(".pill"), state.text, state.tone);
   write(find(".fault strong"), state.text);
   write(find(".fault span"), bed.heard ?? "");
-  write(find(".value span"), words.rate(bed.heart_rate_bpm), bed.heart_rate_bpm ? "plain" : "unknown");
+  for (const [group, name] of Object.entries(words.RATES)) {
+    write(find(`[data-group=${group}] .value span`), ...words.rate(bed[name]));
+  }
   write(find(".note"), (bed.warnings ?? []).map(words.warning).join(" "));
   find(".badge").hidden = !bed.simulated;
   find("button").hidden = !["ended", "stale"].includes(bed.state);
-  const findings = words.CARDS.map((row) => words.finding(row, bed[row.name]));
-  root.querySelectorAll("dd").forEach((cell, n) => write(cell, findings[n].text, findings[n].tone));
+  const timed = bed.murmur === "present" && (bed.murmur_timing ?? "unknown") !== "unknown";
+  const findings = CELLS.map((row) => words.findingOf(bed, row.name === "murmur" && timed ? TIMING : row));
+  findings.forEach(({ text, tone }, n) => write(cells[n], text, tone));
+  root.classList.toggle("poor", findings.some(({ tone }, n) => tone === "notice" && CELLS[n].group === "signal"));
 }
 
 function drawPeaks(canvas, peaks) {

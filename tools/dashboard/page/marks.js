@@ -1,0 +1,59 @@
+// Marks the sounds on the heart's and the lungs' traces. A label is drawn whole, or not at all.
+
+import { COLOURS, label } from "./dom.js";
+import { lasting } from "./words.js";
+
+export const MARKS = 22; // the height of a row of labels
+const [FLAG, PADDING, FONT] = [25, 4, "bold 13px"];
+
+export function markHeart({ pen, span, x }, box, sounds) {
+  const crowded = box.width / span < 90;
+  const fits = (left, right) => left >= box.x && right <= box.x + box.width;
+  for (const { type, t } of sounds) {
+    const at = x(t);
+    if (!["s1", "s2", "s3"].includes(type) || !fits(at, at)) continue;
+    pen.fillStyle = type === "s3" ? COLOURS.notice : "#9fb0c066";
+    pen.fillRect(at - 0.5, box.y + MARKS, 1, type === "s3" ? box.height * 0.3 : 8);
+    if (type !== "s3") {
+      if (fits(at - 9, at + 9)) label(pen, crowded ? type[1] : type.toUpperCase(), at, box.y + 13, COLOURS.text, "center", "13px");
+    } else if (fits(at, at + FLAG)) {
+      // Lower than the others, so that it never covers the S2 just before it.
+      pen.beginPath();
+      pen.roundRect(at - 1, box.y + MARKS, FLAG, 18, [0, 4, 4, 0]);
+      pen.fill();
+      label(pen, "S3", at + 11.5, box.y + MARKS + 10, COLOURS.page, "center", FONT);
+    }
+  }
+}
+
+// Wheezes are labelled above the trace and crackles below it, since both can sound at once.
+export function markLungs(view, box, sounds) {
+  markSpans(view, box, sounds, "wheeze", "Wheeze", true);
+  markSpans(view, box, sounds, "crackles", "Crackles", false);
+}
+
+function markSpans({ pen, x }, box, sounds, kind, title, above) {
+  const [colour, edge] = [COLOURS[kind], box.x + box.width];
+  const spans = sounds
+    .filter(({ type, duration_s }) => type === kind && duration_s > 0)
+    .map(({ t, duration_s }) => ({ left: Math.max(x(t), box.x), right: Math.min(x(t + duration_s), edge), duration_s }))
+    .filter(({ left, right }) => right > left);
+  const [barY, textY] = above ? [box.y + MARKS - 3, box.y + 11] : [box.y + box.height - MARKS, box.y + box.height - 9];
+  let free = box.x;
+  spans.forEach(({ left, right, duration_s }, n) => {
+    pen.fillStyle = `${colour}26`;
+    pen.fillRect(left, box.y + MARKS, right - left, box.height - 2 * MARKS);
+    pen.fillStyle = colour;
+    pen.fillRect(left, barY, Math.max(right - left, 2), 3);
+    pen.font = `${FONT} system-ui, sans-serif`;
+    for (const name of [`${title} `, `${title[0]} `, ""]) {
+      const text = name + lasting(duration_s);
+      const { width } = pen.measureText(text);
+      const from = Math.min(left, edge - width);
+      if (from < free || from + width > (spans[n + 1]?.left ?? Infinity) - PADDING) continue;
+      label(pen, text, from, textY, colour, "left", FONT);
+      free = from + width + PADDING;
+      break;
+    }
+  });
+}
