@@ -119,7 +119,7 @@ class Trends:
         """Each of `TRENDS` as far as time has come, oldest first: all the bins that are kept, or the `last` few."""
         count = min(last or len(self._ring), len(self._ring))
         numbers = np.arange(max(self._first, self._newest - count + 1), self._newest + 1)
-        start_s = numbers * float(self.bin_s)
+        start_s = np.asarray(numbers * self.bin_s, np.float64)
         known_s, weight, total, low, high = self._ring[numbers % len(self._ring)].transpose(1, 2, 0)
         known = known_s / np.clip(self._now - start_s, 1e-9, self.bin_s).astype(np.float32)
         known[known > 1 - _ROUNDING] = 1
