@@ -12,3 +12,5 @@ from .processing.processor import Output as Output
 from .processing.processor import Processor as Processor
 from .processing.settings import Settings as Settings
 from .processing.settings import load_settings as load_settings
+from .whole import Results as Results
+from .whole import process as process
