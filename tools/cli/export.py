@@ -34,7 +34,7 @@ def export(
     variable: Variable = None,
 ) -> None:
     """Write events as CSV, or as labels for Audacity."""
-    from stethos.tools.report.export import FORMATS
+    from stethos.tools.report.export import FORMATS, noting_silence
     from stethos.tools.report.output import new_text_file
     from stethos.tools.report.stored import EventTable, stored_events
 
@@ -53,7 +53,7 @@ def export(
     if not out and (reconfigure := getattr(sys.stdout, "reconfigure", None)):
         reconfigure(encoding="utf-8", errors="replace", newline="")
     with new_text_file(out, force, path) if out else nullcontext(sys.stdout) as file:
-        FORMATS[format](table, file)
+        FORMATS[format](table if part else noting_silence(table, warn), file)
     for warning in warnings:
         warn(warning)
     if out:

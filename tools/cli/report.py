@@ -30,19 +30,17 @@ def report(
 ) -> None:
     """Write one self-contained web page about a sound."""
     from stethos.tools.report.document import document
-    from stethos.tools.report.inputs import plan
+    from stethos.tools.report.inputs import subject_of
+    from stethos.tools.report.opening import warnings_of
     from stethos.tools.report.output import new_text_file
-    from stethos.tools.report.stored import processed_from
     from stethos.tools.report.study import Study
 
-    if processed := processed_from(path):  # its results lack the input, which a report sets beside them
-        warn(f"{path} holds results; the report is made afresh from their source, {processed.source}")
-        path, preset = Path(processed.source), preset or processed.preset
-        rate, variable = rate or processed.rate, variable or processed.variable
-    analysis = plan(path, preset, config, channel, reference_channel, rate, variable)
-    out = out or Path(f"{path.resolve().name if path.is_dir() else path.stem}-report.html")
-    with new_text_file(out, force, path) as file:
-        file.write(document(analysis, Study(analysis.outputs())))
-    for warning in analysis.sound.warnings:
+    subject = subject_of(path, warn, preset, config, channel, reference_channel, rate, variable)
+    named = subject.about.path
+    out = out or Path(f"{named.resolve().name if named.is_dir() else named.stem}-report.html")
+    with new_text_file(out, force, named if named.exists() else path) as file:
+        study = Study(subject.outputs())
+        file.write(document(subject, study))
+    for warning in warnings_of(subject.about, study):
         warn(warning)
     say(f"Wrote {out}")

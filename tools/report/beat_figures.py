@@ -7,7 +7,7 @@ from scipy.signal import resample_poly
 
 from stethos.dsp.stage import RATE, Samples
 from stethos.dsp.timefreq import analytic, reassigned_wigner_ville
-from stethos.tools.report.drawing import COLOURS, mark, new_figure
+from stethos.tools.report.drawing import COLOURS, LEVELS, mark, new_figure
 from stethos.tools.report.study import AFTER_S2, BEFORE_S2, Beat
 
 _TIMES_MS = np.arange(-BEFORE_S2, AFTER_S2) * 1000 / RATE
@@ -53,7 +53,7 @@ def time_frequency(beats: list[Beat], excerpt: Samples) -> Figure:
     level = 10 * np.log10(np.maximum(energy / (np.max(energy) + 1e-30), 1e-9))
     left, right = (_TIMES_MS[0], _TIMES_MS[-1]) if beats else (start * 1000 / RATE, (start + len(moment)) * 1000 / RATE)
     image = axes.imshow(
-        level, "magma_r", origin="lower", aspect="auto", extent=(left, right, 0, _LOW_RATE / 2), vmin=-_RANGE_DB, vmax=0
+        level, LEVELS, origin="lower", aspect="auto", extent=(left, right, 0, _LOW_RATE / 2), vmin=-_RANGE_DB, vmax=0
     )
     figure.colorbar(image, label="dB from the peak", pad=0.01)
     axes.set(

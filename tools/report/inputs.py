@@ -1,6 +1,7 @@
 """What a report or an export can be made of."""
 
-from collections.abc import Iterator
+import os
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,7 +10,14 @@ from stethos.stream.processing.batch import process_sound
 from stethos.stream.processing.processor import Output
 from stethos.stream.processing.settings import Settings, load_settings
 from stethos.stream.recording import Recording
+from stethos.tools.report.stored import processed_from
+from stethos.tools.report.stored_results import StoredResults
+from stethos.tools.report.stored_run import StoredRun
+from stethos.tools.report.subject import About, Subject, about_sound
 from stethos.tools.sources import open_sound, reference_of
+
+# A shorter run takes seconds to process, which also brings back the warnings about its signal.
+_AFRESH_UP_TO_S = 600
 
 
 @dataclass(frozen=True)
@@ -21,6 +29,10 @@ class Analysis:
     settings: Settings
     channel: int | None
     reference_channel: int | None
+
+    @property
+    def about(self) -> About:
+        return about_sound(self.sound, self.preset)
 
     def outputs(self) -> Iterator[Output]:
         return process_sound(self.sound, self.preset, self.settings, self.channel, self.reference_channel)
@@ -45,3 +57,31 @@ def plan(
         channel,
         reference_of(sound, channel, reference),
     )
+
+
+def subject_of(
+    path: Path,
+    warn: Callable[[str], None],
+    preset: str | None = None,
+    config: Path | None = None,
+    channel: int | None = None,
+    reference: int | None = None,
+    rate: int | None = None,
+    variable: str | None = None,
+) -> Subject:
+    """What was stored of `path`, where that is whole and nothing else is asked for. Otherwise, its sound afresh."""
+    as_stored = (preset, config, channel, reference, rate, variable) == (None,) * 6
+    if processed := processed_from(path):
+        source = Path(processed.source)
+        if as_stored and (processed.hearing or not os.path.exists(source)):  # noqa: PTH110 - this one never raises
+            return StoredResults(path, processed)
+        warn(f"{path} holds results; the report is made afresh from their source, {source}")
+        rate, variable = rate or processed.rate, variable or processed.variable
+        return plan(source, preset or processed.preset, config, channel, reference, rate, variable)
+    analysis = plan(path, preset, config, channel, reference, rate, variable)
+    sound = analysis.sound
+    if as_stored and isinstance(sound, Recording) and (sound.frames or 0) > _AFRESH_UP_TO_S * sound.rate:
+        if (run := StoredRun(sound)).lack is None:
+            return run
+        warn(f"{path} {run.lack}, so it is processed afresh; that takes a while")
+    return analysis

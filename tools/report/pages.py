@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stethos.dsp.events import Event
-from stethos.dsp.stage import OUTPUTS, RATE
+from stethos.dsp.stage import RATE
 from stethos.stream.processing.processor import Output
 
 _LENGTH = 10 * RATE
-_MARGIN = 2 * RATE  # longer than a beat, and than any event's delay
+MARGIN = 6 * RATE  # on each side; as long as a clip
+_LATE = 5 * RATE  # an event lasts up to 4 s, and is sent within 0.6 s of its end
 
 
 @dataclass(frozen=True)
@@ -32,21 +33,27 @@ class Page:
 
 
 def pages(outputs: Iterable[Output]) -> Iterator[Page]:
-    held = dict.fromkeys(OUTPUTS, np.empty(0, np.float32))
+    """Each of `outputs` has the same streams, with `clean` among them."""
+    held: dict[str, NDArray[np.float32]] = {}
     first = start = 0
     events: list[Event] = []
     for output in outputs:
-        if output.first_sample["raw"] != (end := first + len(held["raw"])):  # a gap, before which all was flushed
-            if end > start:
-                yield Page(start, end, first, held, events)
-            first = start = output.first_sample["raw"]
+        held = held or {name: samples[:0] for name, samples in output.audio.items()}
+        if output.first_sample["clean"] != (end := first + len(held["clean"])):  # a gap, before which all was flushed
+            yield from _last_pages(start, end, first, held, events)
+            first = start = output.first_sample["clean"]
             held, events = {name: samples[:0] for name, samples in held.items()}, []
         held = {name: np.concatenate((samples, output.audio[name])) for name, samples in held.items()}
         events = events + output.events
-        while first + min(map(len, held.values())) >= start + _LENGTH + _MARGIN:
+        while first + min(map(len, held.values())) >= start + _LENGTH + MARGIN + _LATE:
             yield Page(start, start + _LENGTH, first, held, events)
             start += _LENGTH
-            held, first = {name: samples[start - _MARGIN - first :] for name, samples in held.items()}, start - _MARGIN
-            events = [event for event in events if event.t * RATE >= first]
-    if (end := first + len(held["raw"])) > start:
-        yield Page(start, end, first, held, events)
+            held, first = {name: samples[start - MARGIN - first :] for name, samples in held.items()}, start - MARGIN
+            events = [event for event in events if event.t * RATE >= first - _LATE]
+    yield from _last_pages(start, first + len(held.get("clean", ())), first, held, events)
+
+
+def _last_pages(
+    start: int, end: int, first: int, held: dict[str, NDArray[np.float32]], events: list[Event]
+) -> Iterator[Page]:
+    return (Page(at, min(at + _LENGTH, end), first, held, events) for at in range(start, end, _LENGTH))

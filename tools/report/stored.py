@@ -1,41 +1,37 @@
 """Events that are already in a file: a recording's, or those that `stethos process` wrote."""
 
-from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
 import msgspec
 
-from stethos.dsp.events import Event
+from stethos.dsp.events import Event, change_event
 from stethos.stream.recording.layout import EVENTS, INDEX, Mark, is_recording, read_lines
-from stethos.stream.recording.reader import read_manifest
-from stethos.tools.batch.plan import SUMMARY
+from stethos.stream.recording.reader import Recording, read_manifest
+from stethos.tools.batch.layout import SUMMARY
+from stethos.tools.report.clock import Clock
 
 
 @dataclass(frozen=True)
 class EventTable:
-    """`clock` pairs sample times with their Unix times, in order, where those are known."""
-
     events: Iterable[Event]
     source: str
     bed: str = ""
-    clock: list[tuple[float, float]] = field(default_factory=list)
-
-    def unix_time(self, t: float) -> float | None:
-        if not self.clock:
-            return None
-        known_t, time = self.clock[max(bisect_right(self.clock, (t,)) - 1, 0)]
-        return time + t - known_t
+    clock: Clock = field(default_factory=Clock)
 
 
 class Processed(msgspec.Struct):
-    """What a folder of `stethos process` says of where it came from."""
+    """What a folder of `stethos process` says of itself. The first release wrote no `hearing`."""
 
     source: str
     preset: str
     rate: int | None = None
     variable: str | None = None
+    hearing: str | None = None
+    warnings: list[str] = []
+    duration_s: float = 0.0
+    v: int = 1
 
 
 def processed_from(folder: Path) -> Processed | None:
@@ -65,8 +61,24 @@ def stored_events(path: Path, part: int | None, warn: Callable[[str], None]) -> 
             raise ValueError(f"{folder} has no part {part}; its last is {max(parts, default=0)}")
         start = parts[part]
         events = _between(events, start, min((t for t in parts.values() if t > start), default=float("inf")))
-    clock = sorted((t - start, mark.time) for mark, t in zip(marks, starts, strict=True))
+    clock = clock_of(marks, about.rate, start)
     return EventTable(events, about.source + " (simulated)" * about.simulated, about.bed, clock)
+
+
+def marks_of(recording: Recording) -> list[Mark]:
+    return list(read_lines(recording.path / INDEX, Mark, lambda warning: None))  # opening it has warned of damage
+
+
+def clock_of(marks: Iterable[Mark], rate: int, start_s: float = 0.0) -> Clock:
+    return Clock(sorted((mark.frame / max(rate, 1) - start_s, mark.time) for mark in marks))
+
+
+def with_hearing(events: Iterable[Event]) -> Iterator[Event]:
+    """Gives the first release's events the `hearing` that their `quality` implies."""
+    for event in events:
+        yield event
+        if event.quality:
+            yield change_event("hearing", event.t, "neither" if event.quality == "no_heart_sound" else "heart")
 
 
 def _between(events: Iterable[Event], start: float, end: float) -> Iterator[Event]:

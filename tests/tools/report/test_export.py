@@ -2,6 +2,7 @@ import csv
 import io
 import json
 
+import msgspec
 import pytest
 import soundfile
 from hypothesis import example, given
@@ -9,7 +10,7 @@ from hypothesis import strategies as st
 
 from stethos.devices import SimulatedPatient
 from stethos.dsp.events import Event
-from stethos.tools.report.export import write_csv, write_labels
+from stethos.tools.report.export import noting_silence, write_csv, write_labels
 from stethos.tools.report.stored import EventTable
 
 
@@ -68,3 +69,48 @@ def test_no_name_becomes_a_formula_or_a_line_of_its_own(name):
         assert not any(cell.lstrip().startswith(("=", "+", "-", "@", "＝")) for cell in row)
     write_labels(table, file := io.StringIO())
     assert [line.count("\t") for line in file.getvalue().splitlines()] == [2]
+
+
+LUNG_EVENTS = [
+    Event("hearing_verdict", 1.0, value="lung"),
+    Event("breath", 2.0, 0.9, duration_s=1.5, breaths_per_min=14.0),
+    Event("wheeze_verdict", 5.0, verdict="present"),
+    Event("wheeze", 2.5, 0.8, frequency_hz=410.0, duration_s=2.25),
+    Event("crackles", 6.0, 0.7, duration_s=0.5),
+    Event("s3", 7.0, level_db=-12.5),
+    Event("rhythm_verdict", 8.0, value="irregular"),
+]
+
+
+def test_labels_carry_durations_and_the_new_findings():
+    write_labels(EventTable(LUNG_EVENTS, "a"), file := io.StringIO())
+    assert file.getvalue().splitlines() == [
+        "1.0000\t1.0000\tHearing: lung",
+        "2.0000\t3.5000\tBreath",
+        "2.5000\t4.7500\tWheeze",
+        "5.0000\t5.0000\tWheeze: present",
+        "6.0000\t6.5000\tCrackles",
+        "7.0000\t7.0000\tS3",
+        "8.0000\t8.0000\tRhythm: irregular",
+    ]
+
+
+def test_the_table_loses_no_field_of_any_event():
+    write_csv(EventTable(LUNG_EVENTS, ""), file := io.StringIO())
+    read = [msgspec.convert(row, Event, strict=False) for row in rows(file.getvalue())]
+    assert read == sorted(LUNG_EVENTS, key=lambda event: event.t)
+
+
+@pytest.mark.parametrize(
+    ("events", "warned"),
+    [
+        (LUNG_EVENTS, False),
+        ([Event("quality", 1.0, quality="good")], False),
+        ([Event("quality", 1.0, quality="clipped"), Event("hearing_verdict", 2.0, value="neither")], True),
+        ([], True),
+    ],
+)
+def test_only_hearing_nothing_is_a_warning(events, warned):
+    warnings = []
+    assert list(noting_silence(EventTable(events, "a"), warnings.append).events) == events
+    assert len(warnings) == warned

@@ -16,6 +16,7 @@ from stethos.stream import Output
 from stethos.tools.report import beat_figures
 from stethos.tools.report.document import document
 from stethos.tools.report.inputs import plan
+from stethos.tools.report.opening import opening
 from stethos.tools.report.output import new_text_file
 from stethos.tools.report.pages import pages
 from stethos.tools.report.study import BEFORE_S2, Study
@@ -57,8 +58,10 @@ def test_the_command_writes_one_private_page_that_needs_nothing_else(stethos, tm
         assert words in page.text
     assert not {"script", "link", "iframe", "a"} & {tag for tag, _ in page.tags}
     assert all(found["src"].startswith("data:") for _, found in page.tags if "src" in found)
-    assert [image[:4] for image in page.embedded("img")] == [b"\x89PNG"] * 5
-    assert [soundfile.info(io.BytesIO(sound)).duration for sound in page.embedded("audio")] == [10] * 4
+    assert {image[:4] for image in page.embedded("img")} == {b"\x89PNG"}
+    durations = [soundfile.info(io.BytesIO(sound)).duration for sound in page.embedded("audio")]
+    assert (durations[0], durations[-4:]) == (6, [10] * 4)
+    assert "Third heart sound (S3)Clearest at 0:00:0" in page.text and "Trends" not in page.text
 
 
 @pytest.mark.filterwarnings("error")
@@ -68,6 +71,15 @@ def test_a_sound_with_no_beats_gets_an_honest_page(tmp_path, samples):
     analysis = plan(tmp_path / "a.wav", None, None, None, None)
     text = Parsed(document(analysis, Study(analysis.outputs()))).text
     assert (text.count("? Unknown"), "No whole beat" in text) == (8, True)
+    assert "no heart or breath sound was heard; check" in text and "Clearest" not in text
+
+
+def test_on_the_back_the_lungs_are_reported_and_a_missing_heart_is_no_fault(tmp_path):
+    soundfile.write(tmp_path / "a.wav", SimulatedPatient(heartbeat=False, wheeze=True).render(20).samples, 4000)
+    study = Study((analysis := plan(tmp_path / "a.wav", None, None, None, None)).outputs())
+    text = Parsed(opening(analysis.about, study)).text
+    assert all(words in text for words in ("Wheeze▲ Present", "✓ Lungs", "○ No heart sound")) and "⚠" not in text
+    assert list(study.clips) == ["wheeze", "breath"]
 
 
 def test_the_average_beat_and_its_picture_put_the_s3_where_it_is():
@@ -93,7 +105,7 @@ def test_memory_does_not_grow_with_the_sound():
         tracemalloc.stop()
         return most
 
-    assert peak(800) < 1.2 * peak(210)
+    assert peak(800) < 1.2 * peak(300)
 
 
 @settings(max_examples=30)

@@ -1,0 +1,86 @@
+import io
+import os
+import re
+from base64 import b64decode
+
+import numpy as np
+import pytest
+import soundfile
+from hypothesis import given
+from hypothesis import strategies as st
+
+from stethos.tools.report.clock import Clock, lasting
+from stethos.tools.report.document import document
+from stethos.tools.report.inputs import subject_of
+from stethos.tools.report.study import Study
+from stethos.tools.report.trend_figure import trend_figure
+from stethos.tools.trends import TRENDS
+
+
+@pytest.fixture(scope="module")
+def studied(stored_night):
+    subject = subject_of(stored_night, pytest.fail)
+    return subject, Study(subject.outputs())
+
+
+def test_each_finding_gets_its_clearest_seconds(studied):
+    starts = {name: clip.start_s for name, clip in studied[1].clips.items()}
+    assert not 234 < starts.pop("breath") < 360
+    assert starts == pytest.approx({"s3": 90, "murmur": 150, "rhythm": 450, "wheeze": 630, "crackles": 750}, abs=2)
+
+
+def test_no_trend_is_drawn_through_the_time_when_nothing_was_heard(studied):
+    lanes = dict(zip(TRENDS, trend_figure(studied[1].trends, 900, Clock()).axes, strict=True))
+    for axes in lanes.values():
+        times, values = axes.lines[0].get_data()
+        assert np.isnan(values[(times > 240) & (times < 360)]).all()
+        (holes,) = [found for found in axes.collections if found.get_hatch()]
+        assert [tuple(path.get_extents().intervalx) for path in holes.get_paths()] == [(240, 360)]
+    at = {name: dict(zip(*axes.lines[0].get_data(), strict=True)) for name, axes in lanes.items()}
+    assert (at["heart_rate_bpm"][22.5], at["breaths_per_min"][22.5]) == pytest.approx((60, 15))
+    assert (at["s3_percent"][22.5], at["s3_percent"][72.5], at["wheeze_percent"][622.5]) == (0, 100, 100)
+    assert at["s3_level_db"][92.5] == pytest.approx(-9.5, abs=0.1)
+
+
+def test_the_page_opens_with_trends_plays_and_prints(studied, time_zone, require):
+    from playwright.sync_api import sync_playwright
+
+    chromium = os.fspath(require("chromium"))
+    time_zone("CET-1")
+    html = document(*studied)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(
+            executable_path=chromium, args=["--disable-gpu", "--disable-quic", "--disable-background-networking"]
+        )
+        page = browser.new_page(viewport={"width": 375, "height": 700})
+        page.set_content(html)
+        assert page.locator("h2").all_inner_texts()[:3] == ["Trends", "Irregular rhythm", "Third heart sound (S3)"]
+        assert "for 2 min of 15 min; the longest spell, of 2 min, began at 00:59:00" in page.inner_text(".warning")
+        assert page.evaluate("document.documentElement.scrollWidth") == 375
+        wheeze = page.locator("section", has=page.locator("h2", has_text="Wheeze"))
+        assert "01:05:30 CET on 2026-12-21 (0:10:30 from the start), 440 Hz. Present for 60 s" in wheeze.inner_text()
+        assert wheeze.locator("audio").evaluate("async audio => (await audio.play(), audio.duration)") == 6
+        sound, rate = soundfile.read(io.BytesIO(b64decode(wheeze.locator("audio").get_attribute("src").split(",")[1])))
+        assert np.abs(np.fft.rfft(sound)).argmax() * rate / len(sound) == pytest.approx(440, abs=2)
+
+        # Between the margins, Letter paper is 710 by 950 pixels, and A4 688 by 1017.
+        page.emulate_media(media="print")
+        page.set_viewport_size({"width": 710, "height": 950})
+        boxes = [section.bounding_box() for section in page.locator("section").all()]
+        assert boxes[0]["y"] + boxes[0]["height"] + page.evaluate("scrollY") < 950
+        assert not wheeze.locator("audio").is_visible()
+        assert len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) <= 5
+
+
+def test_ticks_fall_on_round_times_of_day_even_when_the_clocks_change(time_zone):
+    time_zone("CET-1CEST,M3.5.0,M10.5.0/3")
+    ticks = Clock([(0, 1_792_882_200)]).ticks(6 * 3600)  # from 00:50 on 2026-10-25
+    assert list(ticks.items())[:4] == [(600, "01:00"), (4200, "02:00"), (7800, "02:00"), (11_400, "03:00")]
+    assert list(Clock().ticks(8 * 3600).values())[:2] == ["0:00:00", "1:00:00"]
+    assert [lasting(s) for s in (0.25, 59.6, 3599, 5400)] == ["0.2 s", "60 s", "1 h", "1 h 30 min"]
+
+
+@given(st.floats(120, 1e9), st.none() | st.floats(0, 1e11))
+def test_any_length_gets_a_few_ticks(duration_s, started):
+    ticks = Clock([] if started is None else [(0, started)]).ticks(duration_s)
+    assert 3 <= len(ticks) <= 11 and all(0 <= t <= duration_s for t in ticks)

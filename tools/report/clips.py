@@ -1,0 +1,154 @@
+"""Finds the few seconds in which each finding is clearest."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import pairwise
+from statistics import fmean, median
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from stethos.dsp.events import Event
+from stethos.dsp.findings import FINDINGS
+from stethos.dsp.stage import RATE
+from stethos.tools.report.pages import MARGIN, Page
+from stethos.tools.report.spells import Spells
+
+CLIP_S = MARGIN // RATE
+_STEP = 2 * RATE  # between the stretches that are tried
+VERDICT_LAG_S = 3.0  # a verdict comes a few beats, or one breath, after the sounds that it rests on
+_BESIDE_S = 0.07  # of a heart sound's centre, within which it drowns a murmur
+_LONGEST_PHASE_S = 1.5  # between two sounds of one heart
+_ENOUGH_S = 2.0  # of a lung sound: more is no clearer, and may be a noise that went on
+_UNEVEN = 0.2  # scatter of the intervals, above which a lost beat is likelier than a plainer arrhythmia
+_FLOOR = 1e-7  # of full scale; below any converter's noise
+
+
+@dataclass(frozen=True)
+class Clip:
+    """Some outputs from `start_s` on, and the events in them."""
+
+    start_s: float
+    audio: dict[str, NDArray[np.float32]]
+    events: list[Event]
+
+    @property
+    def end_s(self) -> float:
+        return self.start_s + len(self.audio["heart"]) / RATE
+
+    def of(self, *kinds: str) -> list[Event]:
+        return [event for event in self.events if event.type in kinds]
+
+    def level(self, output: str, start_s: float, end_s: float) -> float:
+        first, end = (max(round((t - self.start_s) * RATE), 0) for t in (start_s, end_s))
+        samples = self.audio[output][first:end].astype(float)
+        return float(np.sqrt(samples @ samples / max(len(samples), 1))) + _FLOOR
+
+
+def _sureness(clip: Clip) -> float:
+    """Of the heart sounds. Their number would favour a fast heart, so it counts only until there are a few beats."""
+    sounds = clip.of("s1", "s2")
+    return fmean(event.confidence or 0 for event in sounds) ** 2 * min(len(sounds) / 6, 1) if sounds else 0.0
+
+
+def _standing_out(level: float, rest: float) -> float:
+    """From 0 to 1, and a half where the two are equal."""
+    return level / (level + rest)
+
+
+def _s3(clip: Clip) -> float:
+    if not (thirds := clip.of("s3")):
+        return 0.0
+    beside = ((event.t - 0.03, event.t + 0.03) for event in thirds)
+    plain = median(_standing_out(clip.level("heart", *span), clip.level("lung", *span)) for span in beside)
+    loud = median(_standing_out(10 ** (min(event.level_db or 0, 0) / 20), 0.1) for event in thirds)
+    share = sum(event.confidence or 0 for event in thirds) / max(len(clip.of("s2")), len(thirds))
+    return _sureness(clip) * share * plain * loud
+
+
+def _murmur(clip: Clip) -> float:
+    """The level between the heart sounds, in whichever phase is louder. The median passes over a knock."""
+    levels: dict[str, list[float]] = {"s1": [], "s2": []}
+    for one, following in pairwise(clip.of("s1", "s2")):
+        if one.type != following.type and 2.2 * _BESIDE_S < following.t - one.t < _LONGEST_PHASE_S:
+            levels[one.type].append(clip.level("heart", one.t + _BESIDE_S, following.t - _BESIDE_S))
+    loudest = max((median(found) for found in levels.values() if found), default=_FLOOR)
+    rest = clip.level("lung", clip.start_s, clip.end_s) + clip.level("heart", clip.start_s, clip.end_s) / 2
+    return _sureness(clip) * _standing_out(loudest, rest) + _FLOOR  # a loud murmur can bury every beat
+
+
+def _irregular(clip: Clip) -> float:
+    intervals = np.diff([event.t for event in clip.of("s1")])
+    scatter = intervals.std() / (intervals.mean() + _FLOOR) if len(intervals) > 1 else 0.0
+    return _sureness(clip) ** 2 * min(float(scatter), _UNEVEN) + _FLOOR  # a slow heart has few beats in a clip
+
+
+def _lung_sound(kind: str) -> Callable[[Clip], float]:
+    def clarity(clip: Clip) -> float:
+        evidence = seconds = 0.0
+        for event in clip.of(kind):
+            end_s = event.t + (event.duration_s or 0)
+            span = max(event.t, clip.start_s), min(end_s, clip.end_s)
+            plain = _standing_out(clip.level("lung", *span), clip.level("heart", *span))
+            whole = 1.0 if span == (event.t, end_s) else 0.5
+            seconds += (length_s := max(span[1] - span[0], 0.05))
+            evidence += length_s * (event.confidence or 0) ** 2 * plain * whole
+        return evidence / max(seconds, _ENOUGH_S)
+
+    return clarity
+
+
+class Kind(NamedTuple):
+    """A clip is of `output`, and is taken only while `finding` has one of `values`."""
+
+    title: str
+    output: str
+    finding: str
+    values: tuple[str, ...]
+    clarity: Callable[[Clip], float]
+
+
+def _notable(title: str, output: str, finding: str, clarity: Callable[[Clip], float]) -> Kind:
+    return Kind(title, output, finding, FINDINGS[finding].notable, clarity)
+
+
+KINDS = {
+    "rhythm": _notable("Irregular rhythm", "heart", "rhythm", _irregular),
+    "s3": _notable("Third heart sound (S3)", "heart", "s3", _s3),
+    "murmur": _notable("Murmur", "heart", "murmur", _murmur),
+    "wheeze": _notable("Wheeze", "lung", "wheeze", _lung_sound("wheeze")),
+    "crackles": _notable("Crackles", "lung", "crackles", _lung_sound("crackles")),
+    "breath": Kind("Breathing", "lung", "hearing", ("lung", "both"), _lung_sound("breath")),
+}
+
+
+class Clearest:
+    """`clips` has the best so far of each of `KINDS` that was found."""
+
+    def __init__(self, spells: Spells) -> None:
+        self.clips: dict[str, Clip] = {}
+        self._spells, self._scores = spells, dict.fromkeys(KINDS, 0.0)
+
+    def add(self, page: Page) -> None:
+        held_end = page.first + min(map(len, page.held.values()))
+        latest = max(held_end - CLIP_S * RATE, page.first)
+        for start in sorted({min(start, latest) for start in range(page.start, page.end, _STEP)}):
+            self._try(_cut(page, start, min(start + CLIP_S * RATE, held_end)))
+
+    def _try(self, clip: Clip) -> None:
+        start_s, end_s, share = clip.start_s, clip.end_s, self._spells.share
+        # A clip of a poor signal is better than none.
+        sound = (1 - 0.9 * share("quality", FINDINGS["quality"].notable, start_s, end_s)) * (end_s - start_s) / CLIP_S
+        for name, kind in KINDS.items():
+            held = share(kind.finding, kind.values, start_s, end_s + VERDICT_LAG_S)
+            if name == "breath":  # the wheezes and crackles have clips of their own
+                held /= 1 + len(clip.of("wheeze", "crackles"))
+            if held and (score := held * sound * kind.clarity(clip)) > self._scores[name]:
+                self._scores[name], self.clips[name] = score, clip
+
+
+def _cut(page: Page, start: int, end: int) -> Clip:
+    audio = {name: page.held[name][start - page.first : end - page.first] for name in ("heart", "lung")}
+    inside = [e for e in page.events if start <= (e.t + (e.duration_s or 0)) * RATE and e.t * RATE < end]
+    return Clip(start / RATE, audio, sorted(inside, key=lambda event: event.t))

@@ -1,0 +1,69 @@
+"""Times, as people read them."""
+
+from bisect import bisect_right
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+
+_LATEST = 2e11  # Unix time; still a date
+_DAY_S = 86_400
+_STEPS_S = (1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10_800, 21_600, 43_200, _DAY_S)
+_MOST_TICKS = 10
+
+
+@dataclass(frozen=True)
+class Clock:
+    """`known` pairs sample times with their Unix times, in order. Without any, times count from the start."""
+
+    known: list[tuple[float, float]] = field(default_factory=list)
+
+    def utc(self, t: float) -> datetime | None:
+        if not self.known:
+            return None
+        known_t, time = self.known[max(bisect_right(self.known, (t, _LATEST)) - 1, 0)]
+        time += t - known_t
+        return datetime.fromtimestamp(time, UTC) if 0 <= time < _LATEST else None
+
+    def local(self, t: float) -> datetime | None:
+        moment = self.utc(t)
+        try:
+            return moment and moment.astimezone()
+        except (OSError, OverflowError):  # Windows knows no local time around 1970 or after 3000
+            return moment
+
+    def words(self, t: float) -> str:
+        if moment := self.local(t):
+            return f"{moment:%H:%M:%S %Z on %Y-%m-%d} ({from_start(t)} from the start)"
+        return f"{from_start(t)} from the start"
+
+    @property
+    def axis_title(self) -> str:
+        return "Time of day" if self.local(0) else "Time from the start (h:mm:ss)"
+
+    def ticks(self, duration_s: float) -> dict[float, str]:
+        """Round times along the whole sound, and their labels."""
+        days = -(-duration_s // (_DAY_S * _MOST_TICKS))
+        step = next((step for step in _STEPS_S if step * _MOST_TICKS >= duration_s), days * _DAY_S)
+        start, t, ticks = self.local(0), 0.0, {}
+        if start:
+            t = -(3600 * start.hour + 60 * start.minute + start.second + start.microsecond / 1e6) % min(step, _DAY_S)
+        form = ("%H:%M:%S" if step < 60 else "%H:%M") + "\n%m-%d" * (duration_s > _DAY_S)
+        while t <= duration_s:
+            # A sound card's clock drifts from the computer's, so the nearest minute is meant.
+            moment = self.local(t + (0.5 if step < 60 else 30))
+            ticks[t] = moment.strftime(form) if moment else from_start(t)
+            t += step
+        return ticks
+
+
+def from_start(t: float) -> str:
+    seconds = int(t)
+    return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+
+
+def lasting(seconds: float) -> str:
+    if seconds < 9.95:
+        return f"{seconds:.1f} s"
+    if (whole := round(seconds)) < 120:
+        return f"{whole} s"
+    hours, minutes = divmod(round(seconds / 60), 60)
+    return " ".join([f"{hours} h"] * bool(hours) + [f"{minutes} min"] * bool(minutes))
