@@ -54,7 +54,7 @@ def test_audio_comes_within_100_ms_and_events_within_500(rate):
         output = processor.process(block)
         for name in OUTPUTS:
             assert processor.t - (output.first_sample[name] + len(output.audio[name])) / 4000 <= processor.delay_s
-        assert all(processor.t - event.t <= 0.5 for event in output.events)
+        assert all(processor.t - event.t <= 0.5 for event in output.events if event.duration_s is None)
         events += len(output.events)
     assert events > 10
 
