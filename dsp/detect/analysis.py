@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -14,7 +15,8 @@ from stethos.dsp.detect.spans import LONGEST_S
 from stethos.dsp.detect.steady import Steady
 from stethos.dsp.events import Event, change_events
 from stethos.dsp.findings import Findings, Hearing
-from stethos.dsp.learned.frames import HOP, Framer, centre_s, spectra_of
+from stethos.dsp.learned.frames import HOP, Calls, Floats, centre_s, plan_spectra
+from stethos.dsp.learned.framewise import Framewise
 from stethos.dsp.learned.layers import Weights, shipped_weights
 from stethos.dsp.learned.listener import Listener
 from stethos.dsp.learned.lung_listener import FRAMES, LungListener
@@ -40,7 +42,7 @@ class Analysis:
         self.reset()
 
     def reset(self) -> None:
-        self._framer = Framer(together=FRAMES)  # half as many calls, and each fetch of the weights serves two frames
+        self._frames = Framewise(self._plan, together=FRAMES)  # each fetch of the weights serves two frames
         self._listener, self._lung_listener = Listener(self._weights("listener")), LungListener(self._weights("lungs"))
         self._sound, self._clipped = History(), History()
         self._s3_sound = self._sound if self._s3_from == "cancelled" else History()
@@ -62,8 +64,10 @@ class Analysis:
             self._sound.extend(samples)
         if self._s3_sound is not self._sound:
             self._s3_sound.extend(block.signals[self._s3_from][: self._sound.length - self._s3_sound.length])
-        if len(frames := self._framer.push(samples)):
-            self._listen(frames)
+        for heard, breathed, powers in self._frames.push(samples):
+            self._heard += self._listener.body.trimmed(heard).tolist()
+            self._breathed += self._lung_listener.body.trimmed(breathed).tolist()
+            self._powers += powers.tolist()
         # Nothing is decided about time past the end of the input, however much padding follows it.
         end_s = self._sound.length / RATE if block.padding else math.inf
         while self._heard:
@@ -76,12 +80,11 @@ class Analysis:
             self._take_frame(t, block.events)
         block.findings, block.warnings = self._findings, tuple(self._warned_at)
 
-    def _listen(self, frames: Samples) -> None:
-        spectra = spectra_of(frames)
-        self._heard += self._listener.hear(spectra).tolist()
-        self._breathed += self._lung_listener.hear(frames, spectra)[:, 1].tolist()
-        band = spectra[:, _POWER_BINS]
-        self._powers += np.vecdot(band, band).real.tolist()
+    def _plan(self, calls: Calls, frames: Samples) -> tuple[Floats, Floats, Samples]:
+        spectra, powers = plan_spectra(calls, frames), np.empty(len(frames))
+        band = spectra[:, _POWER_BINS].view(np.float64)
+        calls.append(partial(np.vecdot, band, band, powers))
+        return self._listener.plan(calls, spectra), self._lung_listener.plan(calls, frames, spectra)[:, 1], powers
 
     def _take_frame(self, t: float, events: list[Event]) -> None:
         log_odds, chances = self._heard.popleft()

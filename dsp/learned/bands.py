@@ -1,12 +1,13 @@
 """Band levels that do not depend on how loud the input is."""
 
 import math
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stethos.dsp.kernels import fast_kernel
-from stethos.dsp.learned.frames import Floats, Spectra
+from stethos.dsp.learned.frames import Calls, Floats, Spectra, once
 from stethos.dsp.stage import Samples
 
 MEMORY = 150  # frames. 2.4 s holds a beat at any rate, and forgets a knock or a change of level within 3 s
@@ -24,7 +25,7 @@ def band_products(a: Spectra, b: Spectra, edges: NDArray[np.int64]) -> Samples:
 @fast_kernel
 def _measure(
     spectra: Spectra,
-    heard: int,
+    counter: NDArray[np.int64],
     edges: NDArray[np.int64],
     past: Floats,
     amplitudes: Samples,
@@ -33,7 +34,8 @@ def _measure(
     high: int,
     features: Floats,
     levels: Samples,
-) -> int:
+) -> None:
+    heard = counter[0]
     for frame in range(len(spectra)):
         amplitude = level = 0.0
         for k in range(low, high):
@@ -59,7 +61,7 @@ def _measure(
                 past[at, band] = value
                 against_all, against_own = (value - log_level + 3) / 2, value - sums[band] / count
             features[frame, 0, band], features[frame, 1, band] = against_all, against_own
-    return heard
+    counter[0] = heard
 
 
 class BandLevels:
@@ -68,12 +70,15 @@ class BandLevels:
     def __init__(
         self, edges: NDArray[np.int64], level_bins: tuple[int, int] = _LEVEL_BINS, memory: int = MEMORY
     ) -> None:
-        self._bands, self._heard = len(edges) - 1, 0
+        self._bands = len(edges) - 1
         past = np.zeros((memory, self._bands), np.float32)  # each band's log power
-        self._parts = edges, past, np.zeros(memory), np.zeros(self._bands), *level_bins
+        self._parts = np.zeros(1, np.int64), edges, past, np.zeros(memory), np.zeros(self._bands), *level_bins
 
     def push(self, spectra: Spectra) -> tuple[Floats, Samples]:
         """The features (frames, 2, bands), and the recent amplitude at each frame, which is 0 in silence."""
+        return once(self.plan, np.ascontiguousarray(spectra, complex))
+
+    def plan(self, calls: Calls, spectra: Spectra) -> tuple[Floats, Samples]:
         features, levels = np.empty((len(spectra), 2, self._bands), np.float32), np.empty(len(spectra))
-        self._heard = _measure(np.ascontiguousarray(spectra, complex), self._heard, *self._parts, features, levels)
+        calls.append(partial(_measure, spectra, *self._parts, features, levels))
         return features, levels

@@ -1,5 +1,6 @@
 """The separator's inputs. Training and inference both get them from here."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from stethos.dsp.kernels import fast_kernel
 from stethos.dsp.learned.bands import BELS, FLOOR, BandLevels
 from stethos.dsp.learned.echoes import MATCHERS, Echoes
-from stethos.dsp.learned.frames import BINS, WINDOW, Floats, Spectra, spectra_of
+from stethos.dsp.learned.frames import BINS, WINDOW, Calls, Floats, Spectra, once, plan_spectra
 from stethos.dsp.stage import Samples
 
 # Single bins of 15.6 Hz up to 500 Hz, where the sources overlap most; wider bands above.
@@ -86,12 +87,15 @@ class CueFinder:
         self._earlier, self._last = np.zeros((4, 2, BANDS), np.float32), np.zeros(BINS, np.complex128)
 
     def push(self, frames: Samples) -> Cues:
-        new, count = spectra_of(frames), len(frames)
-        bands, levels = self._levels.push(new)
-        echoes, scores = self._echoes.push(frames, levels)
+        return once(self.plan, frames)
+
+    def plan(self, calls: Calls, frames: Samples) -> Cues:
+        new, count = plan_spectra(calls, frames), len(frames)
+        bands, levels = self._levels.plan(calls, new)
+        echoes, scores = self._echoes.plan(calls, frames, levels)
         cues = Cues(
             np.empty_like(new), np.empty((count, WIDE), np.float32), np.empty((count, LOCAL, BANDS), np.float32)
         )
-        newest = spectra_of(frames, _NEWEST, slope=True)
-        _arrange(bands, new, newest, spectra_of(echoes), scores, levels, self._earlier, self._last, *cues)
+        newest, echoed = plan_spectra(calls, frames, _NEWEST, slope=True), plan_spectra(calls, echoes)
+        calls.append(partial(_arrange, bands, new, newest, echoed, scores, levels, self._earlier, self._last, *cues))
         return cues

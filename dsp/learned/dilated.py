@@ -1,19 +1,40 @@
 """Residual causal convolutions of three taps, at widening spacings: the body of both listeners."""
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import NDArray
 
 from stethos.dsp.arrays import aligned_zeros
-from stethos.dsp.kernels import fast_kernel
-from stethos.dsp.learned.frames import Floats
-from stethos.dsp.learned.layers import LINEAR, RECTIFIED, Packed, Weights, affine, packed, sigmoid, whole_vectors
-from stethos.dsp.vectors import FLOATS, load, spread, store, total
+from stethos.dsp.kernels import fast_kernel, fast_part
+from stethos.dsp.learned.frames import Calls, Floats
+from stethos.dsp.learned.layers import LINEAR, RECTIFIED, Packed, Weights, packed, sigmoid, whole_vectors
+from stethos.dsp.vectors import FLOATS, item, larger, load, spread, store, total
+
+
+@fast_part
+def _affine_pair(matrix: Packed, work: Floats, x_at: int, out_at: int, least: float) -> None:
+    """As `affine`, within each of the two rows of `work`. A weight is fetched once for both."""
+    inputs, second = matrix.shape[1] - 1, work.shape[1]
+    for panel in range(0, len(matrix), 2):
+        at, beside = panel * (inputs + 1) * FLOATS, (panel + 1) * (inputs + 1) * FLOATS
+        a = c = load(matrix, at + inputs * FLOATS)
+        b = d = load(matrix, beside + inputs * FLOATS)
+        for i in range(inputs):
+            left, right = load(matrix, at + i * FLOATS), load(matrix, beside + i * FLOATS)
+            x, y = item(work, x_at + i), item(work, second + x_at + i)
+            a, b, c, d = a + x * left, b + x * right, c + y * left, d + y * right
+        to = out_at + panel * FLOATS
+        store(work, to, larger(a, least))
+        store(work, to + FLOATS, larger(b, least))
+        store(work, second + to, larger(c, least))
+        store(work, second + to + FLOATS, larger(d, least))
 
 
 @fast_kernel
 def _run(
     features: Floats,
-    first: int,
+    counter: NDArray[np.int64],
     past: Floats,
     dilations: NDArray[np.int64],
     entry: Packed,
@@ -23,48 +44,61 @@ def _run(
     work: Floats,
     heard: Floats,
 ) -> None:
-    """`past` has a ring for each layer. `work` holds the sum so far, a layer's three taps, its change and its units."""
+    """Takes the rows two at a time. `past` has a ring for each layer.
+
+    Each row of `work` holds the sum so far, and then a layer's three taps, its change and its units.
+    """
     kept, width = past.shape[1], past.shape[2]
     taps, change, units = width, 4 * width, 5 * width
-    for i in range(len(features)):
-        affine(entry, features[i], 0, work, 0, LINEAR)
+    for first in range(0, len(features), 2):
+        rows = 2 if first + 1 < len(features) else 1
+        for i in range(rows):
+            for j in range(features.shape[1]):
+                work[i, taps + j] = features[first + i, j]
+        _affine_pair(entry, work, taps, 0, LINEAR)
         for layer in range(len(dilations)):
-            power, ring = spread(np.float32(0)), 2 * dilations[layer] + 1
-            for j in range(0, width, FLOATS):
-                power += load(work, j) * load(work, j)
-            scale = 1 / np.sqrt(total(power) / width + 1e-5)
-            for j in range(0, width, FLOATS):
-                store(past, (layer * kept + (first + i) % ring) * width + j, load(work, j) * scale)
-            for tap in range(3):
-                row = layer * kept + (first + i + 1 + tap * dilations[layer]) % ring
+            for i in range(rows):
+                x, power, ring, now = work[i], spread(np.float32(0)), 2 * dilations[layer] + 1, counter[0] + i
                 for j in range(0, width, FLOATS):
-                    store(work, taps + tap * width + j, load(past, row * width + j))
-            affine(widen[layer], work, taps, work, units, RECTIFIED)
-            affine(merge[layer], work, units, work, change, LINEAR)
-            for j in range(0, width, FLOATS):
-                store(work, j, load(work, j) + load(work, change + j))
-        affine(out, work, 0, heard[i, 0], 0, LINEAR)
-        for j in range(0, heard.shape[2], FLOATS):
-            store(heard[i, 1], j, sigmoid(load(heard[i, 0], j)))
+                    power += load(x, j) * load(x, j)
+                scale = 1 / np.sqrt(total(power) / width + 1e-5)
+                for j in range(0, width, FLOATS):
+                    store(past, (layer * kept + now % ring) * width + j, load(x, j) * scale)
+                for tap in range(3):
+                    row = layer * kept + (now + 1 + tap * dilations[layer]) % ring
+                    for j in range(0, width, FLOATS):
+                        store(x, taps + tap * width + j, load(past, row * width + j))
+            _affine_pair(widen[layer], work, taps, units, RECTIFIED)
+            _affine_pair(merge[layer], work, units, change, LINEAR)
+            for i in range(rows):
+                for j in range(0, width, FLOATS):
+                    store(work[i], j, load(work[i], j) + load(work[i], change + j))
+        _affine_pair(out, work, 0, units, LINEAR)
+        for i in range(rows):
+            store(heard[first + i], 0, load(work[i], units))
+            store(heard[first + i], FLOATS, sigmoid(load(work[i], units)))
+        counter[0] += rows
 
 
 class Dilated:
     def __init__(self, weights: Weights, dilations: NDArray[np.int64], look_ahead: int) -> None:
-        entry, widen, merge, out = (packed(weights[name]) for name in ("entry", "spread", "merge", "out"))
-        width, self._outputs, self._columns = (
-            whole_vectors(weights["entry"]),
-            weights["out"].shape[1],
-            len(out) * FLOATS,
-        )
+        entry, widen, merge, out = (packed(weights[name], 2) for name in ("entry", "spread", "merge", "out"))
+        width, self._outputs = whole_vectors(weights["entry"], 2), weights["out"].shape[1]
         past = aligned_zeros((len(dilations), 2 * int(dilations.max()) + 1, width), np.float32)
-        work = aligned_zeros((5 * width + widen.shape[1] * FLOATS,), np.float32)
-        self._parts = past, dilations, entry, widen, merge, out, work
-        self._look_ahead, self._count = look_ahead, 0
+        work = aligned_zeros((2, 5 * width + (widen.shape[1] + entry.shape[1] // FLOATS) * FLOATS), np.float32)
+        self._parts = np.zeros(1, np.int64), past, dilations, entry, widen, merge, out, work
+        self._early = look_ahead
 
-    def push(self, features: Floats) -> Floats:
-        """(rows, 2, outputs): log-odds and chances for each next row. They come `look_ahead` rows after it."""
-        heard = np.empty((len(features), 2, self._columns), np.float32)
-        _run(features, self._count, *self._parts, heard)
-        early = max(self._look_ahead - self._count, 0)
-        self._count += len(features)
-        return heard[early:, :, : self._outputs]
+    def plan(self, calls: Calls, features: Floats) -> Floats:
+        """(rows, 2, outputs): log-odds, and chances. There are at most 16 outputs."""
+        heard = np.empty((len(features), 2, FLOATS), np.float32)
+        calls.append(partial(_run, features, *self._parts, heard))
+        return heard[:, :, : self._outputs]
+
+    def trimmed(self, heard: Floats) -> Floats:
+        """The next output of a plan, from row 0 on. A row's outputs come `look_ahead` rows after it."""
+        if not self._early:
+            return heard
+        skipped = min(self._early, len(heard))
+        self._early -= skipped
+        return heard[skipped:]

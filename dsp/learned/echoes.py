@@ -5,11 +5,13 @@ best, and average them. The network sees how well the frame agrees with that ave
 none of their sound reaches an output, so a missed beat is never filled in.
 """
 
+from functools import partial
+
 import numpy as np
 
 from stethos.dsp.arrays import aligned_zeros
 from stethos.dsp.kernels import fast_kernel, fast_part
-from stethos.dsp.learned.frames import HOP, WINDOW, Floats
+from stethos.dsp.learned.frames import HOP, WINDOW, Calls, Floats
 from stethos.dsp.stage import RATE, Samples
 from stethos.dsp.vectors import DOUBLES, FLOATS, greatest, item, larger, load, spread, store, total
 
@@ -99,7 +101,7 @@ def _average_matches(scores: Floats, sound: Samples, end: int, echo: Samples, fo
 def _find(
     frames: Samples,
     levels: Samples,
-    at: int,
+    counter: np.ndarray,
     sound: Samples,
     low: Floats,
     scales: Floats,
@@ -108,7 +110,8 @@ def _find(
     scores: Floats,
     echoes: Samples,
     found: Floats,
-) -> int:
+) -> None:
+    at = counter[0]
     for i in range(len(frames)):
         for n in range(0, HOP, DOUBLES):
             store(sound, at * _STEP + n, load(frames[i], WINDOW - HOP + n))
@@ -118,7 +121,7 @@ def _find(
             _correlate(low, at + _KEPT + _NEW - 1, _FADES[m], sums[m], scales[m], scores)
             _average_matches(scores, sound, (at + _KEPT) * _STEP, echoes[MATCHERS * i + m], found[i], m * _MATCHES)
         at = (at + _NEW) % _KEPT
-    return at
+    counter[0] = at
 
 
 class Echoes:
@@ -127,14 +130,15 @@ class Echoes:
     SCORES = MATCHERS * _MATCHES
 
     def __init__(self) -> None:
-        self._at = 0
         sound, low = np.zeros(2 * _KEPT * _STEP), np.zeros(2 * _KEPT, np.float32)
         scales, sums = np.zeros((MATCHERS, 2 * _KEPT), np.float32), aligned_zeros((MATCHERS, _LAGS), np.float32)
         memory = np.zeros(2 + MATCHERS)  # the high-pass filter's input and output, then each matcher's energy
-        self._parts = sound, low, scales, sums, memory, aligned_zeros((_LAGS + _GROUPS,), np.float32)
+        scores = aligned_zeros((_LAGS + _GROUPS,), np.float32)
+        self._parts = np.zeros(1, np.int64), sound, low, scales, sums, memory, scores
 
-    def push(self, frames: Samples, levels: Samples) -> tuple[Samples, Floats]:
+    def plan(self, calls: Calls, frames: Samples, levels: Samples) -> tuple[Samples, Floats]:
         """Each frame's echoes (frames × MATCHERS, WINDOW), and how well their parts matched (frames, SCORES)."""
         echoes, found = np.zeros((MATCHERS * len(frames), WINDOW)), np.zeros((len(frames), self.SCORES), np.float32)
-        self._at = _find(frames, levels, self._at, *self._parts, echoes, found)
+        calls += partial(echoes.fill, 0), partial(found.fill, 0)
+        calls.append(partial(_find, frames, levels, *self._parts, echoes, found))
         return echoes, found

@@ -1,5 +1,9 @@
 """A streaming short-time Fourier transform and its inverse."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeVar
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -19,10 +23,20 @@ _HALF = WINDOW // 2
 _REVERSED = np.array([int(f"{n:0{_HALF.bit_length() - 1}b}"[::-1], 2) for n in range(_HALF)])
 _COS, _SIN = np.cos(np.pi * np.arange(BINS) / _HALF), -np.sin(np.pi * np.arange(BINS) / _HALF)
 _SIGNED = _SYNTHESIS * (-1) ** np.arange(WINDOW)  # undoes a conjugation
-_NO_FRAMES = np.zeros((0, WINDOW))
 
 Floats = NDArray[np.float32]
 Spectra = NDArray[np.complex128]
+Calls = list[Callable[[], Any]]
+T = TypeVar("T")
+
+
+def once(plan: Callable[..., T], *inputs: Any) -> T:
+    """Make the calls that `plan` lists for these inputs, and return its outputs."""
+    calls: Calls = []
+    outputs = plan(calls, *inputs)
+    for call in calls:
+        call()
+    return outputs
 
 
 def centre_s(frame: float) -> float:
@@ -34,12 +48,14 @@ def spectra_of(frames: Samples, taper: Samples = TAPER, slope: bool = False) -> 
     """The spectrum of each row, or of its slope, under `taper`."""
     if frames.shape[-1] != WINDOW:
         raise ValueError(f"a frame must have {WINDOW} samples, not {frames.shape[-1]}")
-    rows = frames
-    if not (rows.ndim == 2 and rows.flags.carray and rows.dtype.char == "d"):  # the one form that is compiled
-        rows = np.array(frames, np.float64, order="C").reshape(-1, WINDOW)
-    out = np.empty((len(rows), BINS), np.complex128)
-    _transform(rows, taper, slope, np.empty(WINDOW), out)
-    return out if frames.ndim == 2 else out.reshape(*frames.shape[:-1], BINS)
+    rows = np.require(frames, np.float64, "CW").reshape(-1, WINDOW)  # the one form that is compiled
+    return once(plan_spectra, rows, taper, slope).reshape(*frames.shape[:-1], BINS)
+
+
+def plan_spectra(calls: Calls, frames: Samples, taper: Samples = TAPER, slope: bool = False) -> Spectra:
+    spectra = np.empty((len(frames), BINS), np.complex128)
+    calls.append(partial(_transform, frames, taper, slope, np.empty(WINDOW), spectra))
+    return spectra
 
 
 @fast_part
@@ -76,20 +92,17 @@ def _transform(frames: Samples, taper: Samples, slope: bool, z: Samples, out: Sp
 
 
 class Framer:
-    """Cuts a stream into overlapping frames, and gives them out `together` at a time."""
+    """Cuts a stream into overlapping frames."""
 
-    def __init__(self, together: int = 1) -> None:
-        self._held, self._new, self._step = [np.zeros(WINDOW - HOP)], 0, together * HOP
+    def __init__(self) -> None:
+        self._held = np.zeros(WINDOW - HOP)
 
     def push(self, samples: Samples) -> Samples:
         """The frames that `samples` completes, one a row."""
-        self._new += len(samples)
-        if self._new < self._step:
-            self._held.append(samples.copy())
-            return _NO_FRAMES
-        held, used = np.concatenate((*self._held, samples), dtype=np.float64), self._new - self._new % self._step
-        self._held, self._new = [held[used:]], self._new - used
-        return np.ndarray((used // HOP, WINDOW), np.float64, held, 0, (HOP * held.itemsize, held.itemsize)).copy()
+        held = np.concatenate((self._held, samples), dtype=np.float64)
+        count = (len(held) - WINDOW) // HOP + 1
+        self._held = held[count * HOP :]
+        return np.ndarray((count, WINDOW), np.float64, held, 0, (HOP * held.itemsize, held.itemsize)).copy()
 
 
 @fast_kernel
@@ -126,9 +139,17 @@ class OverlapAdder:
 
     def push(self, spectra: Spectra, gains: Floats) -> Samples:
         """From gains (streams, frames, bands), the samples that no later frame adds to: (streams, samples)."""
+        return self.trimmed(once(self.plan, spectra, gains))
+
+    def plan(self, calls: Calls, spectra: Spectra, gains: Floats) -> Samples:
         out = np.empty((len(self._tail), len(spectra) * HOP))
-        _overlap(spectra, gains, *self._parts, self._tail, out)
-        if skipped := min(self._to_skip, out.shape[1]):
-            self._to_skip -= skipped
-            return out[:, skipped:]
+        calls.append(partial(_overlap, spectra, gains, *self._parts, self._tail, out))
         return out
+
+    def trimmed(self, out: Samples) -> Samples:
+        """The next output of a plan, less what lies before sample 0."""
+        if not self._to_skip:
+            return out
+        skipped = min(self._to_skip, out.shape[1])
+        self._to_skip -= skipped
+        return out[:, skipped:]

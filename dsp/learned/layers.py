@@ -33,13 +33,14 @@ def shipped_weights(name: str) -> Weights:
     return read_weights(Path(__file__).with_name(f"{name}.npz"))
 
 
-def packed(matrix: Floats) -> Packed:
+def packed(matrix: Floats, vectors: int = 1) -> Packed:
     """A matrix whose last row is the bias, or a stack of them, as `affine` reads it: a vector's columns at a time.
 
     A frame's time goes on fetching the weights, so they stay 16-bit floats, as they are stored, if that loses nothing.
+    The columns are padded to a multiple of `vectors`.
     """
     *stack, rows, columns = matrix.shape
-    wide = np.zeros((*stack, rows, columns + -columns % FLOATS), np.float32)
+    wide = np.zeros((*stack, rows, columns + -columns % (vectors * FLOATS)), np.float32)
     wide[..., :columns] = matrix
     with np.errstate(over="ignore"):
         halved = reads_half_floats() and np.array_equal(wide.astype(np.float16), wide)
@@ -48,10 +49,10 @@ def packed(matrix: Floats) -> Packed:
     return panels.view(np.uint16) if halved else panels
 
 
-def whole_vectors(matrix: Floats) -> int:
-    """The width of a layer whose output is worked on a vector at a time."""
-    if (width := matrix.shape[-1]) % FLOATS:
-        raise ValueError(f"a network's width must be a multiple of {FLOATS}, not {width}; train it again")
+def whole_vectors(matrix: Floats, vectors: int = 1) -> int:
+    """The width of a layer whose output is worked on so many vectors at a time."""
+    if (width := matrix.shape[-1]) % (vectors * FLOATS):
+        raise ValueError(f"a network's width must be a multiple of {vectors * FLOATS}, not {width}; train it again")
     return int(width)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from stethos.dsp.learned.bands import BandLevels
 from stethos.dsp.learned.dilated import Dilated
-from stethos.dsp.learned.frames import Floats, Framer, Spectra, spectra_of
+from stethos.dsp.learned.frames import Calls, Floats, Framer, Spectra, once, spectra_of
 from stethos.dsp.learned.layers import Weights
 from stethos.dsp.stage import Samples
 
@@ -34,12 +34,11 @@ class Heard(IntEnum):
 class Listener:
     def __init__(self, weights: Weights) -> None:
         self._framer = Framer()
-        self._levels, self._body = BandLevels(EDGES), Dilated(weights, DILATIONS, LOOK_AHEAD)
+        self._levels, self.body = BandLevels(EDGES), Dilated(weights, DILATIONS, LOOK_AHEAD)
 
     def push(self, samples: Samples) -> Floats:
         """A row of `Heard` for each next frame, from frame 0. A frame's row comes `LOOK_AHEAD` frames after it."""
-        return self.hear(spectra_of(self._framer.push(samples)))[:, 0]
+        return self.body.trimmed(once(self.plan, spectra_of(self._framer.push(samples))))[:, 0]
 
-    def hear(self, spectra: Spectra) -> Floats:
-        """The same from the frames' spectra, with the chances too: (frames, 2, len(Heard))."""
-        return self._body.push(self._levels.push(spectra)[0].reshape(len(spectra), INPUTS))
+    def plan(self, calls: Calls, spectra: Spectra) -> Floats:
+        return self.body.plan(calls, self._levels.plan(calls, spectra)[0].reshape(len(spectra), INPUTS))

@@ -1,10 +1,12 @@
 """The lung listener's inputs: fine bands, where a wheeze is a ridge, and fine time, where a crackle is a spike."""
 
+from functools import partial
+
 import numpy as np
 
 from stethos.dsp.kernels import fast_kernel
 from stethos.dsp.learned.bands import BELS, SILENCE, BandLevels
-from stethos.dsp.learned.frames import BINS, HOP, WINDOW, Floats, Spectra
+from stethos.dsp.learned.frames import BINS, HOP, WINDOW, Calls, Floats, Spectra, once
 from stethos.dsp.stage import RATE, Samples
 from stethos.dsp.vectors import DOUBLES, load, spread, store
 
@@ -59,7 +61,10 @@ class LungCues:
 
     def push(self, frames: Samples, spectra: Spectra) -> tuple[Floats, Floats]:
         """Band levels (frames, 2, BANDS), and each 2 ms against the last 80 in bels (frames, SLICES, OCTAVES)."""
-        bands, levels = self._levels.push(spectra)
+        return once(self.plan, frames, spectra)
+
+    def plan(self, calls: Calls, frames: Samples, spectra: Spectra) -> tuple[Floats, Floats]:
+        bands, levels = self._levels.plan(calls, spectra)
         spikes = np.empty((len(frames), SLICES, OCTAVES), np.float32)
-        _spikes(frames, levels, self._held, self._usual, np.empty(DOUBLES), spikes)
+        calls.append(partial(_spikes, frames, levels, self._held, self._usual, np.empty(DOUBLES), spikes))
         return bands, spikes

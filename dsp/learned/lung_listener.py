@@ -1,12 +1,13 @@
 """Says, for each 32 ms, whether breath is heard, and whether it wheezes or crackles."""
 
 from enum import IntEnum
+from functools import partial
 
 import numpy as np
 
 from stethos.dsp.kernels import fast_kernel
 from stethos.dsp.learned.dilated import Dilated
-from stethos.dsp.learned.frames import HOP_S, Floats, Spectra
+from stethos.dsp.learned.frames import HOP_S, Calls, Floats, Spectra, once
 from stethos.dsp.learned.layers import RECTIFIED, Packed, Weights, affine, packed
 from stethos.dsp.learned.lung_cues import BANDS, OCTAVES, SLICES, LungCues
 from stethos.dsp.stage import Samples
@@ -96,7 +97,7 @@ def _band_by_band(matrix: Floats, size: tuple[int, int]) -> Floats:
 
 class LungListener:
     def __init__(self, weights: Weights) -> None:
-        self._cues, self._body, self._frames = LungCues(), Dilated(weights, DILATIONS, LOOK_AHEAD), 0
+        self._cues, self.body, self._frames = LungCues(), Dilated(weights, DILATIONS, LOOK_AHEAD), 0
         # There are zeros beyond the lowest and the highest band.
         sizes = (BANDS + RIDGE[1] - 1) * _LEVELS, (BANDS // 2 + TRACK[1] - 1) * _RIDGES, _HELD + _STEP, SHAPES
         matrices = _band_by_band(weights["ridge"], RIDGE), _band_by_band(weights["track"], TRACK), weights["spike"]
@@ -104,11 +105,13 @@ class LungListener:
 
     def push(self, frames: Samples, spectra: Spectra) -> Floats:
         """A row of `Breathed` for each next step, from step 0. A step's row comes `LOOK_AHEAD` steps after it."""
-        return self.hear(frames, spectra)[:, 0]
-
-    def hear(self, frames: Samples, spectra: Spectra) -> Floats:
-        """The same, with the chances too: (steps, 2, len(Breathed))."""
-        shapes = np.zeros(((self._frames % FRAMES + len(frames)) // FRAMES, INPUTS), np.float32)
-        _shapes(*self._cues.push(frames, spectra), self._frames, *self._parts, shapes)
+        heard = once(self.plan, frames, spectra)
         self._frames += len(frames)
-        return self._body.push(shapes)
+        return self.body.trimmed(heard)[:, 0]
+
+    def plan(self, calls: Calls, frames: Samples, spectra: Spectra) -> Floats:
+        """The calls may be repeated if the frames make whole steps."""
+        shapes = np.empty(((self._frames % FRAMES + len(frames)) // FRAMES, INPUTS), np.float32)
+        cues = self._cues.plan(calls, frames, spectra)
+        calls += partial(shapes.fill, 0), partial(_shapes, *cues, self._frames, *self._parts, shapes)
+        return self.body.plan(calls, shapes)

@@ -58,7 +58,7 @@ class PromptFilter:
 
     def push(self, samples: Samples, gains: Floats) -> Samples:
         """`gains` has a row for each frame that `samples` completes."""
-        out, early = np.empty(len(samples)), max(REACH - self._count, 0)
+        out, early = np.empty(len(samples)), REACH - self._count
         _filter(samples, self._count, gains, self._responses, self._taps, self._held, out)
         self._count += len(samples)
-        return out[early:] if early else out
+        return out[early:] if early > 0 else out

@@ -1,11 +1,14 @@
 """Splits the sound into heart, lung and the rest, with a gain between 0 and 1 for each band of each frame."""
 
+from functools import partial
+
 import numpy as np
 
 from stethos.dsp.arrays import aligned_zeros, as_samples
 from stethos.dsp.kernels import fast_kernel, fast_part
 from stethos.dsp.learned.cues import BANDS, EDGES, LOCAL, CueFinder
-from stethos.dsp.learned.frames import HOP, WINDOW, Floats, Framer, OverlapAdder
+from stethos.dsp.learned.frames import HOP, WINDOW, Calls, Floats, OverlapAdder
+from stethos.dsp.learned.framewise import Framewise
 from stethos.dsp.learned.layers import (
     LINEAR,
     RECTIFIED,
@@ -19,7 +22,7 @@ from stethos.dsp.learned.layers import (
     whole_vectors,
 )
 from stethos.dsp.learned.prompt import PromptFilter
-from stethos.dsp.stage import RATE, Block
+from stethos.dsp.stage import RATE, Block, Samples
 from stethos.dsp.vectors import FLOATS, item, larger, load, smaller, spread, store
 
 _GAINS = 3  # of heart, lung and clean
@@ -104,19 +107,27 @@ class Separator:
 
     def reset(self) -> None:
         self._state = aligned_zeros((len(self._weights[1]), 3 * self._width), np.float32)
-        self._framer, self._cues = Framer(), CueFinder()
+        self._frames, self._cues = Framewise(self._plan), CueFinder()
         self._adder, self._prompt = OverlapAdder(2, 1, EDGES), PromptFilter(EDGES)
 
+    def _plan(self, calls: Calls, frames: Samples) -> tuple[Samples, Floats]:
+        spectra, wide, local = self._cues.plan(calls, frames)
+        x, gains = (
+            aligned_zeros((len(frames), self._width), np.float32),
+            np.empty((_GAINS, len(frames), BANDS), np.float32),
+        )
+        calls.append(partial(_gains, wide, local, self._state, self._work, *self._weights, x, gains))
+        return self._adder.plan(calls, spectra, gains), gains[2]
+
     def process(self, block: Block) -> None:
-        signals = block.signals
+        signals, parts, gains = block.signals, [], []
         samples = as_samples(signals["cancelled"], finite=False)
-        if count := len(frames := self._framer.push(samples)):
-            spectra, wide, local = self._cues.push(frames)
-            x, gains = np.empty((count, self._width), np.float32), np.empty((_GAINS, count, BANDS), np.float32)
-            _gains(wide, local, self._state, self._work, *self._weights, x, gains)
-            parted = self._adder.push(spectra, gains)
-            signals["heart"], signals["lung"] = parted[0], parted[1]
-            signals["clean"] = self._prompt.push(samples, gains[2])
-        else:
+        for parted, of_clean in self._frames.push(samples):
+            parts.append(self._adder.trimmed(parted).copy())
+            gains.append(of_clean.copy())
+        if not parts:
             signals["heart"] = signals["lung"] = _NO_SAMPLES
             signals["clean"] = self._prompt.push(samples, _NO_GAINS)
+            return
+        parted, of_clean = (parts[0], gains[0]) if len(parts) == 1 else (np.hstack(parts), np.vstack(gains))
+        signals["heart"], signals["lung"], signals["clean"] = parted[0], parted[1], self._prompt.push(samples, of_clean)

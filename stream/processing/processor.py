@@ -171,7 +171,7 @@ class Processor:
     def _output(self, block: Block) -> Output:
         audio, signals, first_sample, fed, events = {}, block.signals, self._sent.copy(), self._fed, block.events
         for name, first in first_sample.items():
-            samples = np.array(signals.get(name, ()), np.float32)
+            samples = np.asarray(signals.get(name, ())).astype(np.float32)
             audio[name] = samples = samples[: fed - first] if len(samples) > fed - first else samples
             self._sent[name] = first + len(samples)
         if events and self._origin:

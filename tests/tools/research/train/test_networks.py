@@ -56,6 +56,5 @@ def test_the_lung_listener():
     network, frames = LungNetwork(), Framer().push(SOUND)[:-1]
     cues = (torch.from_numpy(cue[:, None]) for cue in LungCues().push(frames, spectra_of(frames)))
     expected = network(*cues)[lung_listener.LOOK_AHEAD :, 0].detach().numpy()
-    heard = lung_listener.LungListener(weights_of(network)).hear(frames, spectra_of(frames))
-    np.testing.assert_allclose(heard[:, 0], expected, atol=1e-4)
-    np.testing.assert_allclose(heard[:, 1], 1 / (1 + np.exp(-expected)), atol=1e-4)
+    heard = lung_listener.LungListener(weights_of(network)).push(frames, spectra_of(frames))
+    np.testing.assert_allclose(heard, expected, atol=1e-4)
