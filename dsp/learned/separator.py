@@ -107,10 +107,10 @@ class Separator:
 
     def reset(self) -> None:
         self._state = aligned_zeros((len(self._weights[1]), 3 * self._width), np.float32)
-        self._frames, self._cues = Framewise(self._plan), CueFinder()
+        self._frames, self._cues = Framewise(self.plan), CueFinder()
         self._adder, self._prompt = OverlapAdder(2, 1, EDGES), PromptFilter(EDGES)
 
-    def _plan(self, calls: Calls, frames: Samples) -> tuple[Samples, Floats]:
+    def plan(self, calls: Calls, frames: Samples) -> tuple[Samples, Floats]:
         spectra, wide, local = self._cues.plan(calls, frames)
         x, gains = (
             aligned_zeros((len(frames), self._width), np.float32),

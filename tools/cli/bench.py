@@ -9,27 +9,32 @@ import typer
 
 from stethos.tools.console import complain, say
 
-_SHORT = ("kernels", "presets", "latency")
+_SHORT = ("chain", "networks", "kernels", "presets", "latency")
 _LONG = ("ward", "soak")
 _NAMES = (
+    "chain (the default preset's first start, memory and speed), networks (against this processor's limits), "
     "kernels (beside their peers), presets (speed and delay) and latency, which are the default; "
-    "ward (32 live beds, which take about 7 GB); soak (24 hours of signal, in about half an hour)."
+    "ward (64 live beds, which take about 6 GB); soak (24 hours of signal, in about half an hour)."
 )
+_RELEASE = "A checkout's folder or a git revision, whose code `chain` runs in turns with this version."
 
 
 def bench(
     names: Annotated[list[str] | None, typer.Argument(metavar="NAME", help=_NAMES)] = None,
     quick: Annotated[bool, typer.Option("--quick", help="A short trial, whose figures are rough.")] = False,
+    release: Annotated[str | None, typer.Option(metavar="FOLDER|REVISION", help=_RELEASE)] = None,
 ) -> None:
     """Measure speed, delay and memory on this computer. Close other programs first."""
     if unknown := set(names or ()) - {*_SHORT, *_LONG}:
         raise ValueError(f"there is no benchmark {min(unknown)!r}; choose from {', '.join(_SHORT + _LONG)}")
+    if release and "chain" not in (names or _SHORT):
+        raise ValueError("--release is for the chain benchmark; add chain to the names")
     say(f"{platform.system()} on {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     failed = False
     for name in names or _SHORT:
         say(f"\n== {name}")
         try:
-            import_module(f"stethos.tools.research.bench.{name}").run(quick)
+            import_module(f"stethos.tools.research.bench.{name}").run(quick, *[release] * (name == "chain"))
         except (ValueError, OSError) as error:  # such as a missing peer, which the others do not need
             complain(error)
             failed = True

@@ -10,17 +10,17 @@ from stethos.stream.processing.presets import PRESETS
 from stethos.stream.processing.processor import Processor
 from stethos.tools.console import say
 
-_LIVE_BLOCK, _FILE_BLOCK = 128, 8 * RATE  # samples: what `run` and `process` hand over at a time
+_LIVE_BLOCK, _FILE_BLOCK = 40, 8 * RATE  # samples: what a sound card and `process` hand over at a time
 _TARGETS = {"bedside": 50}
 _USUAL_TARGET = 10
 
 
 def run(quick: bool) -> None:
-    seconds, repeats = (8, 1) if quick else (32, 3)
+    seconds, repeats = (8, 1) if quick else (16, 3)
     patient = SimulatedPatient(s3=True, murmur=True, wheeze=True, crying=True, hum=50, ambient=True)
     both = patient.render(seconds).samples
     say(f"Multiples of real time on one core, over {seconds} s of a simulated patient with hum and crying.")
-    say(f"{'Preset':<22}{'Delay, ms':>10}{'As a file':>11}{'In 32 ms blocks':>17}{'Target':>8}")
+    say(f"{'Preset':<22}{'Delay, ms':>10}{'As a file':>11}{'In 10 ms blocks':>17}{'Target':>8}")
     for preset, has_reference in (("bedside", False), ("bedside", True), *((p, False) for p in list(PRESETS)[1:])):
         processor = Processor(RATE, preset, has_reference=has_reference)
         processor.warm_up()

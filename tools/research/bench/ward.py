@@ -25,7 +25,7 @@ from stethos.tools.research.bench.ward_tally import Tally
 _BLOCK_MS = 250
 _SETTLE_S = 5
 _FILE_S = 20
-_BED_BYTES = 200e6  # a little more than one needs
+_BED_BYTES = 120e6  # a little more than one needs
 _AT_ONCE = 4  # beds that load together
 
 
@@ -33,7 +33,7 @@ def run(quick: bool) -> None:
     if quick:
         hold(beds=3, seconds=5, block_ms=_BLOCK_MS)
     else:
-        hold(beds=32, seconds=120, block_ms=_BLOCK_MS)
+        hold(beds=64, seconds=60, block_ms=_BLOCK_MS)
 
 
 def hold(beds: int, seconds: float, block_ms: int) -> None:

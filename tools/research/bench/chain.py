@@ -1,0 +1,70 @@
+"""The default chain's first start, memory and speed, beside those of another version if one is named."""
+
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from contextlib import ExitStack
+from pathlib import Path
+
+import numpy as np
+import soxr
+
+from stethos.devices import SimulatedPatient
+from stethos.dsp.stage import RATE
+from stethos.tools.console import say
+from stethos.tools.research.bench.latency import run_command, watch
+from stethos.tools.research.bench.release import environment_of
+
+# The input's rate, a block's seconds, and the speed wanted as a multiple of release 33be35c's.
+_CASES = {"10 ms blocks": (RATE, 0.01, 4), "10 ms blocks at 48 kHz": (48000, 0.01, 4), "A file": (RATE, 8, 2)}
+_Environment = dict[str, str]
+
+
+def run(quick: bool, release: str | None = None) -> None:
+    with tempfile.TemporaryDirectory() as name:
+        scratch = Path(name)
+        versions = [dict(os.environ)] + ([environment_of(release, scratch)] if release else [])
+        say(f"{'':<44}{'This':>9}{'Release' if release else '':>9}{'Ratio' if release else '':>8}{'Target':>8}")
+        if not quick:  # an empty cache, as after installing
+            versions = [one | {"NUMBA_CACHE_DIR": str(scratch / f"cache-{n}")} for n, one in enumerate(versions)]
+            first = [watch(run_command(2), one) for one in versions]
+            _row("First start, until sound flows, s", [seen.first_sound_s for seen in first], "10", 1)
+            _row("Memory of that run, MB", [seen.memory_mb for seen in first], "", 0)
+        later = [watch(run_command(2 if quick else 8), one) for one in versions]
+        _row("A later start, s", [seen.first_sound_s for seen in later], "", 1)
+        _row("Memory of `stethos run`, MB", [seen.memory_mb for seen in later], "160", 0)
+        _speeds(versions, scratch, *((8, 1) if quick else (32, 7)))
+
+
+def _row(name: str, figures: list[float], target: str, decimals: int, ratio: bool = False) -> None:
+    cells = "".join(f"{figure:9.{decimals}f}" for figure in figures)
+    between = f"{figures[0] / figures[1]:7.1f}x" if ratio and len(figures) > 1 else ""
+    say(f"{name:<44}{cells:<18}{between:>8}{target:>8}".rstrip())
+
+
+def _speeds(versions: list[_Environment], scratch: Path, seconds: int, turns: int) -> None:
+    patient = SimulatedPatient(s3=True, murmur=True, wheeze=True, crackles=True, hum=50).render(seconds).samples[:, 0]
+    command = [sys.executable, "-P", str(Path(__file__).with_name("chain_child.py"))]
+    with ExitStack() as stack:
+        children = [
+            stack.enter_context(subprocess.Popen(command, env=one, stdin=subprocess.PIPE, stdout=subprocess.PIPE))
+            for one in versions
+        ]
+        for name, (rate, block_s, target) in _CASES.items():
+            np.save(path := scratch / "sound.npy", soxr.resample(patient, RATE, rate))
+            request = json.dumps([str(path), rate, round(block_s * rate)])
+            # In turns, so that a slow spell of the machine falls on both alike.
+            spent = np.min([[_ask(child, request) for child in children] for _ in range(turns)], axis=0)
+            _row(f"{name}, times real time", list(seconds / spent), f"{target}x" * (len(spent) > 1), 0, ratio=True)
+    say(f"Speeds are the best of {turns}, over {seconds} s of a patient with an S3, a murmur, lung sounds and hum.")
+
+
+def _ask(child: "subprocess.Popen[bytes]", request: str) -> float:
+    assert child.stdin and child.stdout
+    child.stdin.write(request.encode() + b"\n")
+    child.stdin.flush()
+    if not (answer := child.stdout.readline()):
+        raise OSError("the timed process ended; see its message above")
+    return float(answer)
