@@ -55,7 +55,8 @@ class _Cache(NullCache):
             except OSError:
                 continue
             if stored[:_SEAL_BYTES] == self._seal(content := stored[_SEAL_BYTES:]):
-                rtsys.initialize(target_context)  # all that stored code needs of the compiler
+                if self._kernel.targetoptions.get("_nrt", True):  # compiling numba's allocator takes memory
+                    rtsys.initialize(target_context)  # all that stored code needs of the compiler
                 return CompileResult._rebuild(target_context, *pickle.loads(content))
         return None
 

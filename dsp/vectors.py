@@ -8,6 +8,7 @@ with each other and with numbers. An index counts elements from the start of a c
 import operator
 import platform
 from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 from llvmlite import binding, ir
@@ -22,6 +23,7 @@ FLOATS, DOUBLES = 16, 8  # in a vector
 _FUSED = ("contract",)  # a product and the sum that follows may be one instruction
 
 
+@cache
 def reads_half_floats() -> bool:
     """Whether `load` may be given 16-bit floats: x86 has the instruction since 2012, and 64-bit ARM always."""
     if config.CPU_NAME or config.CPU_FEATURES is not None:  # the code is compiled for some other processor

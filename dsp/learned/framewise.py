@@ -7,6 +7,7 @@ state, counters included, lies in arrays, so the same list serves for every late
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any, Generic, TypeVar
+from weakref import WeakMethod
 
 import numpy as np
 
@@ -19,10 +20,11 @@ _MOST = 32  # frames at a time: enough to repay fetching a layer's weights, and 
 
 
 class Framewise(Generic[T]):
-    """Takes the frames a power of two at a time, and at least `together`."""
+    """`plan` is a method. It is given the frames a power of two at a time, and at least `together`."""
 
     def __init__(self, plan: Callable[[Calls, Samples], T], together: int = 1) -> None:
-        self._plan, self._least = plan, _OVERLAP + together * HOP
+        # Weakly, or the stage and its buffers would wait for the garbage collector after each reset.
+        self._plan, self._least = WeakMethod(plan), _OVERLAP + together * HOP
         self._held, self._filled = np.zeros(_OVERLAP + _MOST * HOP), _OVERLAP
         self._plans: dict[int, tuple[Calls, T]] = {}
 
@@ -45,5 +47,5 @@ class Framewise(Generic[T]):
     def _planned(self, count: int) -> tuple[Calls, Any]:
         frames, overlapping = np.empty((count, WINDOW)), np.lib.stride_tricks.sliding_window_view(self._held, WINDOW)
         calls: Calls = [partial(frames.__setitem__, ..., overlapping[::HOP][:count])]
-        self._plans[count] = calls, self._plan(calls, frames)
+        self._plans[count] = calls, self._plan()(calls, frames)  # type: ignore[misc]
         return self._plans[count]

@@ -40,10 +40,10 @@ def packed(matrix: Floats, vectors: int = 1) -> Packed:
     The columns are padded to a multiple of `vectors`.
     """
     *stack, rows, columns = matrix.shape
-    wide = np.zeros((*stack, rows, columns + -columns % (vectors * FLOATS)), np.float32)
-    wide[..., :columns] = matrix
     with np.errstate(over="ignore"):
-        halved = reads_half_floats() and np.array_equal(wide.astype(np.float16), wide)
+        halves = matrix.astype(np.float16)
+    halved = reads_half_floats() and np.array_equal(halves, matrix)
+    wide = np.pad(halves if halved else matrix, [(0, 0)] * (matrix.ndim - 1) + [(0, -columns % (vectors * FLOATS))])
     panels = aligned_zeros((*stack, wide.shape[-1] // FLOATS, rows, FLOATS), np.float16 if halved else np.float32)
     panels[...] = wide.reshape(*stack, rows, -1, FLOATS).swapaxes(-2, -3)
     return panels.view(np.uint16) if halved else panels

@@ -4,6 +4,7 @@ import errno
 import itertools
 import os
 import socket as system
+import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -13,7 +14,6 @@ from typing import Any
 
 import zmq
 import zmq.backend
-from zmq.utils.monitor import recv_monitor_message
 
 from stethos.stream.network.descriptors import make_room
 from stethos.stream.network.security import Security
@@ -135,7 +135,8 @@ class Link:
 
     def tend(self) -> None:
         while self._monitor.poll(0):
-            event = recv_monitor_message(self._monitor)["event"]
+            # The first frame begins with the event. pyzmq's own reader would load asyncio, which takes 3 MB.
+            event = int.from_bytes(self._monitor.recv_multipart()[0][:2], sys.byteorder)
             self.connected = event == zmq.EVENT_HANDSHAKE_SUCCEEDED
             self.refused = not self.connected and (self.refused or bool(event & _REFUSALS))
             self._dropped_at = time.monotonic() if event == zmq.EVENT_DISCONNECTED else None

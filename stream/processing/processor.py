@@ -1,6 +1,5 @@
 """Blocks of input in, outputs and events out, with no thread or socket involved."""
 
-import gc
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -18,11 +17,11 @@ from stethos.dsp.resample import Resampler
 from stethos.dsp.stage import OUTPUTS, RATE, Block, Samples, Stage
 from stethos.stream.processing.presets import build_stages
 from stethos.stream.processing.settings import Settings
+from stethos.stream.processing.starting import WARM_UP_S, loading_kernels
 
 __all__ = ["Output", "Processor"]
 
 _INPUTS, _NOTHING = ("raw", "reference"), Findings()
-_WARM_UP_S = 3  # enough for every preset to fill a window and so reach each of its kernels
 
 
 @dataclass(frozen=True)
@@ -79,16 +78,11 @@ class Processor:
     def warm_up(self) -> None:
         """Compile or load the kernels now, so that the first live block need not wait. This resets."""
         patient = SimulatedPatient(s3=True, ambient=self.has_reference)  # some kernels run only on a beat
-        nearest = np.arange(_WARM_UP_S * self.rate) * patient.rate // self.rate
-        collecting = gc.isenabled()
-        gc.disable()  # the compiler makes millions of objects, and searching them for cycles takes a fifth of its time
-        try:
-            self.process(patient.render(_WARM_UP_S).samples[nearest])
+        nearest = np.arange(WARM_UP_S * self.rate) * patient.rate // self.rate
+        with loading_kernels():
+            self.process(patient.render(WARM_UP_S).samples[nearest])
             self.flush()
-        finally:
-            if collecting:
-                gc.enable()
-        self.reset()
+            self.reset()
 
     def process(self, samples: ArrayLike) -> Output:
         """Take the next samples, with full scale at ±1: shape (n,), or with a reference (n, 2), chest piece first."""

@@ -14,7 +14,7 @@ _LONG = ("ward", "soak")
 _NAMES = (
     "chain (the default preset's first start, memory and speed), networks (against this processor's limits), "
     "kernels (beside their peers), presets (speed and delay) and latency, which are the default; "
-    "ward (64 live beds, which take about 6 GB); soak (24 hours of signal, in about half an hour)."
+    "ward (64 live beds, which need 8 GB free); soak (24 hours of signal, in about half an hour)."
 )
 _RELEASE = "A checkout's folder or a git revision, whose code `chain` runs in turns with this version."
 

@@ -1,0 +1,42 @@
+import gc
+import os
+import subprocess
+import sys
+
+import psutil
+import pytest
+from numba import njit
+
+from stethos.stream.processing import starting
+
+
+@pytest.mark.skipif((os.cpu_count() or 1) < 2, reason="needs two cores")
+def test_compiling_starts_a_second_process_which_does_not_outlive_the_start():
+    before = psutil.Process().children()
+    with starting.loading_kernels():
+        assert psutil.Process().children() == before
+        njit(lambda: 1)()
+        assert len(psutil.Process().children()) == len(before) + 1
+    assert psutil.Process().children() == before and gc.isenabled()
+
+
+@pytest.mark.slow
+def test_after_a_start_no_block_waits_for_the_compiler_and_nothing_heavy_is_loaded():
+    code = """
+import sys
+from stethos.devices import SimulatedPatient
+from stethos.stream import Processor
+processor, patient = Processor(has_reference=True), SimulatedPatient(s3=True, wheeze=True, crackles=True, ambient=True)
+processor.warm_up()
+heavy = {"scipy.linalg", "scipy.signal", "matplotlib"} & set(sys.modules)
+kernels = [v for m in list(sys.modules.values()) if m.__name__.startswith("stethos") for v in vars(m).values()]
+forms = lambda: sum(len(k.signatures) for k in kernels if type(k).__name__ == "CPUDispatcher")
+loaded = forms()
+for block in patient.render(20).samples.reshape(-1, 40, 2):
+    processor.process(block)
+processor.skip(5)
+print(loaded > 15, forms() - loaded, *heavy)
+"""
+    subprocess.run([sys.executable, "-m", starting.__name__], check=True)
+    runs = [subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True) for _ in range(2)]
+    assert runs[1].stdout.split() == ["True", "0"]
