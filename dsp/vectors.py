@@ -20,6 +20,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from stethos.dsp.compiled import njit
 
 FLOATS, DOUBLES = 16, 8  # in a vector
+_SHORTS = ir.VectorType(ir.IntType(16), 2 * FLOATS)
 _FUSED = ("contract",)  # a product and the sum that follows may be one instruction
 
 
@@ -39,7 +40,7 @@ def _features() -> str:
 
 
 class Vector(types.Type):
-    def __init__(self, element: types.Float) -> None:
+    def __init__(self, element: types.Number) -> None:
         self.element, self.lanes = element, 512 // element.bitwidth
         super().__init__(f"Vector({element})")
 
@@ -121,7 +122,7 @@ def item(_: Any, array: Any, index: Any) -> Any:
 
 @intrinsic
 def spread(_: Any, value: Any) -> Any:
-    """A vector with this float or double in every lane."""
+    """A vector with this number in every lane."""
     return Vector(value)(value), lambda *call: _operands(*call)[0]
 
 
@@ -165,6 +166,31 @@ def larger(_: Any, vector: Any, other: Any) -> Any:
 @intrinsic
 def smaller(_: Any, vector: Any, other: Any) -> Any:
     return _chosen("<", vector, other)
+
+
+@intrinsic
+def add_pairs(_: Any, sums: Any, weights: Any, at: Any, pairs: Any, index: Any) -> Any:
+    """To each 32-bit sum, add its two int8 `weights` from `at` on, times the two int16 at `index` of `pairs`."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        def read(place: int, kind: Any) -> Any:
+            data = context.make_array(signature.args[place])(context, builder, arguments[place]).data
+            return builder.load(builder.bitcast(builder.gep(data, [arguments[place + 1]]), kind.as_pointer()), align=1)
+
+        wide, lanes = ir.VectorType(ir.IntType(32), 2 * FLOATS), list(range(2 * FLOATS))
+        repeated = _spread(context, builder, read(3, ir.IntType(32)), types.int32, sums)
+        factors = read(1, ir.VectorType(ir.IntType(8), 2 * FLOATS)), builder.bitcast(repeated, _SHORTS)
+        products = builder.mul(*(builder.sext(factor, wide) for factor in factors))
+        even, odd = (_shuffled(builder, products, products, lanes[first::2]) for first in range(2))
+        return builder.add(arguments[0], builder.add(even, odd))
+
+    return sums(sums, weights, types.intp, pairs, types.intp), build
+
+
+@intrinsic
+def as_floats(_: Any, sums: Any) -> Any:
+    kind = Vector(types.float32)
+    return kind(sums), lambda context, builder, _, arguments: builder.sitofp(arguments[0], context.get_value_type(kind))
 
 
 def _define(operation: Callable[..., Any], instruction: str) -> None:

@@ -6,21 +6,11 @@ import numpy as np
 
 from stethos.dsp.arrays import aligned_zeros, as_samples
 from stethos.dsp.kernels import fast_kernel, fast_part
-from stethos.dsp.learned.cues import BANDS, EDGES, LOCAL, CueFinder
+from stethos.dsp.learned.bytewise import PANEL, affine, rounded
+from stethos.dsp.learned.cues import BANDS, EDGES, LOCAL, WIDE, CueFinder
 from stethos.dsp.learned.frames import HOP, WINDOW, Calls, Floats, OverlapAdder
 from stethos.dsp.learned.framewise import Framewise
-from stethos.dsp.learned.layers import (
-    LINEAR,
-    RECTIFIED,
-    Packed,
-    Weights,
-    affine,
-    packed,
-    shipped_weights,
-    sigmoid,
-    tanh,
-    whole_vectors,
-)
+from stethos.dsp.learned.layers import LINEAR, RECTIFIED, Weights, shipped_weights, sigmoid, tanh, whole_vectors
 from stethos.dsp.learned.prompt import PromptFilter
 from stethos.dsp.stage import RATE, Block, Samples
 from stethos.dsp.vectors import FLOATS, item, larger, load, smaller, spread, store
@@ -32,12 +22,12 @@ _NO_GAINS, _NO_SAMPLES = np.zeros((0, BANDS), np.float32), np.zeros(0)
 
 
 @fast_part
-def _remember(matrix: Packed, x: Floats, state: Floats, gates: Floats) -> None:
+def _remember(steps: np.ndarray, scales: Floats, x: Floats, state: Floats, whole: np.ndarray, gates: Floats) -> None:
     """One step of an LSTM layer, whose output is added to `x`. `state` holds its input, its output and its cells."""
     size = len(x)
     for j in range(0, size, FLOATS):
         store(state, j, load(x, j))
-    affine(matrix, state, 0, gates, 0, LINEAR)
+    affine(steps, scales, state[: 2 * size], whole, gates, 0, LINEAR)
     for j in range(0, size, FLOATS):
         admit, keep = sigmoid(load(gates, j)), sigmoid(load(gates, size + j))
         cell = keep * load(state, 2 * size + j) + admit * tanh(load(gates, 2 * size + j))
@@ -54,9 +44,13 @@ def _gains(
     local: Floats,
     state: Floats,
     work: Floats,
-    entry: Packed,
-    lstm: Packed,
-    context: Packed,
+    whole: np.ndarray,
+    entry: np.ndarray,
+    entry_scales: Floats,
+    lstm: np.ndarray,
+    lstm_scales: Floats,
+    context: np.ndarray,
+    context_scales: Floats,
     mix: Floats,
     out: Floats,
     x: Floats,
@@ -65,15 +59,15 @@ def _gains(
     """A layer takes every frame in turn, while its weights are in the cache."""
     count, inputs = len(wide), mix.shape[1] - 1
     for i in range(count):
-        affine(entry, wide[i], 0, x[i], 0, RECTIFIED)
+        affine(entry, entry_scales, wide[i], whole, x[i], 0, RECTIFIED)
     for layer in range(len(lstm)):
         for i in range(count):
-            _remember(lstm[layer], x[i], state[layer], work)
+            _remember(lstm[layer], lstm_scales[layer], x[i], state[layer], whole, work)
     for i in range(count):
         # Each band's own cues, and then what the recurrent layers tell it.
         for j in range(0, LOCAL * BANDS, FLOATS):
             store(work, j, load(local[i], j))
-        affine(context, x[i], 0, work, LOCAL * BANDS, LINEAR)
+        affine(context, context_scales, x[i], whole, work, LOCAL * BANDS, LINEAR)
         for b in range(0, BANDS, FLOATS):
             told = LOCAL * BANDS + b
             heart, lung, clean = load(work, told), load(work, told + BANDS), load(work, told + 2 * BANDS)
@@ -96,17 +90,14 @@ class Separator:
 
     def __init__(self, weights: Weights | None = None) -> None:
         weights = weights or shipped_weights("separator")
-        self._weights = (
-            *(packed(weights[name]) for name in ("entry", "lstm", "context")),
-            weights["mix"],
-            weights["out"],
-        )
-        self._width = whole_vectors(weights["entry"])
-        self._work = aligned_zeros((max(4 * self._width, weights["mix"].shape[1] * BANDS),), np.float32)
+        matrices = (part for name in ("entry", "lstm", "context") for part in rounded(weights[name]))
+        self._layers, self._width = len(weights["lstm"]), whole_vectors(weights["entry"], PANEL // FLOATS)
+        work = aligned_zeros((max(4 * self._width, weights["mix"].shape[1] * BANDS),), np.float32)
+        self._parts = work, np.zeros(2 * self._width + WIDE, np.int16), *matrices, weights["mix"], weights["out"]
         self.reset()
 
     def reset(self) -> None:
-        self._state = aligned_zeros((len(self._weights[1]), 3 * self._width), np.float32)
+        self._state = aligned_zeros((self._layers, 3 * self._width), np.float32)
         self._frames, self._cues = Framewise(self.plan), CueFinder()
         self._adder, self._prompt = OverlapAdder(2, 1, EDGES), PromptFilter(EDGES)
 
@@ -116,7 +107,7 @@ class Separator:
             aligned_zeros((len(frames), self._width), np.float32),
             np.empty((_GAINS, len(frames), BANDS), np.float32),
         )
-        calls.append(partial(_gains, wide, local, self._state, self._work, *self._weights, x, gains))
+        calls.append(partial(_gains, wide, local, self._state, *self._parts, x, gains))
         return self._adder.plan(calls, spectra, gains), gains[2]
 
     def process(self, block: Block) -> None:

@@ -54,9 +54,9 @@ def run(quick: bool) -> None:
     products = sum(
         m.size * _USES.get(key, 1) / _PASS_FRAMES[name] for name in weights for key, m in weights[name].items()
     )
-    each = packed(weights["listener"]["out"]).itemsize
-    fetched = each * sum(size / _FETCH_FRAMES[name] for name, size in sizes.items())
-    store = aligned_zeros((each * sum(sizes.values()) // 4,), np.float32)
+    each = dict.fromkeys(sizes, packed(weights["listener"]["out"]).itemsize) | {"separator": 1}  # bytes a weight
+    fetched = sum(each[name] * size / _FETCH_FRAMES[name] for name, size in sizes.items())
+    store = aligned_zeros((sum(each[name] * size for name, size in sizes.items()) // 4,), np.float32)
     store[:] = 0.5
     frames = Framer().push(SimulatedPatient(wheeze=True).render(1).samples[:, 0])
     live, file = _calls(frames[:1], 2, frames[:2]), _calls(frames[:_FILE_FRAMES], 1, frames[:_FILE_FRAMES])
@@ -64,11 +64,9 @@ def run(quick: bool) -> None:
     multiply_s, fetch_s, live_s, file_s = np.min([list(map(_seconds, jobs)) for _ in range(2 if quick else 15)], axis=0)
     per_s, bytes_per_s = _ROUNDS * _SUMS * FLOATS / multiply_s, store.nbytes / fetch_s
 
-    say(f"The three networks have {sum(sizes.values()) / 1e6:.2f} million weights of {8 * each} bits.")
+    say(f"The three networks have {sum(sizes.values()) / 1e6:.2f} million weights in {store.nbytes / 1e6:.2f} MB.")
     say(f"Each {1000 * HOP_S:g} ms frame takes {products / 1e6:.2f} million products, and live {fetched / 1e6:.2f} MB.")
-    say(
-        f"One core does {per_s / 1e9:.0f} billion products a second, and reads weights at {bytes_per_s / 1e9:.0f} GB/s."
-    )
+    say(f"One core does {per_s / 1e9:.0f} billion float products a second, and reads {bytes_per_s / 1e9:.0f} GB/s.")
     say(f"{'':<12}{'µs a frame':>12}{'Of the arithmetic limit':>26}{'Of the memory limit':>22}")
     live_s, file_s = live_s / 2, file_s / _FILE_FRAMES
     say(f"{'Live':<12}{1e6 * live_s:12.1f}{products / per_s / live_s:26.0%}{fetched / bytes_per_s / live_s:22.0%}")

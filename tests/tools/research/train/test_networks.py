@@ -46,9 +46,9 @@ def test_the_separator():
     block = Block({"cancelled": SOUND})
     Separator(weights_of(network)).process(block)
     expected = OverlapAdder(2, 1, CUE_EDGES).push(cues.spectra, np.array([heart, (1 - heart) * share]))
-    np.testing.assert_allclose([block.signals["heart"], block.signals["lung"]], expected, atol=1e-4)
+    np.testing.assert_allclose([block.signals["heart"], block.signals["lung"]], expected, atol=1e-3)  # 8-bit weights
     expected = PromptFilter(CUE_EDGES).push(SOUND, 1 - MOST_TAKEN * (1 - clean))
-    np.testing.assert_allclose(block.signals["clean"], expected, atol=1e-4)
+    np.testing.assert_allclose(block.signals["clean"], expected, atol=1e-3)
 
 
 def test_the_lung_listener():
