@@ -32,7 +32,7 @@ class ArraySound:
             given = np.where(np.ma.getmaskarray(samples), np.nan, given)
         self._samples = given.reshape(len(given), -1)
         self.frames: int | None = len(given)
-        self.channels = self._samples.shape[1]
+        self.channels: int = self._samples.shape[1]
         check_format(self.name, rate, self.channels)
         self.rate = int(rate)
         self.warnings: list[str] = []

@@ -14,7 +14,7 @@ from stethos.stream import process
 if len(sys.argv) > 1:
     results = process(sys.argv[1])
 else:
-    patient = SimulatedPatient(s3=True, wheeze=True)
+    patient = SimulatedPatient(s3=True, crackles=True)
     results = process(patient.render(12).samples, patient.rate)
 print(results.findings, *results.warnings, sep="\n")
 

@@ -124,4 +124,5 @@ def test_the_example_ends_in_a_plot(monkeypatch, capsys):
     plt.close(figure)
     assert "s3='present'" in capsys.readouterr().out
     assert {text.get_text() for text in heart.texts} == {"S1", "S2", "S3"}
+    assert "crackles" in {text.get_text() for text in lung.texts}
     assert len(lung.lines[0].get_ydata()) == 48_000

@@ -68,14 +68,15 @@ def _s3(clip: Clip) -> float:
 
 
 def _murmur(clip: Clip) -> float:
-    """The level between the heart sounds, in whichever phase is louder. The median passes over a knock."""
+    """The level between the heart sounds, in the louder phase. A murmur is alike in each beat; a rub is not."""
     levels: dict[str, list[float]] = {"s1": [], "s2": []}
     for one, following in pairwise(clip.of("s1", "s2")):
         if one.type != following.type and 2.2 * _BESIDE_S < following.t - one.t < _LONGEST_PHASE_S:
             levels[one.type].append(clip.level("heart", one.t + _BESIDE_S, following.t - _BESIDE_S))
-    loudest = max((median(found) for found in levels.values() if found), default=_FLOOR)
+    phases = [found for found in levels.values() if found] or [[_FLOOR]]
+    loudest, alike = max(map(median, phases)), min(median(found) / max(found) for found in phases)
     rest = clip.level("lung", clip.start_s, clip.end_s) + clip.level("heart", clip.start_s, clip.end_s) / 2
-    return _sureness(clip) * _standing_out(loudest, rest) + _FLOOR  # a loud murmur can bury every beat
+    return _sureness(clip) * _standing_out(loudest, rest) * alike + _FLOOR  # a loud murmur can bury every beat
 
 
 def _irregular(clip: Clip) -> float:
@@ -143,7 +144,8 @@ class Clearest:
         for name, kind in KINDS.items():
             held = share(kind.finding, kind.values, start_s, end_s + VERDICT_LAG_S)
             if name == "breath":  # the wheezes and crackles have clips of their own
-                held /= 1 + len(clip.of("wheeze", "crackles"))
+                added = max(share(other, ("present",), start_s, end_s) for other in ("wheeze", "crackles"))
+                held *= (1 - 0.9 * added) / (1 + len(clip.of("wheeze", "crackles")))
             if held and (score := held * sound * kind.clarity(clip)) > self._scores[name]:
                 self._scores[name], self.clips[name] = score, clip
 

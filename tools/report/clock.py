@@ -62,7 +62,7 @@ def from_start(t: float) -> str:
 
 def lasting(seconds: float) -> str:
     if seconds < 9.95:
-        return f"{seconds:.1f} s"
+        return f"{round(seconds, 1):g} s"
     if (whole := round(seconds)) < 120:
         return f"{whole} s"
     hours, minutes = divmod(round(seconds / 60), 60)

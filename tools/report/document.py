@@ -13,6 +13,7 @@ from scipy.signal import resample_poly
 
 from stethos.dsp.findings import FINDINGS
 from stethos.dsp.stage import OUTPUTS, RATE
+from stethos.tools.console import printable
 from stethos.tools.report import beat_figures, time_figures
 from stethos.tools.report.clip_figure import clip_figure
 from stethos.tools.report.clips import KINDS, VERDICT_LAG_S, Clip
@@ -20,7 +21,7 @@ from stethos.tools.report.clock import Clock, lasting
 from stethos.tools.report.drawing import as_png, data_uri
 from stethos.tools.report.opening import opening, text, time_found
 from stethos.tools.report.study import Study
-from stethos.tools.report.subject import Subject
+from stethos.tools.report.subject import About, Subject
 from stethos.tools.report.trend_figure import trend_figure
 
 _POLICY = "default-src 'none'; img-src data:; media-src data:; style-src 'unsafe-inline'"
@@ -40,7 +41,7 @@ def document(subject: Subject, study: Study) -> str:
 <meta http-equiv="Content-Security-Policy" content="{_POLICY}">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>{text(about.name)} · Stethos report</title>
-<style>{files(__package__).joinpath("report.css").read_text("utf-8")}</style>
+<style>{files(__package__).joinpath("report.css").read_text("utf-8")}{_footer(about)}</style>
 </head>
 <body>
 {opening(about, study)}
@@ -50,10 +51,17 @@ def document(subject: Subject, study: Study) -> str:
 """
 
 
+def _footer(about: About) -> str:
+    """Printed sheets get mixed up, so each says whose it is. Every character is escaped, and so stays text."""
+    words = " · ".join(filter(None, (about.name, about.bed, "SIMULATED" * about.simulated, "not a medical device")))
+    escaped = "".join(f"\\{ord(character):06x}" for character in printable(words))
+    return f'@page {{ @bottom-left {{ content: "{escaped}"; }} }}'
+
+
 def _trends(study: Study, clock: Clock) -> str:
     caption = (
         f"Each point covers {lasting(study.trends.bin_s)}, and a rate’s band spans its extremes. "
-        "Where it is hatched, that finding could not be heard."
+        "Hatching means not heard."
     )
     return _section("Trends", caption, trend_figure(study.trends, study.duration_s, clock))
 
@@ -85,7 +93,7 @@ def _whole_sound(study: Study, clock: Clock, is_long: bool) -> list[str]:
         _section(
             "Traces",
             f"Where the most was heard clearly, at {clock.words(page.start / RATE)}, on one scale.",
-            time_figures.excerpt(page),
+            time_figures.excerpt(page, is_long),
         )
         + _players({name: page.sound(name) for name in OUTPUTS if name in page.held}),
         _section("Spectra", "Averaged over the whole sound.", time_figures.spectra(study)),

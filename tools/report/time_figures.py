@@ -40,7 +40,7 @@ _LINES = {"raw": ("-", 3.5, 0.45), "clean": ("-", 1, 1), "heart": ("--", 1.4, 1)
 
 def course(study: Study, clock: Clock, is_long: bool) -> Figure:
     """A long sound's rates are in its trends, and are left out here."""
-    outlines = [name for name in ("raw", "clean") if name in study.spectra]
+    outlines: list[str] = [name for name in ("raw", "clean") if name in study.spectra]
     rates = {} if is_long else study.rates
     heights = [0.9] * len(outlines) + [0.7] * len(rates) + [0.21 * len(_ROWS)]
     figure, lanes = new_figure(sum(heights) + 1.1, len(heights), heights)
@@ -92,22 +92,23 @@ def _band(finding: Finding, value: str, part: str | None) -> str:
     return _UNKNOWN if value == finding.start else _PLAIN
 
 
-def excerpt(page: Page) -> Figure:
+def excerpt(page: Page, is_long: bool) -> Figure:
     names = [name for name in OUTPUTS if name in page.held]
     figure, lanes = new_figure(1.25 * len(names), len(names))
     count = min(page.end - page.start, _EXCERPT_S * RATE)
     start, end = page.start / RATE, (page.start + count) / RATE
+    zero = start if is_long else 0.0
     for axes, name in zip(lanes, names, strict=True):
         sound = page.sound(name)[:count]
-        axes.plot(start + np.arange(count) / RATE, sound - sound.mean(), color=COLOURS[name], linewidth=0.6)
+        axes.plot(start - zero + np.arange(count) / RATE, sound - sound.mean(), color=COLOURS[name], linewidth=0.6)
         axes.set_ylabel(name.title())
     reach = max(abs(limit) for axes in lanes for limit in axes.get_ylim())
     for axes in lanes:
-        axes.set(xlim=(start, end), ylim=(-reach, reach))
-    mark_heart(lanes[names.index("heart")], page.events, start, end)
-    mark_lung(lanes[names.index("lung")], [event for event in page.events if event.type != "breath"], start, end)
+        axes.set(xlim=(start - zero, end - zero), ylim=(-reach, reach))
+    mark_heart(lanes[names.index("heart")], page.events, start, end, zero)
+    mark_lung(lanes[names.index("lung")], [event for event in page.events if event.type != "breath"], start, end, zero)
     lanes[-1].ticklabel_format(axis="x", useOffset=False)
-    lanes[-1].set_xlabel("Time (s)")
+    lanes[-1].set_xlabel("Seconds" if is_long else "Time (s)")
     return figure
 
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -34,13 +35,14 @@ def _draw(axes: Axes, series: Series, edges: np.ndarray, colour: str, is_share: 
     beside = np.pad(series.whole, 1)
     alone = np.isfinite(series.value) & ~(series.whole & (beside[:-2] | beside[2:]))
     if alone.any():
-        axes.scatter(middles[alone], series.value[alone], 5, colour, alpha=0.3 + 0.7 * series.known[alone], lw=0)
+        shades = [to_rgba(colour, 0.3 + 0.7 * float(known)) for known in series.known[alone]]
+        axes.scatter(middles[alone], series.value[alone], 5, color=shades, linewidth=0)
     low, high = (0 * series.value, series.value) if is_share else (series.low, series.high)
     axes.fill_between(np.repeat(edges, 2)[1:-1], np.repeat(low, 2), np.repeat(high, 2), color=colour, alpha=0.2, lw=0)
     bounds = edges[np.flatnonzero(np.diff(np.pad(series.known == 0, 1)))].reshape(-1, 2)
     holes = [(start, end - start) for start, end in bounds]
-    look = {"facecolor": "#f1f3f5", "hatch": "///", "edgecolor": EDGE, "linewidth": 0}
-    axes.broken_barh(holes, (0, 1), transform=axes.get_xaxis_transform(), **look)
+    whole_height = axes.get_xaxis_transform()
+    axes.broken_barh(holes, (0, 1), transform=whole_height, facecolor="#f1f3f5", hatch="///", edgecolor=EDGE, lw=0)
     axes.grid(color="#e4e8ec", linewidth=0.6)
     axes.set_axisbelow(True)
     if is_share:
@@ -52,6 +54,6 @@ def _scale(axes: Axes, series: Series, least_span: float) -> None:
     if not len(values := values[np.isfinite(values)]):
         axes.set(ylim=(0, 1), yticks=())
         return
-    middle, reach = (values.max() + values.min()) / 2, max(1.15 * np.ptp(values), least_span) / 2
+    middle, reach = (values.max() + values.min()) / 2, max(1.15 * float(np.ptp(values)), least_span) / 2
     axes.set_ylim(middle - reach, middle + reach)
     axes.yaxis.set_major_locator(MaxNLocator(3, steps=(1, 2, 5, 10)))

@@ -9,6 +9,8 @@ import soundfile
 from hypothesis import given
 from hypothesis import strategies as st
 
+from stethos.dsp.events import Event
+from stethos.tools.report.clips import KINDS, Clip
 from stethos.tools.report.clock import Clock, lasting
 from stethos.tools.report.document import document
 from stethos.tools.report.inputs import subject_of
@@ -25,7 +27,8 @@ def studied(stored_night):
 
 def test_each_finding_gets_its_clearest_seconds(studied):
     starts = {name: clip.start_s for name, clip in studied[1].clips.items()}
-    assert not 234 < starts.pop("breath") < 360
+    breath = starts.pop("breath")
+    assert not any(start < breath < end for start, end in ((236, 360), (596, 660), (716, 780)))
     assert starts == pytest.approx({"s3": 90, "murmur": 150, "rhythm": 450, "wheeze": 630, "crackles": 750}, abs=2)
 
 
@@ -84,3 +87,14 @@ def test_ticks_fall_on_round_times_of_day_even_when_the_clocks_change(time_zone)
 def test_any_length_gets_a_few_ticks(duration_s, started):
     ticks = Clock([] if started is None else [(0, started)]).ticks(duration_s)
     assert 3 <= len(ticks) <= 11 and all(0 <= t <= duration_s for t in ticks)
+
+
+def test_a_rub_makes_a_murmur_less_clear():
+    t = np.arange(6 * 4000) / 4000
+    heart = np.sin(2 * np.pi * 150 * t) * np.select([t % 1 < 0.05, t % 1 < 0.3, t % 1 < 0.35], [0.3, 0.05, 0.3], 0.002)
+    events = [Event(kind, n + at, 1.0) for n in range(6) for kind, at in (("s1", 0.025), ("s2", 0.325))]
+    rub = 0.1 * np.sin(2 * np.pi * 400 * t) * ((t > 2.1) & (t < 2.9))
+    plain, rubbed = (
+        KINDS["murmur"].clarity(Clip(0, {"heart": x, "lung": 0 * t}, events)) for x in (heart, heart + rub)
+    )
+    assert plain > 5 * rubbed

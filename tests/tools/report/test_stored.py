@@ -8,13 +8,16 @@ import soundfile
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stethos.devices import SimulatedPatient
+from stethos.devices import Gap, SimulatedPatient
 from stethos.dsp.events import Event
-from stethos.stream import Settings
+from stethos.stream import Processor, Settings
+from stethos.stream.live.sink import RunInfo, Step
+from stethos.stream.recording import Recorder, Recording
 from stethos.tools.batch.job import Job, work
 from stethos.tools.report.document import document
 from stethos.tools.report.inputs import Analysis, plan, subject_of
 from stethos.tools.report.opening import opening
+from stethos.tools.report.stored_run import StoredRun
 from stethos.tools.report.study import Study
 from stethos.tools.report.tracks import as_outputs
 
@@ -61,7 +64,7 @@ def test_results_of_a_run_keep_its_time_of_day_and_its_gaps(tmp_path, time_zone)
     (run / "index.jsonl").write_text('{"frame":0,"time":3600,"part":1}\n{"frame":40000,"time":3610,"part":2}\n')
     subject = subject_of(results_of(run), pytest.fail)
     words = opening(subject.about, Study(subject.outputs()))
-    assert all(fact in words for fact in ("SIMULATED", "1970-01-01 01:00:00 UTC", "17.0 s", "3.0 s of it missing"))
+    assert all(fact in words for fact in ("SIMULATED", "1970-01-01 01:00:00 UTC", "17.0 s", "3 s of it missing"))
 
 
 def test_damaged_results_are_named(source):
@@ -123,3 +126,29 @@ def test_stored_outputs_hold_every_block_and_event_once(stretches, times):
     assert firsts == sorted(firsts) and firsts[-1] == end + 4000
     assert sum(len(output.audio["clean"]) for output in outputs) == sum(count for _, count in stretches)
     assert [e for output in outputs for e in output.events] == [e for e in events if -1 <= e.t <= end / 4000 + 2]
+
+
+def record(folder, rate, blocks):
+    """Gives the outputs of a run that is stored in parts of 3 s."""
+    processor, recorder, outputs = Processor(rate), Recorder(folder, 3), []
+    recorder.open(RunInfo("bed", "run", "a test", False, rate, False, "bedside", Settings()))
+    for block in [*blocks, np.empty((0, 1), np.float32)]:
+        t = processor.t
+        if isinstance(block, Gap):
+            outputs.append(processor.skip(block.frames))
+        else:
+            outputs.append(processor.process(block) if len(block) else processor.flush())
+        recorder.write(Step(block, outputs[-1], t, 1e9 + t))
+    recorder.close()
+    recorder._thread.join()
+    return outputs
+
+
+def test_a_run_is_read_back_as_it_was_live(tmp_path):
+    sound = np.repeat(SimulatedPatient(s3=True).render(10).samples, 3, axis=0)
+    live = Study(record(tmp_path / "run", 11_025, [sound[:70_001], Gap(5003), sound[70_001:], Gap(999)]))
+    run = StoredRun(Recording(tmp_path / "run"))
+    assert run.lack is None
+    stored = Study(run.outputs())
+    assert (stored.findings, stored.counts, stored.duration_s) == (live.findings, live.counts, live.duration_s)
+    np.testing.assert_equal(stored.outline.ranges, live.outline.ranges)
