@@ -7,7 +7,7 @@ from stethos.dsp.detect.rhythm import Beat, Pulse, pulse_of
 from stethos.dsp.events import Event
 
 _LEAST = 0.3  # a sound's strength; this and the next gave the best F1 in validation
-_LEAST_HEART = 0.5
+_LEAST_HEART = 0.5  # the chance that a heart is beating, which sags between slow beats; a sound this strong needs none
 _SURE, _TOO_SOFT = 0.65, 0.15  # a weaker sound needs this share of the power of the sure ones before it
 _SHORTEST_S = 0.18  # between beats: well past 240 bpm, so that a faster heart is not counted at half its rate
 LONGEST_SYSTOLE_S = 0.62
@@ -37,7 +37,7 @@ class BeatTracker:
         self._frames.append((t, power, s1 + s2))
         for kind, probability in (("s1", s1), ("s2", s2)):
             peak = self._finders[kind].push(t, probability)
-            if peak and heart > _LEAST_HEART and peak.t >= 0 and peak.t - self._last[kind] > _SHORTEST_S:
+            if peak and max(heart, peak.strength) > _LEAST_HEART and 0 <= peak.t > self._last[kind] + _SHORTEST_S:
                 loudness = max((power for at, power, _ in self._frames[-10:] if abs(at - peak.t) < 0.04), default=0.0)
                 if self._only_expected(kind, peak.strength, loudness):
                     continue

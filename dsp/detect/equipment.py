@@ -28,9 +28,13 @@ _BASS, _TREBLE, _BEYOND = 0, 2, 4
 # Shares of the heart sounds' power. Nearly all recordings have over -11 dB in the bass and over -42 dB in the
 # treble. A bell mode leaves -67 dB there, in which murmurs are still found, unless it is only the converter's hiss.
 _LEAST_BASS, _LEAST_TREBLE, _FAINT_TREBLE = 10 ** (-15 / 10), 10 ** (-74 / 10), 10 ** (-45 / 10)
+_MUFFLED = 10 ** (-37 / 10)  # with less treble than this, a faint murmur may be lost
 _SOUNDS, _ENOUGH = 12, 4
 _LEVELLED, _LEVELLED_SHARE = 10 ** (-0.9 / 20), 0.75  # S1 and S2 differ in height, unless something evens them out
-_SWELL = 10 ** (2 / 10)  # from each third of diastole to the next, as the gain recovers
+_SWELL, _SLIGHT_SWELL = (
+    10 ** (2 / 10),
+    10 ** (0.5 / 10),
+)  # from each third of diastole to the next, as the gain recovers
 
 
 class EquipmentCheck:
@@ -40,7 +44,11 @@ class EquipmentCheck:
         self._heights: deque[tuple[str, float]] = deque(maxlen=_SOUNDS)
         self._swells: deque[float] = deque(maxlen=_SOUNDS // 2)
         self._s2_s = -9.0
-        self.no_treble = self.no_bass = self.automatic_gain = False
+        self.muffled = self.no_treble = self.no_bass = self.automatic_gain = False
+
+    @property
+    def altered(self) -> bool:
+        return self.muffled or self.no_bass or self.automatic_gain
 
     def after(self, kind: str, t: float) -> None:
         """Take the S1 or S2 at `t`."""
@@ -65,8 +73,11 @@ class EquipmentCheck:
         self.no_bass = bass < _LEAST_BASS * (1.5 if self.no_bass else 1)
         lean = 1.5 if self.no_treble else 1
         self.no_treble = treble < _LEAST_TREBLE * lean or treble < min(_FAINT_TREBLE, 1.6 * beyond) * lean
+        self.muffled = treble < _MUFFLED * (1.5 if self.muffled else 1)
         top = max(height for _, height in self._heights)
         level = [kind for kind, height in self._heights if height > _LEVELLED * top]
-        levelled = len(level) >= _LEVELLED_SHARE * _SOUNDS and len(set(level)) == 2
+        suspected = self.automatic_gain or (len(self._swells) > 1 and median(self._swells) > _SLIGHT_SWELL)
+        share = _LEVELLED_SHARE * (0.6 if suspected else 1)
+        levelled = len(level) >= max(share * len(self._heights), _ENOUGH + 1) and len(set(level)) == 2
         swelling = len(self._swells) == self._swells.maxlen and sorted(self._swells)[1] > _SWELL
         self.automatic_gain = levelled or swelling

@@ -87,9 +87,11 @@ class HeartDetector:
         deaf = quality == "no_heart_sound" or t - self._unclipped_at > _CLIPPED_GRACE_S
         noisy = t - self._good_at > _NOISY_GRACE_S
         s3: Verdict = "unknown" if deaf else self._s3.verdict(t, self._s3_verdict.value, noisy)
-        self._s3_verdict.offer(t, "unknown" if s3 == "absent" and self._equipment.no_bass else s3, at_once=deaf)
-        murmur: Verdict = "unknown" if deaf or noisy else self._murmur.verdict(self._murmur_verdict.value)
-        murmur = "unknown" if murmur == "absent" and self._equipment.no_treble else murmur
+        equipment = self._equipment
+        s3 = "unknown" if s3 == "absent" and (equipment.no_bass or equipment.automatic_gain) else s3
+        self._s3_verdict.offer(t, s3, at_once=deaf)
+        murmur = self._murmur.verdict(self._murmur_verdict.value, equipment.altered)
+        murmur = "unknown" if deaf or noisy or (murmur == "absent" and equipment.no_treble) else murmur
         changed = self._murmur_verdict.offer(t, murmur, at_once=deaf)
         timing = self._murmur.timing(self._timing.value) if self._murmur_verdict.value == "present" else "unknown"
         self._timing.offer(t, timing, at_once=changed)

@@ -19,7 +19,7 @@ NO_TREBLE = (
     "switch the stethoscope to its diaphragm or wide mode, and turn off any low-pass filter"
 )
 # The chance at which a sound goes on, the confidence at which it counts, and its least length; chosen in validation.
-_FINDERS = {"wheeze": (0.3, 0.5, 0.06), "crackles": (0.3, 0.5, 0.06), "breath": (0.45, 0.65, 0.2)}
+_FINDERS = {"wheeze": (0.2, 0.38, 0.06), "crackles": (0.18, 0.32, 0.06), "breath": (0.45, 0.65, 0.2)}
 _ENOUGH = {"wheeze": 1.0, "crackles": 1.0}  # of evidence: about two sounds, or one that is plain and long
 _RECENT_S = 20.0  # two breaths at the slowest rate
 _BREATHS, _BREATH_S = 2, 0.8  # that must have been heard before a sound can be called absent

@@ -9,8 +9,9 @@ from stethos.dsp.learned.frames import HOP_S
 _FADE = math.exp(-HOP_S / 8.0)
 _ENOUGH_S = 0.35  # of clearly heard systole: three or four beats
 _LIMIT = 5.0  # on one frame's log-odds, so that a cough or a scrape cannot outweigh several beats
-_SYSTOLIC, _DIASTOLIC = -0.25, 1.0  # mean log-odds above which there is a murmur; chosen on the train split
+_SYSTOLIC, _DIASTOLIC = 0.25, -0.7  # mean log-odds above which there is a murmur; chosen in validation
 _MARGIN = 0.3
+_DOUBT = (-2.0, 0.9)  # about the threshold. Equipment hides a murmur more often than it makes one
 
 
 class _Mean:
@@ -32,10 +33,16 @@ class MurmurEvidence:
     def __init__(self) -> None:
         self.systolic, self.diastolic = _Mean(), _Mean()
 
-    def verdict(self, current: Verdict) -> Verdict:
+    def verdict(self, current: Verdict, altered: bool = False) -> Verdict:
+        """Through equipment that has `altered` the sound, only plain evidence gives a verdict."""
         if self.systolic.seconds < _ENOUGH_S * (1 if current == "unknown" else 0.5):
             return "unknown"
-        return judged(max(self.systolic.value - _SYSTOLIC, self.diastolic.value - _DIASTOLIC), 0, _MARGIN, current)
+        score = max(self.systolic.value - _SYSTOLIC, self.diastolic.value - _DIASTOLIC)
+        if altered and _DOUBT[0] + _MARGIN * (current == "absent") < score < _DOUBT[1] - _MARGIN * (
+            current == "present"
+        ):
+            return "unknown"
+        return judged(score, 0, _MARGIN, current)
 
     def timing(self, current: Timing) -> Timing:
         """Of a murmur that is present."""

@@ -14,7 +14,7 @@ _QUIET = 0.1  # of the beats' power: with nothing this loud in a long interval, 
 _NO_HINT = 0.08  # the same, of the listener's chance of a sound
 _PLAIN = 1.3  # the strengths of S1 and S2 together, in a beat that can be trusted to have been early or late
 _FAINTEST, _PLAIN_SHARE = 0.7, 0.35  # with fewer beats than this share of that strength, none can be counted
-_JUMP, _JUMPING = 0.22, 0.25  # of the usual interval, and the share of beats. Breathing sways them more gently
+_JUMP, _JUMPING = 0.21, 0.22  # of the usual interval, and the share of beats. Breathing sways them more gently
 
 
 class Beat(NamedTuple):

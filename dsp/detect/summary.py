@@ -12,6 +12,7 @@ _LEAST_S = 0.5  # of verdicts
 _STARTING_S = 4.0  # that it takes to hear anything, and so no evidence that nothing could be heard
 _SURELY_S = 30.0  # present for this long is worth reporting, however long the recording
 _SHARE = {"lung": 0.15}  # of the time judged, for a sound that belongs to some breaths only; otherwise half
+_IRREGULAR_SHARE = 0.15  # of the regular time: it takes longer to show that a rhythm is uneven
 _SURE = 0.7  # the confidence of an S1 that counts as a beat even when it is early or late
 _LONGEST_S = 3.0  # between beats
 
@@ -69,6 +70,8 @@ class Summary:
             row = FINDINGS[name]
             is_verdict = row.event_field == "verdict"
             found[name] = _overall(seconds, _SHARE.get(row.group, 0.5)) if is_verdict else _commonest(seconds)
+            if name == "rhythm" and seconds["irregular"] > max(_IRREGULAR_SHARE * seconds["regular"], _LEAST_S):
+                found[name] = "irregular"
         if self._count.beats >= 3:
             found["heart_rate_bpm"] = round(60 * self._count.beats / self._count.seconds, 1)
         if found["murmur"] != "present":

@@ -47,4 +47,4 @@ def fit_listener(rng: Generator, library: Library, steps: int, path: Path, start
             heard = network(features)
         return _loss(heard[LOOK_AHEAD:].float(), targets[:-LOOK_AHEAD], weights[:-LOOK_AHEAD])
 
-    descend(network, next_loss, rng, steps, rate=2.5e-3 if start else 4e-3, decay=0.1, path=path)
+    descend(network, next_loss, rng, steps, rate=1.2e-3 if start else 4e-3, decay=0.1, path=path)

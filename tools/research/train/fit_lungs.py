@@ -42,4 +42,4 @@ def fit_lungs(rng: Generator, source: LungScenes, steps: int, path: Path, start:
             heard = network(torch.from_numpy(batch.bands), torch.from_numpy(batch.spikes))
         return _loss(heard[LOOK_AHEAD:].float(), batch)
 
-    descend(network, next_loss, rng, steps, rate=2.5e-3 if start else 4e-3, decay=0.15, path=path)
+    descend(network, next_loss, rng, steps, rate=1.5e-3 if start else 4e-3, decay=0.15, path=path)

@@ -83,4 +83,4 @@ def fit_separator(rng: Generator, library: Library, steps: int, path: Path, star
         logits = logits.float()
         return _loss(logits[:2], sums, usual[0]) + _clean_loss(logits[2], prompt_sums, usual[0])
 
-    descend(network, next_loss, rng, steps, rate=1.5e-3 if start else 3e-3, decay=0.03, path=path)
+    descend(network, next_loss, rng, steps, rate=1e-3 if start else 3e-3, decay=0.03, path=path)

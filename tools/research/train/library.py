@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -100,6 +101,9 @@ class Library:
     def synthetic_lung(self, renewal: float = 0.1) -> Breathing:
         return self._synthetic("lung", breathing, renewal)
 
+    def wheezing_lung(self) -> Breathing:
+        return self._synthetic("wheeze", partial(breathing, wheezing=1.0), 0.6)
+
     def lung(self, length: int, sick: float = 0.2) -> Samples:
         """Breath sounds as they were recorded, with their rumble. One may hold a faint heart."""
         rng = self._rng
@@ -109,9 +113,9 @@ class Library:
             x = played(rng, self.synthetic_lung().samples, length, 1.2)
         return coloured(rng, x, 11) if rng.random() < 0.7 else x
 
-    def voice(self, length: int, muffled: bool = True) -> Samples:
+    def voice(self, length: int, muffled: bool = True, recorded_share: float = 0.72) -> Samples:
         rng = self._rng
-        recorded = self._cries and rng.random() < 0.72
+        recorded = self._cries and rng.random() < recorded_share
         x = pick(rng, (1, self._cries)) if recorded else self._synthetic("voice", synthetic_noises.voice, 0.15)
         x = played(rng, x, length, 1.3)
         return self._muffled(x) if muffled else x

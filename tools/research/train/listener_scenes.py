@@ -106,7 +106,7 @@ def _label(heart: Heart, times: Samples, targets: Samples, weights: Samples) -> 
 
 
 def _loudness(spectra: Spectra) -> Samples:
-    return uniform_filter1d(band_products(spectra, spectra, _HEART_BANDS), round(1.2 / HOP_S), axis=0)
+    return uniform_filter1d(band_products(spectra, spectra, _HEART_BANDS), round(2.4 / HOP_S), axis=0)
 
 
 def listener_scene(rng: Generator, library: Library, frames: int) -> Scene:

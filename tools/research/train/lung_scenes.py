@@ -34,7 +34,7 @@ class LungScenes:
         self._rng, self._library = rng, library
         lungs = [(r, recorded_lung(r)) for r in recordings if r.kind in ("lung", "chest")]
         sick = [any(any(stretch.holds) for stretch in lung.stretches) for _, lung in lungs]
-        self._sick = balanced((pair for pair, is_sick in zip(lungs, sick, strict=True) if is_sick), 0.75)
+        self._sick = balanced((pair for pair, is_sick in zip(lungs, sick, strict=True) if is_sick), 0.62)
         self._well = balanced((pair for pair, is_sick in zip(lungs, sick, strict=True) if not is_sick), 0.6)
 
     def _lung(self) -> Lung:
@@ -97,8 +97,11 @@ class LungScenes:
         rng, length, share = self._rng, steps * FRAMES * HOP, self._rng.random()
         shapes = 0, 0, *[(steps, len(Breathed))] * 2, (steps, _STRETCHES), *[(_STRETCHES, 2)] * 2
         scene = Scene(*(np.zeros(shape, np.float32) for shape in shapes))
-        if share < 0.22:
-            x, breathless = self._heart(length) if share < 0.12 else (self._noise(length), True)
+        if share < 0.24:
+            x, breathless = self._heart(length) if share < 0.15 else (self._noise(length), True)
+            if share < 0.06:  # a heart in a noisy room: most often, that of a crying child
+                voice = self._library.voice(length, rng.random() < 0.5, recorded_share=0.4)
+                x = against(x, 0) + against(voice if share < 0.04 else self._noise(length), rng.uniform(-10, 15))
             x = against(x, 0) + handling(rng, length)
             scene.weights[:] = 0.6 if breathless else 0.1
             scene.weights[:, SOUNDS] = scene.sureness[0] = 1 if breathless else 0.5

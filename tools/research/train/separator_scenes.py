@@ -22,7 +22,7 @@ TREBLE = 8  # the first band above 120 Hz: murmurs, wheezes and crackles lie the
 _PROMPT = np.hanning(2 * REACH) * (WINDOW / (2 * REACH)) ** 0.5
 # Each kind of scene, and its share.
 _KINDS = {
-    "heart lung": 0.22,
+    "heart lung": 0.245,
     "heart room": 0.11,
     "heart voice": 0.06,
     "heart hiss": 0.08,
@@ -30,7 +30,9 @@ _KINDS = {
     "heart lung voice": 0.08,
     "heart": 0.04,
     "raw-heart": 0.075,
-    "raw-lung": 0.17,
+    "raw-lung": 0.085,
+    "wheeze": 0.03,
+    "heart wheeze": 0.03,
     "lung room": 0.01,
     "lung voice": 0.015,
     "room": 0.005,
@@ -95,6 +97,11 @@ def separator_scene(rng: Generator, library: Library, frames: int) -> Scene:
     if "lung" in parts:
         corner_hz = rng.uniform(70, 90) if rng.random() < 0.8 else between(rng, 50, 160)
         lung = against(passed(library.lung(length, sick=0.1), "high", corner_hz, 4, True), snr_db())
+    if "wheeze" in parts:  # a loud, pure one is much like a cry or an alarm, and must still be kept
+        lung = against(
+            played(rng, library.wheezing_lung().samples, length, 1.15), rng.uniform(0, 24) * (len(parts) > 1)
+        )
+        rest += against(library.hiss(length), rng.uniform(30, 60))
     for name, source in (("room", library.room), ("voice", library.voice), ("hiss", library.hiss)):
         if name in parts:
             rest += against(source(length), snr_db() + 2 * (name == "hiss") + 4 * (len(parts) > 2))

@@ -73,8 +73,8 @@ def _states(beats: list[Beat]) -> Samples:
 
 
 def _floor(rng: Generator, x: Samples) -> Samples:
-    if rng.random() < 0.2:
-        return rng.standard_normal(len(x)) * rms(x) * gain(rng, -45, -22)
+    if rng.random() < 0.35:
+        return rng.standard_normal(len(x)) * rms(x) * gain(rng, -65, -22)
     return band_noise(rng, len(x), between(rng, 10, 40), between(rng, 50, 900)) * rms(x) * gain(rng, -50, -14)
 
 

@@ -37,7 +37,8 @@ class Wheezer:
         for hz in self._pitches_hz:
             bend = np.linspace(0, self._glide + rng.normal(0, 0.08), length) + rng.normal(0, 0.08)
             pitch = np.minimum(hz * np.exp(self._flutter * wander(rng, length, 0.1) + bend), 1500)
-            x += harmonics(rng, pitch, self._overtones, rng.uniform(0.8, 2.5)) * gain(rng, -6, 0)
+            # Only a snoring rhonchus is rich in overtones; at a higher pitch that is a voice.
+            x += harmonics(rng, pitch, self._overtones, rng.uniform(0.8, 2.5) + (hz > 230)) * gain(rng, -6, 0)
         return (
             x
             * swell(length, rng.uniform(0.15, 0.7), self._sharpness)
@@ -68,8 +69,8 @@ def add_within(rng: Generator, x: Samples, span: Span, sound: Wheezer | Crackler
     return start_s, start_s + length_s
 
 
-def breathing(rng: Generator) -> Breathing:
-    """Breaths at 5 to 90 a minute, with wheezes, rhonchi or crackles in about half."""
+def breathing(rng: Generator, wheezing: float = 0.4) -> Breathing:
+    """Breaths at 5 to 90 a minute, at times with crackles, and with a wheeze or rhonchi by the chance `wheezing`."""
     period = 60 / (between(rng, 10, 40) if rng.random() < 0.5 else rng.uniform(5, 90))
     low_hz, length = between(rng, 60, 300), _SECONDS * RATE
     high_hz = min(low_hz * between(rng, 1.5, 5), 1100)
@@ -83,8 +84,15 @@ def breathing(rng: Generator) -> Breathing:
     floor, unevenness = gain(rng, -45, -8), between(rng, 0.02, 0.15)
     made = Breathing(airs[0][::-1] * floor, [], [], [], [])
     added: list[tuple[Wheezer | Crackler, list[Span], float, Samples]] = []  # and the chance of it in each phase
-    if rng.random() < 0.4:
-        added.append((Wheezer(rng), made.wheezes, gain(rng, -5, 20), rng.choice([0, 0.9], 2) + np.array([0, 0.5])))
+    if rng.random() < wheezing:
+        added.append(
+            (
+                Wheezer(rng),
+                made.wheezes,
+                gain(rng, -5 + 10 * (wheezing == 1), 20),
+                rng.choice([0, 0.9], 2) + np.array([0, 0.5]),
+            )
+        )
     if rng.random() < 0.27:
         added.append((Crackler(rng), made.crackles, gain(rng, 13, 28), np.array([0.9, rng.choice([0, 0, 0.7])])))
     t = -rng.random() * period

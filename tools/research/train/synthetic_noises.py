@@ -31,11 +31,19 @@ def harmonics(rng: Generator, pitch_hz: Samples, count: int, fall: float) -> Sam
 def voice(rng: Generator) -> Samples:
     """Syllables of a man, a woman or a child, or a baby's cries."""
     x, pitch_hz, t = np.zeros(_LENGTH), between(rng, 95, 520), rng.random()
+    crying, waver, hoarseness = rng.random() < 0.5, between(rng, 0.01, 0.12), gain(rng, -55, -10)
+    pitch_hz = rng.uniform(300, 560) if crying else pitch_hz
     while t < _LENGTH / RATE:
-        length = int(between(rng, 0.1, 1.4 if pitch_hz > 300 else 0.45) * RATE)
-        sound = harmonics(rng, pitch_hz * np.exp(0.1 * wander(rng, length, 0.2)), 10, rng.uniform(0.3, 1.3))
-        sound += rng.standard_normal(length) * gain(rng, -30, -10)
-        add_at(x, coloured(rng, sound, 14) * swell(length, rng.uniform(0.15, 0.6), 0.8) * gain(rng, -8, 0), t)
+        length = int((between(rng, 0.3, 1.8) if crying else between(rng, 0.1, 0.45)) * RATE)
+        bend = waver * wander(rng, length, 0.2)
+        if crying:  # a cry rises and falls, and trembles
+            tremble = np.sin(2 * np.pi * rng.uniform(5, 11) / RATE * np.arange(length))
+            bend += (
+                rng.uniform(0.05, 0.3) * (swell(length, rng.uniform(0.2, 0.6), 1) - 0.6) + 0.03 * rng.random() * tremble
+            )
+        sound = harmonics(rng, pitch_hz * np.exp(bend), 10, rng.uniform(0.3, 1.3))
+        sound += rng.standard_normal(length) * hoarseness
+        add_at(x, coloured(rng, sound, 8) * swell(length, rng.uniform(0.15, 0.6), 0.8) * gain(rng, -8, 0), t)
         t += length / RATE + between(rng, 0.01, 1.2)
     return x
 
