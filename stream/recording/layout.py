@@ -9,6 +9,7 @@ import msgspec
 
 VERSION = 1
 MANIFEST, SETTINGS, INDEX, EVENTS = "recording.json", "settings.toml", "index.jsonl", "events.jsonl"
+WARNINGS = "warnings.jsonl"  # only if there were any
 INPUT = "input"
 
 _LONGEST_LINE = 1 << 16
@@ -37,6 +38,13 @@ class Mark(msgspec.Struct, omit_defaults=True):
     time: Annotated[float, msgspec.Meta(ge=0, le=1e11)]
     part: Annotated[int, msgspec.Meta(ge=1, le=2**31)] | None = None
     unrecorded: bool = False
+
+
+class Warned(msgspec.Struct):
+    """A warning about the signal, and the sample time at which it was first given."""
+
+    t: float
+    warning: str
 
 
 def track_name(track: str, part: int) -> str:

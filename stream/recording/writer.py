@@ -1,7 +1,7 @@
 """Turns the steps of a run into a recording's files."""
 
 from collections.abc import Sequence
-from contextlib import closing, suppress
+from contextlib import closing, nullcontext, suppress
 from importlib.metadata import version
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from stethos.dsp.stage import OUTPUTS, RATE
 from stethos.stream.live.sink import RunInfo, Step
 from stethos.stream.processing.settings import settings_toml
 from stethos.stream.recording.files import GrowingFile, Track
-from stethos.stream.recording.layout import EVENTS, INDEX, INPUT, MANIFEST, SETTINGS, Manifest, Mark
+from stethos.stream.recording.layout import EVENTS, INDEX, INPUT, MANIFEST, SETTINGS, WARNINGS, Manifest, Mark, Warned
 
 _LARGEST_FILE = 1 << 30  # bytes; some programs read a WAV file's size as a signed number
 _lines = msgspec.json.Encoder().encode_lines
@@ -28,6 +28,8 @@ class Writer:
         self._part_s = min(part_s, _LARGEST_FILE // (4 * channels * info.rate))
         self._tracks: dict[str, Track] = {}
         self._next_part, self._position = 1, 0
+        self._warnings: GrowingFile | None = None
+        self._warned: set[str] = set()
         about = {name: getattr(info, name) for name in ("bed", "run", "source", "simulated", "preset", "rate")}
         manifest = msgspec.json.encode(Manifest(stethos=version("stethos"), channels=channels, **about))
         for name, text in (
@@ -52,7 +54,7 @@ class Writer:
             raise
 
     def close(self) -> None:
-        with closing(self._events), closing(self._index):
+        with closing(self._events), closing(self._index), closing(self._warnings) if self._warnings else nullcontext():
             self._break_off()
 
     def _stretch(self, frame: int, steps: list[Step]) -> None:
@@ -76,11 +78,20 @@ class Writer:
             samples = np.concatenate([step.output.audio[name] for step in steps])
             self._tracks[name].write(steps[0].output.first_sample[name], samples[:, None])
         self._events.append(_lines([event for step in steps for event in step.output.events]))
+        self._note_warnings(steps)
         end = frame + sum(map(len, inputs))
         if isinstance(gap := steps[-1].input, Gap):
             self._break_off()
             mark(end := end + gap.frames)
         self._position = end
+
+    def _note_warnings(self, steps: list[Step]) -> None:
+        for step in steps:
+            for warning in step.output.warnings:
+                if warning not in self._warned:
+                    self._warnings = self._warnings or GrowingFile(self._folder / WARNINGS)
+                    self._warnings.append(_lines([Warned(round(step.t, 4), warning)]))
+                    self._warned.add(warning)
 
     def _break_off(self) -> None:
         tracks, self._tracks = self._tracks.values(), {}

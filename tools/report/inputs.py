@@ -16,7 +16,7 @@ from stethos.tools.report.stored_run import StoredRun
 from stethos.tools.report.subject import About, Subject, about_sound
 from stethos.tools.sources import open_sound, reference_of
 
-# A shorter run takes seconds to process, which also brings back the warnings about its signal.
+# A shorter run takes seconds to process, and so gains from whatever Stethos has learned since.
 _AFRESH_UP_TO_S = 600
 
 

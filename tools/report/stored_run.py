@@ -9,12 +9,12 @@ from stethos.dsp.findings import FINDINGS
 from stethos.dsp.stage import OUTPUTS, RATE
 from stethos.stream.processing.processor import Output
 from stethos.stream.recording import Recording
-from stethos.stream.recording.layout import EVENTS, INPUT, read_lines, track_name
+from stethos.stream.recording.layout import EVENTS, INPUT, WARNINGS, Warned, read_lines, track_name
 from stethos.tools.report.stored import marks_of
 from stethos.tools.report.subject import about_sound
 from stethos.tools.report.tracks import Audio, as_outputs, open_tracks
 
-_NOTE = "These are the findings that the run gave live. Its warnings about the signal were not stored."
+_NOTE = "These are the findings that the run gave live."
 
 
 class StoredRun:
@@ -28,7 +28,11 @@ class StoredRun:
         self.lack = self._survey(recording.rate)
 
     def outputs(self) -> Iterator[Output]:
-        events = read_lines(self._folder / EVENTS, Event, self.about.warnings.append)
+        warn = self.about.warnings.append
+        if (self._folder / WARNINGS).is_file():
+            for line in read_lines(self._folder / WARNINGS, Warned, warn):
+                warn(f"first at {self.about.clock.words(min(max(line.t, 0), self._length / RATE))}: {line.warning}")
+        events = read_lines(self._folder / EVENTS, Event, warn)
         return as_outputs(OUTPUTS, self._blocks(), events, self._length)
 
     def _survey(self, rate: int) -> str | None:

@@ -1,5 +1,6 @@
 import json
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -128,7 +129,7 @@ def test_stored_outputs_hold_every_block_and_event_once(stretches, times):
     assert [e for output in outputs for e in output.events] == [e for e in events if -1 <= e.t <= end / 4000 + 2]
 
 
-def record(folder, rate, blocks):
+def record(folder, rate, blocks, warnings=()):
     """Gives the outputs of a run that is stored in parts of 3 s."""
     processor, recorder, outputs = Processor(rate), Recorder(folder, 3), []
     recorder.open(RunInfo("bed", "run", "a test", False, rate, False, "bedside", Settings()))
@@ -138,7 +139,7 @@ def record(folder, rate, blocks):
             outputs.append(processor.skip(block.frames))
         else:
             outputs.append(processor.process(block) if len(block) else processor.flush())
-        recorder.write(Step(block, outputs[-1], t, 1e9 + t))
+        recorder.write(Step(block, replace(outputs[-1], warnings=warnings * (t > 0)), t, 1e9 + t))
     recorder.close()
     recorder._thread.join()
     return outputs
@@ -152,3 +153,11 @@ def test_a_run_is_read_back_as_it_was_live(tmp_path):
     stored = Study(run.outputs())
     assert (stored.findings, stored.counts, stored.duration_s) == (live.findings, live.counts, live.duration_s)
     np.testing.assert_equal(stored.outline.ranges, live.outline.ranges)
+
+
+def test_a_run_keeps_each_warning_about_its_signal_once(tmp_path):
+    record(tmp_path / "run", 4000, np.split(SimulatedPatient().render(6).samples, 3), ("too loud",))
+    run = StoredRun(Recording(tmp_path / "run"))
+    run.outputs()
+    (warning,) = run.about.warnings
+    assert warning.endswith("(0:00:02 from the start): too loud")
