@@ -14,6 +14,7 @@ _SETTLING = 24  # steps at the start, in which the listener has heard too little
 _WEIGHTS = np.array([0.6, 1.0])  # of any breath sound, and of breathing in, which comes only once in a breath
 _ALIKE = 0.25  # the correlation from one breath to the next that a rate needs
 _NEARLY = 0.7  # a shorter delay that matches this nearly as well is the breath, and the longer one is several
+_STILL = 0.35  # the same, for the delay that was found last time
 _SEEN = 2.3  # breaths that must have gone by
 
 
@@ -28,7 +29,7 @@ def _likeness(traces: Samples) -> Samples:
     return products[:count] / (np.sqrt(np.abs(early * late)) + 0.05 * energy[-1] + 0.002 * count)
 
 
-def _period_s(traces: Samples) -> float | None:
+def _period_s(traces: Samples, before_s: float) -> float | None:
     likeness = _likeness(traces)[: int(min(len(traces) / _SEEN, 60 * _LEEWAY**2 / SLOWEST_PER_MIN / STEP_S))]
     rises = np.diff(likeness) > 0
     peaks = np.flatnonzero(rises[:-1] & ~rises[1:]) + 1
@@ -36,7 +37,8 @@ def _period_s(traces: Samples) -> float | None:
     if not len(peaks) or likeness[peaks].max() < _ALIKE:
         return None
     best = peaks[likeness[peaks].argmax()]
-    first = peaks[likeness[peaks] >= _NEARLY * likeness[best]][0]
+    nearly = np.where(np.abs(peaks * STEP_S - before_s) < 0.2 * before_s, _STILL, _NEARLY)
+    first = peaks[likeness[peaks] >= nearly * likeness[best]][0]
     # Breaths differ in length, so the middle of the hump is nearer to their mean than its top is.
     delays = np.arange(int(0.7 * first), min(int(1.35 * first) + 1, len(likeness)))
     weights = np.maximum(likeness[delays] - 0.3 * likeness[first], 0)
@@ -62,7 +64,8 @@ class BreathingRate:
 
     def renewed(self) -> float | None:
         """The rate, worked out afresh."""
-        period_s = _period_s(np.array(self._steps)) if len(self._steps) * STEP_S > 4 else None
+        before_s = 60 / self.per_min if self.per_min else 0.0
+        period_s = _period_s(np.array(self._steps), before_s) if len(self._steps) * STEP_S > 4 else None
         rate = 60 / period_s if period_s else 0.0
         self.per_min = round(rate, 1) if SLOWEST_PER_MIN / _LEEWAY <= rate <= FASTEST_PER_MIN * _LEEWAY else None
         return self.per_min

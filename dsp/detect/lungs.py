@@ -11,7 +11,6 @@ from stethos.dsp.detect.spans import Span, SpanFinder
 from stethos.dsp.detect.steady import Steady
 from stethos.dsp.events import Event
 from stethos.dsp.findings import Verdict
-from stethos.dsp.learned.lung_listener import STEP_S
 from stethos.dsp.stage import RATE
 
 NO_TREBLE = (
@@ -26,7 +25,6 @@ _BREATHS, _BREATH_S = 2, 0.8  # that must have been heard before a sound can be 
 _LOST_AFTER_S = (5.0, 13.0)  # with no breath sound: twice the recent breaths' spacing, but within these
 _LEAST_TREBLE = 10 ** (-42 / 10)
 _CLIPPED_GRACE_S = 1.5
-_SMOOTHING = 1 - math.exp(-STEP_S / 1.0)
 
 
 class LungDetector:
@@ -37,7 +35,7 @@ class LungDetector:
         self._verdicts = {kind: Steady[Verdict]("unknown", 1.0) for kind in _ENOUGH}
         self._rate = BreathingRate()
         self._trebles: deque[float] = deque(maxlen=3)
-        self._lung = self._lost_at = self._unclipped_at = 0.0
+        self._sounded_at = self._lost_at = self._unclipped_at = 0.0
         self._no_treble = self.heard = False
 
     def findings(self) -> dict[str, Any]:
@@ -49,7 +47,6 @@ class LungDetector:
     def hear(self, t: float, chances: list[float], events: list[Event]) -> None:
         """Take the listener's chances for the step at `t`."""
         wheeze, crackles, breath, inhaling, lung = chances  # in the order of `Breathed`
-        self._lung += _SMOOTHING * (lung - self._lung)
         self._rate.push(breath, inhaling)
         gate = min(2 * lung, 1)
         for (kind, finder), chance in zip(self._finders.items(), (wheeze, crackles, breath), strict=True):
@@ -66,7 +63,8 @@ class LungDetector:
         breaths = self._recent["breath"]
         spacing_s = (breaths[-1].start_s - breaths[0].start_s) / (len(breaths) - 1) if len(breaths) > 1 else math.inf
         wait_s = max(2 * spacing_s, 3 * span.duration_s, 1.3 * 60 / (self._rate.per_min or math.inf), _LOST_AFTER_S[0])
-        self._lost_at = max(self._lost_at, span.start_s + span.duration_s + min(wait_s, _LOST_AFTER_S[1]))
+        self._sounded_at = span.start_s + span.duration_s
+        self._lost_at = max(self._lost_at, self._sounded_at + min(wait_s, _LOST_AFTER_S[1]))
         if kind == "wheeze":
             fields["frequency_hz"] = round(wheeze_pitch_hz(sound), 1)
         elif kind == "breath":
@@ -78,8 +76,11 @@ class LungDetector:
         )
 
     def judge(self, t: float, clipped: bool) -> None:
+        breaths = self._recent["breath"]
+        # Only a newer sound can put an old one out of date: silence says nothing.
+        since_s = self._sounded_at - _RECENT_S
         for spans in self._recent.values():
-            while spans and spans[0].start_s < t - _RECENT_S:
+            while spans and spans[0].start_s < since_s:
                 spans.popleft()
         if not clipped:
             self._unclipped_at = t
@@ -90,7 +91,6 @@ class LungDetector:
             self._rate.forget()
             self._trebles.clear()
             self._lost_at = 0.0
-        breaths = self._recent["breath"]
         breathing = len(breaths) >= _BREATHS and sum(span.duration_s for span in breaths) >= _BREATH_S
         self.heard = breathing
         for kind, steady in self._verdicts.items():

@@ -4,7 +4,6 @@ import math
 from collections import deque
 
 import numpy as np
-from msgspec.structs import replace
 
 from stethos.dsp.detect.beats import LONGEST_SYSTOLE_S
 from stethos.dsp.detect.history import History
@@ -16,10 +15,11 @@ from stethos.dsp.learned.layers import Weights
 from stethos.dsp.stage import RATE
 
 # A sound's strength must reach the first; or the second, once two of the last six beats have reached the third.
-_ALONE, _EXPECTED, _HINT = 0.5, 0.15, 0.3
+_ALONE, _EXPECTED, _HINT = 0.6, 0.22, 0.5
 _DELAYS_S = (0.085, 0.235)  # after S2; anything sooner is a split S2 or an opening snap
 _SNAP_S, _SNAP_HZ = 0.125, 130  # and so is a sound that is both this early and this high
 _S4_S, _S4_SHARE = 0.18, 0.6  # a sound both this late and this far through diastole is an S4
+_FAINTEST_DB = -23  # against S1; a fainter sound is an S3 only if it is plainly one
 _QUIET_DB = -12  # in noise, the typical diastole must lie this far below S2 for "absent" to mean anything
 _STALE_S = 4.0  # with no S2 for this long, the beats counted are too old to judge by
 _BEATS, _ENOUGH = 12, 4
@@ -29,7 +29,7 @@ _SLOPE = np.linspace(-1, 1, RATE // 10) / np.linalg.norm(np.linspace(-1, 1, RATE
 
 class S3Detector:
     def __init__(self, sound: History, weights: Weights) -> None:
-        self._sound, self._s1_s, self._s1_power = sound, -math.inf, 1.0
+        self._sound, self._s1_s, self._s1_power = sound, -math.inf, 0.0
         self._evidence, self._finder = S3Evidence(sound), PeakFinder(_EXPECTED)
         self._hidden, self._out = weights["hidden"].astype(float), weights["out"][:, 0].astype(float)
         self._found: deque[bool] = deque(maxlen=_BEATS)
@@ -44,7 +44,7 @@ class S3Detector:
 
     def after_s1(self, t: float) -> None:
         self._diastole_s = t - self._evidence.s2_s
-        self._s1_s, self._s1_power = t, self._power(t)
+        self._s1_s = t
 
     def _power(self, t: float) -> float:
         """The greatest over any 20 ms of the sound at `t`, once sway is taken out."""
@@ -54,6 +54,7 @@ class S3Detector:
         return float((sums[RATE // 50 :] - sums[: -RATE // 50]).max()) + 1e-300
 
     def after_s2(self, t: float) -> None:
+        self._s1_power = self._power(self._s1_s) if t - self._s1_s < LONGEST_SYSTOLE_S else 0.0
         self._evidence.after_s2(t)
         self._found.append(False)
         self._hinted.append(False)
@@ -73,14 +74,15 @@ class S3Detector:
         frequency_hz = round(picture.frequency_hz(delay_s), 1)
         if delay_s < _SNAP_S and frequency_hz > _SNAP_HZ:
             return []
+        level_db = round(10 * math.log10(self._power(peak.t) / self._s1_power), 1) if self._s1_power else None
+        if level_db is not None and level_db < _FAINTEST_DB and peak.strength < _ALONE:
+            return []
         self._found[-1] = peak.strength >= _ALONE or sum(self._hinted) - self._hinted[-1] >= 2
         self._hinted[-1] |= peak.strength >= _HINT
         if not self._found[-1]:
             return []
-        event = Event("s3", round(peak.t, 4), round(peak.strength, 2), None, round(1000 * delay_s, 1), frequency_hz)
-        if self._evidence.s2_s - self._s1_s > LONGEST_SYSTOLE_S:  # this beat's S1 was not heard
-            return [event]
-        return [replace(event, level_db=round(10 * math.log10(self._power(peak.t) / self._s1_power), 1))]
+        measures = {"delay_ms": round(1000 * delay_s, 1), "frequency_hz": frequency_hz, "level_db": level_db}
+        return [Event("s3", round(peak.t, 4), round(peak.strength, 2), **measures)]  # type: ignore[arg-type]
 
     def verdict(self, t: float, current: Verdict, noisy: bool) -> Verdict:
         """An S3 that is heard beat after beat counts in noise too. Not hearing one counts only in a quiet diastole."""

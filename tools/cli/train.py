@@ -28,6 +28,7 @@ def train(
         Path | None,
         typer.Option(metavar="DIR", help="Go on from the weights in DIR, or the shipped ones if it has none."),
     ] = None,
+    validate: Annotated[bool, typer.Option(help="Set a seventh of the subjects aside, and score on them.")] = True,
 ) -> None:
     """Train the networks of the bedside preset again, and validate them. Takes about four hours on one core."""
     if not 0 < scale <= 100:
@@ -45,6 +46,11 @@ def train(
         if (path := out / f"{part}.npz").exists() and not progress_of(path).exists():
             raise ValueError(f"{path} exists. Name the other parts with --only, or give another --out.")
     fit, held = read_corpus(folder, leave_out)
+    if not validate:
+        fit, held = (
+            fit + [one for one in held if one.source != leave_out],
+            [one for one in held if one.source == leave_out],
+        )
     if not fit:
         raise ValueError(f"{folder} has nothing to fit. List recordings of 1 s or more, with `train` as their split.")
     say(f"Fitting to {len(fit)} recordings; {len(held)} are set aside.")

@@ -13,7 +13,7 @@ from stethos.dsp.stage import RATE, Samples
 from stethos.tools.research.corpus import DIASTOLE, S1, S2, SYSTOLE
 from stethos.tools.research.train.hearts import Heart, embellished
 from stethos.tools.research.train.instruments import digitised, instrument
-from stethos.tools.research.train.library import Library, pick
+from stethos.tools.research.train.library import Library, pick, played
 from stethos.tools.research.train.mishaps import against, handling, level_changes
 from stethos.tools.research.train.shaping import band_noise, between, looped, passed, rms, wander
 from stethos.tools.research.train.unsegmented import varied
@@ -130,6 +130,8 @@ def listener_scene(rng: Generator, library: Library, frames: int) -> Scene:
             snr_db = rng.normal(6, 6)
             other += against(_interference(rng, library, length), snr_db)
             weights[:, MURMURS] *= np.where(targets[:, MURMURS], np.clip((snr_db - 2) / 18, 0.1, 1), 1)
+        elif rng.random() < 0.3:  # faint breath, which in a long diastole sounds much like a murmur
+            other += against(played(rng, library.synthetic_lung().samples, length, 1.2), rng.uniform(12, 32))
         if rng.random() < 0.18:  # muscle and friction, whose random bumps look like third sounds
             low_hz, snr_db = between(rng, 18, 60), rng.uniform(0, 22)
             bumps = band_noise(rng, length, low_hz, low_hz * between(rng, 1.5, 3))
