@@ -7,7 +7,7 @@ caller owns. It allocates nothing. That lets numba leave out reference counting,
 from collections.abc import Callable
 from typing import Any
 
-from numba.types import unliteral
+from numba.core.types.misc import unliteral
 
 from stethos.dsp.compiled import njit
 

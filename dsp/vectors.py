@@ -1,4 +1,4 @@
-"""Vectors of 64 bytes for kernels: 16 floats or 8 doubles, on any processor.
+"""Vectors of 64 bytes for kernels: 16 floats or integers, or 8 doubles, on any processor.
 
 The compiler vectorises a plain loop well when it is long. Ours are short, and their set-up costs more than their work.
 A loop written with these keeps its sums in registers, and compiles in a fraction of the time. They take + - * and /,
@@ -27,9 +27,10 @@ _FUSED = ("contract",)  # a product and the sum that follows may be one instruct
 @cache
 def reads_half_floats() -> bool:
     """Whether `load` may be given 16-bit floats: x86 has the instruction since 2012, and 64-bit ARM always."""
-    if config.CPU_NAME or config.CPU_FEATURES is not None:  # the code is compiled for some other processor
+    told = vars(config)
+    if told["CPU_NAME"] or told["CPU_FEATURES"] is not None:  # the code is compiled for some other processor
         return False
-    return platform.machine().lower() in ("arm64", "aarch64") or (bool(config.ENABLE_AVX) and "+f16c" in _features())
+    return platform.machine().lower() in ("arm64", "aarch64") or (bool(told["ENABLE_AVX"]) and "+f16c" in _features())
 
 
 def _features() -> str:
@@ -40,7 +41,7 @@ def _features() -> str:
 
 
 class Vector(types.Type):
-    def __init__(self, element: types.Number) -> None:
+    def __init__(self, element: types.Float | types.Integer) -> None:
         self.element, self.lanes = element, 512 // element.bitwidth
         super().__init__(f"Vector({element})")
 
@@ -53,7 +54,8 @@ class _Model(models.PrimitiveModel):
 
 def intrinsic(definition: Callable[..., Any]) -> Any:
     """As numba's, and marked as a kernel of this file is, so that a change here renews the kernels that use it."""
-    made, like = numba_intrinsic(definition), njit(definition)
+    made: Any = numba_intrinsic(definition)
+    like = njit(definition)
     made.source_digest, made.py_func, made.targetoptions = getattr(like, "source_digest", None), definition, {}
     return made
 

@@ -43,7 +43,7 @@ def affine(
     steps: NDArray[np.int8], scales: Floats, x: Floats, whole: NDArray[np.int16], out: Floats, at: int, least: float
 ) -> None:
     """Put max(least, x @ matrix + bias) in `out`, from `at` on. `whole` is room for `x` as 16-bit integers."""
-    pairs, width, largest = steps.shape[1], len(steps) * PANEL, 0
+    pairs, width, largest = steps.shape[1], len(steps) * PANEL, np.int32(0)
     for i in range(len(x)):  # positive floats order as their bits do, and the maximum of integers vectorises
         bits = np.float32(abs(x[i] * item(scales, 2 * width + i))).view(np.int32)
         largest = bits if bits > largest else largest

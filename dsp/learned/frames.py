@@ -7,9 +7,10 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
+from stethos.dsp.arrays import aligned_zeros
 from stethos.dsp.kernels import fast_kernel, fast_part
 from stethos.dsp.stage import RATE, Samples
-from stethos.dsp.vectors import DOUBLES, load, store
+from stethos.dsp.vectors import DOUBLES, item, load, spread, store
 
 WINDOW = 256  # 64 ms
 HOP = 64  # 16 ms
@@ -18,7 +19,12 @@ HOP_S = HOP / RATE
 # Hann, not its square root: rumble can be 50 dB above a murmur, and must not leak into the murmur's bins.
 TAPER = np.hanning(WINDOW + 1)[:-1]
 _SYNTHESIS = TAPER * HOP / np.sum(TAPER**2)
-# A real frame is transformed as half as many complex numbers. numpy's FFT takes ten times as long to call.
+# The transforms are our own, since numpy's take ten times as long to call. Forwards, a frame is a square of 16 by 16.
+_SIDE = 2 * DOUBLES
+_ANGLES = -2 * np.pi * np.outer(np.arange(_SIDE), np.arange(_SIDE))
+_SIDE_COS, _SIDE_SIN = np.cos(_ANGLES / _SIDE), np.sin(_ANGLES / _SIDE)
+_TWIDDLE_COS, _TWIDDLE_SIN = np.cos(_ANGLES / WINDOW), np.sin(_ANGLES / WINDOW)
+# Backwards, it is half as many complex numbers.
 _HALF = WINDOW // 2
 _REVERSED = np.array([int(f"{n:0{_HALF.bit_length() - 1}b}"[::-1], 2) for n in range(_HALF)])
 _COS, _SIN = np.cos(np.pi * np.arange(BINS) / _HALF), -np.sin(np.pi * np.arange(BINS) / _HALF)
@@ -48,13 +54,13 @@ def spectra_of(frames: Samples, taper: Samples = TAPER, slope: bool = False) -> 
     """The spectrum of each row, or of its slope, under `taper`."""
     if frames.shape[-1] != WINDOW:
         raise ValueError(f"a frame must have {WINDOW} samples, not {frames.shape[-1]}")
-    rows = np.require(frames, np.float64, "CW").reshape(-1, WINDOW)  # the one form that is compiled
+    rows = np.require(frames, np.float64, ["C", "W"]).reshape(-1, WINDOW)  # the one form that is compiled
     return once(plan_spectra, rows, taper, slope).reshape(*frames.shape[:-1], BINS)
 
 
 def plan_spectra(calls: Calls, frames: Samples, taper: Samples = TAPER, slope: bool = False) -> Spectra:
     spectra = np.empty((len(frames), BINS), np.complex128)
-    calls.append(partial(_transform, frames, taper, slope, np.empty(WINDOW), spectra))
+    calls.append(partial(_transform, frames, taper, slope, aligned_zeros((3, WINDOW)), spectra))
     return spectra
 
 
@@ -75,20 +81,36 @@ def _butterflies(z: Samples) -> None:
 
 
 @fast_kernel
-def _transform(frames: Samples, taper: Samples, slope: bool, z: Samples, out: Spectra) -> None:
+def _transform(frames: Samples, taper: Samples, slope: bool, work: Samples, out: Spectra) -> None:
+    """Bin c + 16 d is the transform along each row, at d, of the transform down each column, at c."""
+    x, reals, imags, side = work[0], work[1], work[2], work.shape[1] // _SIDE  # a constant would be unrolled
     for i in range(len(frames)):
-        before = 0.0
-        for n in range(len(z)):
-            z[2 * _REVERSED[n >> 1] + (n & 1)] = (frames[i, n] - slope * before) * taper[n]
-            before = frames[i, n]
-        _butterflies(z)
-        for k in range(out.shape[1]):
-            a, b = 2 * k % WINDOW, (WINDOW - 2 * k) % WINDOW
-            real, imag = z[a + 1] + z[b + 1], z[b] - z[a]  # of the odd samples' spectrum
-            out[i, k] = complex(
-                (z[a] + z[b] + real * _COS[k] - imag * _SIN[k]) / 2,
-                (z[a + 1] - z[b + 1] + real * _SIN[k] + imag * _COS[k]) / 2,
-            )
+        x[0] = frames[i, 0] * taper[0]
+        for n in range(1, len(x)):
+            x[np.uint64(n)] = (item(frames[i], n) - slope * item(frames[i], n - 1)) * item(taper, n)
+        for at in range(0, len(x), DOUBLES):
+            real = imag = spread(0.0)
+            for a in range(side):
+                column = load(x, a * _SIDE + (at & DOUBLES))
+                real += item(_SIDE_COS, (at & -_SIDE) + a) * column
+                imag += item(_SIDE_SIN, (at & -_SIDE) + a) * column
+            cos, sin = load(_TWIDDLE_COS, at), load(_TWIDDLE_SIN, at)
+            store(reals, at, real * cos - imag * sin)
+            store(imags, at, real * sin + imag * cos)
+        highest = 0.0
+        for c in range(side):
+            real = imag = less = more = spread(0.0)
+            for b in range(side):
+                cos, sin = load(_SIDE_COS, b * _SIDE), load(_SIDE_SIN, b * _SIDE)
+                re, im = item(reals, c * _SIDE + b), item(imags, c * _SIDE + b)
+                real, less, imag, more = real + re * cos, less + im * sin, imag + re * sin, more + im * cos
+            store(x, c * _SIDE, real - less)
+            store(x, c * _SIDE + DOUBLES, imag + more)
+            highest += item(reals, c) * (1 - 2 * (c & 1))
+        for k in range(out.shape[1] - 1):
+            at = (k & _SIDE - 1) * _SIDE + k // _SIDE
+            out[i, k] = complex(item(x, at), item(x, at + DOUBLES))
+        out[i, BINS - 1] = highest
 
 
 class Framer:

@@ -165,9 +165,10 @@ class Processor:
     def _output(self, block: Block) -> Output:
         audio, signals, first_sample, fed, events = {}, block.signals, self._sent.copy(), self._fed, block.events
         for name, first in first_sample.items():
-            samples = np.asarray(signals.get(name, ())).astype(np.float32)
-            audio[name] = samples = samples[: fed - first] if len(samples) > fed - first else samples
-            self._sent[name] = first + len(samples)
+            samples = np.array(signals[name], np.float32) if name in signals else np.zeros(0, np.float32)
+            if (count := len(samples)) > fed - first:  # padding
+                samples, count = samples[: fed - first], fed - first
+            audio[name], self._sent[name] = samples, first + count
         if events and self._origin:
             events = [replace(event, t=round(event.t + self._origin / RATE, 4)) for event in events]
         return Output(audio, first_sample, events, block.findings, block.warnings)

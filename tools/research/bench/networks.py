@@ -1,7 +1,6 @@
 """How near the networks come to what this processor can compute, and to what it can fetch."""
 
 import time
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -58,9 +57,9 @@ def run(quick: bool) -> None:
     fetched = sum(each[name] * size / _FETCH_FRAMES[name] for name, size in sizes.items())
     store = aligned_zeros((sum(each[name] * size for name, size in sizes.items()) // 4,), np.float32)
     store[:] = 0.5
-    frames = Framer().push(SimulatedPatient(wheeze=True).render(1).samples[:, 0])
+    frames = Framer().push(SimulatedPatient(wheeze=True).render(1).samples[:, 0].astype(float))
     live, file = _calls(frames[:1], 2, frames[:2]), _calls(frames[:_FILE_FRAMES], 1, frames[:_FILE_FRAMES])
-    jobs = [[partial(_multiply, store)], [partial(_fetch, store)], live, file]
+    jobs: list[Calls] = [[partial(_multiply, store)], [partial(_fetch, store)], live, file]
     multiply_s, fetch_s, live_s, file_s = np.min([list(map(_seconds, jobs)) for _ in range(2 if quick else 15)], axis=0)
     per_s, bytes_per_s = _ROUNDS * _SUMS * FLOATS / multiply_s, store.nbytes / fetch_s
 
@@ -86,7 +85,7 @@ def _calls(separated: Samples, repeats: int, heard: Samples) -> Calls:
     return [call for call in calls if isinstance(call, partial) and call.func in _KERNELS]
 
 
-def _seconds(calls: list[Callable[[], object]]) -> float:
+def _seconds(calls: Calls) -> float:
     for call in calls:
         call()
     start = time.process_time()

@@ -26,7 +26,8 @@ def speech(rng: np.random.Generator, count: int) -> Samples:
     out, start = np.zeros(count + RATE), 0
     while start < count:
         length = round(rng.uniform(0.1, 0.3) * RATE)
-        pitch = np.linspace(*rng.uniform(110, 220) * rng.uniform(0.9, 1.1, 2), length)
+        first_hz, last_hz = rng.uniform(110, 220) * rng.uniform(0.9, 1.1, 2)
+        pitch = np.linspace(first_hz, last_hz, length)
         source = np.diff(np.floor(np.cumsum(pitch) / RATE), prepend=0) + 0.03 * rng.standard_normal(length)
         formants = (rng.uniform(low, high) for low, high in ((300, 800), (900, 1400), (1500, 1900)))
         voice = sum(signal.lfilter(*signal.iirpeak(hz, 5, RATE), source) / k for k, hz in enumerate(formants, 1))
