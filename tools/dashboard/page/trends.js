@@ -97,7 +97,7 @@ function newLane(row) {
 function summary(row, bins) {
   const { value, low, high } = together(bins);
   if (value === null) return row.name === "s3_level_db" && bins.some(({ known }) => known) ? "None measured" : "Not known";
-  if (isShare(row)) return `${value > 0 && value < 1 ? "Under 1" : words.whole(value)}${row.unit}`;
+  if (isShare(row)) return words.percent(value) + row.unit;
   return `${[...new Set([low, high].map(words.whole))].join(" to ")} ${row.unit}`;
 }
 

@@ -58,6 +58,8 @@ export function whyNoRate(bed, group) {
 // A dash would be a flat line.
 export const rate = (perMin) => (perMin > 0 && perMin < 1000 ? [perMin.toFixed(0), "plain"] : ["?", "unknown"]);
 export const whole = (number) => String(Math.round(number) || 0).replace("-", "−");
+// Rounding must not turn "seldom" into "never", or "nearly always" into "always".
+export const percent = (share) => (share > 0 && share < 1 ? "Under 1" : share > 99 && share < 99.999 ? "Over 99" : whole(share));
 export const lasting = (seconds) => `${seconds.toFixed(seconds < 0.095 ? 2 : 1)} s`;
 export const span = (seconds) => (seconds < 3600 ? `${seconds / 60} min` : `${seconds / 3600} h`);
 export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
