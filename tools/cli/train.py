@@ -47,10 +47,8 @@ def train(
             raise ValueError(f"{path} exists. Name the other parts with --only, or give another --out.")
     fit, held = read_corpus(folder, leave_out)
     if not validate:
-        fit, held = (
-            fit + [one for one in held if one.source != leave_out],
-            [one for one in held if one.source == leave_out],
-        )
+        fit += [one for one in held if one.source != leave_out]
+        held = [one for one in held if one.source == leave_out]
     if not fit:
         raise ValueError(f"{folder} has nothing to fit. List recordings of 1 s or more, with `train` as their split.")
     say(f"Fitting to {len(fit)} recordings; {len(held)} are set aside.")

@@ -95,7 +95,10 @@ def _label(heart: Heart, times: Samples, targets: Samples, weights: Samples) -> 
             weights[:, Heard.S3] *= 1 if heart.states is None else state > 0
     else:
         weights[:, Heard.S3] = (state > 0) & (state != DIASTOLE) & (targets[:, Heard.S2] < 0.01)
-    for output, murmur in enumerate((heart.systolic_murmur, heart.diastolic_murmur), MURMURS.start):
+    for output, murmur in (
+        (Heard.SYSTOLIC_MURMUR, heart.systolic_murmur),
+        (Heard.DIASTOLIC_MURMUR, heart.diastolic_murmur),
+    ):
         if murmur is not None:
             targets[:, output] = murmur
             weights[:, output] = heart.sureness * (
