@@ -30,7 +30,7 @@ class ArraySound:
             )
         if np.ma.is_masked(samples):
             given = np.where(np.ma.getmaskarray(samples), np.nan, given)
-        self._samples = given.reshape(len(given), -1)
+        self._samples: np.ndarray = given.reshape(len(given), -1)
         self.frames: int | None = len(given)
         self.channels: int = self._samples.shape[1]
         check_format(self.name, rate, self.channels)
