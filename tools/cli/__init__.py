@@ -45,9 +45,15 @@ _COMMANDS = (
     bench.bench,
 )
 
+
+def _first_sentence(command: object) -> str:
+    """For the list of commands, which would otherwise cut it at the end of the line."""
+    return (command.__doc__ or "").partition(".")[0] + "."
+
+
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for _command in _COMMANDS:
-    app.command()(_command)
+    app.command(short_help=_first_sentence(_command))(_command)
 
 
 def _show_version(wanted: bool) -> None:

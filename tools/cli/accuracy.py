@@ -18,7 +18,7 @@ def accuracy(
     jobs: Annotated[int, typer.Option(metavar="N", min=1, max=61, help="How many recordings to play at once.")] = 1,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object a line, not tables.")] = False,
 ) -> None:
-    """Measure the default preset on labelled recordings: the figures of the model card, by collection."""
+    """Measure the default preset on labelled recordings. Gives the model card's figures, by collection."""
     from stethos.tools.research.accuracy import check_sections, score, tables
     from stethos.tools.research.corpus import read_recordings
 

@@ -22,7 +22,7 @@ def classify(
     config: Config = None,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same networks.")] = 0,
 ) -> None:
-    """Compare wavelet only, VWG and VGW by the published murmur classifier, leaving out one child at a time."""
+    """Run the published murmur classifier. Compares wavelet only, VWG and VGW, leaving out one child at a time."""
     import numpy as np
 
     from stethos.stream.processing.settings import load_settings

@@ -38,9 +38,9 @@ def evaluate(
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same mixtures.")] = 0,
     as_json: Annotated[bool, typer.Option("--json", help="Print one JSON object a line, not a table.")] = False,
 ) -> None:
-    """Mix clean recordings with noise, and report how well each preset recovers them.
+    """Score how well each preset recovers sound from noise.
 
-    --noise, --snr, --preset and --compare may each be repeated.
+    Clean recordings are mixed with it. --noise, --snr, --preset and --compare may each be repeated.
     """
     import numpy as np
 

@@ -32,7 +32,7 @@ def tune(
     seconds: Annotated[float, typer.Option(min=1, max=600, help="The most of each recording to use.")] = 30,
     seed: Annotated[int, typer.Option(min=0, help="The same seed gives the same search.")] = 0,
 ) -> None:
-    """Find the best λ or μ for the rls preset, and write settings for --config."""
+    """Find the best λ or μ for the rls preset. Writes settings for --config."""
     from stethos.dsp.stage import RATE
     from stethos.stream.processing.settings import load_settings, settings_toml
     from stethos.tools.offline import check_new_file, read_start

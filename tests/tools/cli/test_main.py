@@ -17,6 +17,12 @@ def test_the_version_is_shown(stethos):
     assert re.fullmatch(r"stethos \d+\.\d+\.\d+\n", stethos("--version", check=True).stdout)
 
 
+def test_the_list_of_commands_cuts_no_description_short(stethos):
+    listed = stethos("--help", check=True).stdout.partition("Commands:")[2].strip().splitlines()
+    assert len(listed) >= len(app.registered_commands)
+    assert [line for line in listed if line.endswith("...")] == []
+
+
 def test_the_page_of_commands_names_each_and_the_options_of_those_it_describes(stethos):
     page = PAGE.read_text()
     assert all(f"`{command.callback.__name__}`" in page for command in app.registered_commands)
