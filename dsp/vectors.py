@@ -42,7 +42,7 @@ def _features() -> str:
 
 class Vector(types.Type):
     def __init__(self, element: types.Float | types.Integer) -> None:
-        self.element, self.lanes = element, 512 // element.bitwidth
+        self.element, self.lanes = element, 512 // element.bitwidth  # type: ignore[union-attr]
         super().__init__(f"Vector({element})")
 
 

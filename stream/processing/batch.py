@@ -9,6 +9,7 @@ from stethos.stream.processing.settings import Settings
 
 _BLOCK_S = 8  # long enough that Python's share of the time is small
 _MOST_SAMPLES = 1 << 21  # in a block, over all its channels
+_CLIPPED = "some or all of the sound is clipped, which hides findings; record it again with less gain"
 
 
 def process_sound(
@@ -37,7 +38,8 @@ def process_sound(
 
 
 def _noted(output: Output, sound: Sound) -> Output:
-    for warning in output.warnings:
+    clipped = any(event.quality == "clipped" for event in output.events)
+    for warning in [*output.warnings, *[_CLIPPED] * clipped]:
         if (named := f"{sound.name}: {warning}") not in sound.warnings:
             sound.warnings.append(named)
     return output
