@@ -96,5 +96,7 @@ class HeartDetector:
         timing = self._murmur.timing(self._timing.value) if self._murmur_verdict.value == "present" else "unknown"
         self._timing.offer(t, timing, at_once=changed)
         out_of_range = pulse.counted_bpm is not None and pulse.rate_bpm is None
-        self._rhythm.offer(t, pulse.rhythm, at_once=not pulse.beating or self._rhythm.value == "unknown")
+        self._rhythm.offer(
+            t, "unknown" if deaf else pulse.rhythm, at_once=deaf or not pulse.beating or self._rhythm.value == "unknown"
+        )
         self._out_of_range.offer(t, out_of_range)

@@ -84,6 +84,9 @@ class LungDetector:
                 spans.popleft()
         if not clipped:
             self._unclipped_at = t
+        overdriven = t - self._unclipped_at > _CLIPPED_GRACE_S  # a flattened peak sounds like a crackle, or a breath
+        if overdriven:
+            self._rate.forget()
         if t > self._lost_at > 0 and not self._finders["breath"].sounding:
             # Whether the breathing or the listening stopped cannot be known, so nothing is said of either.
             for spans in self._recent.values():
@@ -98,6 +101,5 @@ class LungDetector:
             present = evidence >= _ENOUGH[kind] * (0.5 if steady.value == "present" else 1)
             self.heard |= present
             verdict: Verdict = "present" if present else "absent" if breathing and not self._no_treble else "unknown"
-            if t - self._unclipped_at > _CLIPPED_GRACE_S:  # a flattened peak sounds like a crackle
-                verdict = "unknown"
+            verdict = "unknown" if overdriven else verdict
             steady.offer(t, verdict, at_once=verdict != "absent")

@@ -100,7 +100,8 @@ def pulse_of(beats: list[Beat]) -> Pulse:
     ]
     since = beats[-1].t - (_EVEN_OVER_S if rhythm == "regular" else _UNEVEN_OVER_S)
     lengths = [length for i, (end, length) in enumerate(known) if end > since or i >= len(known) - 4]
-    settled = len(lengths) > 3 or (len(lengths) > 1 and max(lengths) < 1.25 * min(lengths))
+    few = len(lengths) > 1 and max(lengths) < 1.25 * min(lengths) and all(one.plain for one in intervals)
+    settled = few or (len(lengths) > 3 and (rhythm != "unknown" or len(lengths) > 5))
     if not settled or len(known) < len(intervals) / 2:
         return Pulse(len(beats) > 3 or bool(lengths), longest_s=max(lengths, default=0.0))
     # The first and the last count half, so that long and short intervals in turn give their true mean.

@@ -1,1 +1,1 @@
-"""The two small causal networks, their inputs, and their inference in numba. Internal; see docs/model-card.md."""
+"""The three small causal networks, their inputs, and their inference in numba. Internal; see docs/model-card.md."""
