@@ -9,6 +9,7 @@ from stethos.dsp.events import Event
 _LEAST = 0.3  # a sound's strength; this and the next gave the best F1 in validation
 _LEAST_HEART = 0.5  # the chance that a heart is beating, which sags between slow beats; a sound this strong needs none
 _SURE, _TOO_SOFT = 0.65, 0.15  # a weaker sound needs this share of the power of the sure ones before it
+_STARTING_S = 1.5  # at first the listener has heard too little to tell a doubtful sound from noise
 _SHORTEST_S = 0.18  # between beats: well past 240 bpm, so that a faster heart is not counted at half its rate
 LONGEST_SYSTOLE_S = 0.62
 _KEPT_S = 24.0
@@ -39,7 +40,7 @@ class BeatTracker:
             peak = self._finders[kind].push(t, probability)
             if peak and max(heart, peak.strength) > _LEAST_HEART and 0 <= peak.t > self._last[kind] + _SHORTEST_S:
                 loudness = max((power for at, power, _ in self._frames[-10:] if abs(at - peak.t) < 0.04), default=0.0)
-                if self._only_expected(kind, peak.strength, loudness):
+                if self._only_expected(kind, peak.strength, loudness) or (t < _STARTING_S and peak.strength < _SURE):
                     continue
                 self._count(kind, peak.t, peak.strength, loudness)
                 rate = self.pulse.rate_bpm if kind == "s1" else None

@@ -15,7 +15,7 @@ from stethos.dsp.learned.layers import Weights
 from stethos.dsp.stage import RATE
 
 # A sound's strength must reach the first; or the second, once two of the last six beats have reached the third.
-_ALONE, _EXPECTED, _HINT = 0.6, 0.22, 0.5
+_ALONE, _EXPECTED, _HINT = 0.6, 0.15, 0.45
 _DELAYS_S = (0.085, 0.235)  # after S2; anything sooner is a split S2 or an opening snap
 _SNAP_S, _SNAP_HZ = 0.125, 130  # and so is a sound that is both this early and this high
 _S4_S, _S4_SHARE = 0.18, 0.6  # a sound both this late and this far through diastole is an S4

@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from stethos.dsp.compiled import njit
 from stethos.dsp.stage import RATE, Samples
-from stethos.tools.research.train.shaping import between, butterworth, filtered, gain, peaking, rms
+from stethos.tools.research.train.shaping import between, butterworth, filtered, gain, passed, peaking, rms
 
 
 class Instrument(NamedTuple):
@@ -16,8 +16,11 @@ class Instrument(NamedTuple):
     sections: Samples
     shelf: Samples  # a steep low-pass filter, or none
     leak: float  # what gets past the shelf
+    rebounds: tuple[tuple[int, float, float], ...]  # of a loose chest piece: delay in samples, size, and highest pitch
 
     def __call__(self, x: Samples) -> Samples:
+        for delay, size, hz in self.rebounds:
+            x = x + size * np.append(np.zeros(delay), passed(x, "low", hz, 2, True)[:-delay])
         x = filtered(self.sections, x)
         return filtered(self.shelf, x) + self.leak * x if len(self.shelf) else x
 
@@ -39,7 +42,11 @@ def instrument(rng: Generator, narrowest_hz: float = 90, ringing: float = 0.35) 
         sections.append(butterworth(int(rng.choice([4, 8, 14])), corner_hz * between(rng, 1.8, 5), "low"))
     elif share < 0.45:
         sections.append(butterworth(int(rng.integers(1, 9)), between(rng, 1.2 * narrowest_hz, 1100), "low"))
-    return Instrument(np.vstack(sections), shelf, leak)
+    rebounds = tuple(
+        (int(between(rng, 0.05, 0.2) * RATE), rng.choice([-1, 1]) * gain(rng, -9, 2), between(rng, 45, 200))
+        for _ in range(rng.integers(1, 3) * (rng.random() < ringing - 0.13))
+    )
+    return Instrument(np.vstack(sections), shelf, leak, rebounds)
 
 
 @njit(cache=True, fastmath=True)

@@ -116,9 +116,9 @@ def listener_scene(rng: Generator, library: Library, frames: int) -> Scene:
     length, share = frames * HOP, rng.random()
     targets, weights = np.zeros((2, frames, len(Heard)))
     beating, other, heard = np.zeros(length), np.zeros(length), np.ones(length, bool)
-    if share < 0.12:
+    if share < 0.135:
         other, heard = against(_without_heart(rng, library, length), 0), ~heard
-    elif share < 0.16:  # its owner's heart may be heard or not, but breath is no murmur
+    elif share < 0.17:  # its owner's heart may be heard or not, but breath is no murmur
         beating = against(library.lung(length, sick=0.4), 0)
         weights[:, MURMURS], weights[:, Heard.S3] = 1, 0.3
     else:

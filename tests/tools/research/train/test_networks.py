@@ -12,7 +12,7 @@ from stethos.dsp.learned.frames import Framer, OverlapAdder, spectra_of
 from stethos.dsp.learned.listener import EDGES, INPUTS, LOOK_AHEAD, Listener
 from stethos.dsp.learned.lung_cues import LungCues
 from stethos.dsp.learned.prompt import PromptFilter
-from stethos.dsp.learned.separator import MOST_TAKEN, Separator
+from stethos.dsp.learned.separator import LEAN, MOST_TAKEN, Separator
 from stethos.dsp.stage import Block
 from stethos.tools.research.train.networks import ListenerNetwork, LungNetwork, SeparatorNetwork
 
@@ -42,6 +42,7 @@ def test_the_separator():
     network, cues = SeparatorNetwork(), CueFinder().push(Framer().push(SOUND))
     local = torch.from_numpy(cues.local.transpose(1, 0, 2)[:, :, None].copy())
     logits, _ = network(torch.from_numpy(cues.wide[:, None]), local, network.blank_state(1))
+    logits[2] += LEAN
     heart, share, clean = logits[:, :, 0].sigmoid().detach().numpy()
     block = Block({"cancelled": SOUND})
     Separator(weights_of(network)).process(block)
