@@ -18,7 +18,7 @@ class Part(StrEnum):
 
 
 def train(
-    folder: Annotated[Path, typer.Argument(help="Recordings, listed in its recordings.csv; see docs/model-card.md.")],
+    folder: Annotated[Path, typer.Argument(help="Recordings, listed in its recordings.csv; see docs/evaluation.md.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where the weights go. A stopped run goes on there.")],
     seed: Annotated[int, typer.Option(min=0, max=2**32 - 1, help="The same seed gives the same weights.")] = 0,
     only: Annotated[list[Part] | None, typer.Option(help="Train just this part. May be repeated.")] = None,
