@@ -11,6 +11,8 @@ import time
 
 import pytest
 
+pytestmark = pytest.mark.slow  # each outage is waited out in real time
+
 # Sends as a bed does at 10 ms blocks, and prints what is wrong whenever that changes.
 BED = """
 import json, sys, time
