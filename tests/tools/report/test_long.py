@@ -18,6 +18,8 @@ from stethos.tools.report.study import Study
 from stethos.tools.report.trend_figure import trend_figure
 from stethos.tools.trends import TRENDS
 
+pytestmark = pytest.mark.slow  # long recordings take a while to make and to draw
+
 
 @pytest.fixture(scope="module")
 def studied(stored_night):
