@@ -20,8 +20,9 @@ from typing import Any
 
 import numba.core.config
 import numpy as np
+from llvmlite.binding import Linkage
 from numba.core.caching import NullCache
-from numba.core.compiler import CompileResult
+from numba.core.compiler import Compiler, CompileResult
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.misc.appdirs import AppDirs
@@ -34,12 +35,34 @@ def njit(function: Callable[..., Any] | None = None, *, cache: bool = False, **o
     """As `numba.njit`, without explicit signatures."""
     if function is None:
         return partial(njit, cache=cache, **options)
-    kernel = numba.njit(**options)(function)
+    kernel = numba.njit(pipeline_class=_SelfContained, **options)(function)
     if kernel is not function:  # as it is under NUMBA_DISABLE_JIT
         kernel.source_digest = _digest_of(inspect.getfile(function))  # now, since the file may change during a run
         if cache and kernel.source_digest:
             kernel._cache = _Cache(kernel)
     return kernel
+
+
+class _SelfContained(Compiler):
+    """Makes a kernel call its own copy of each function that it uses.
+
+    Otherwise it calls whichever copy the process had first. The copies are optimised apart and may add in different
+    orders, so a run that compiles would not give the same bits as the runs that load.
+    """
+
+    def compile_extra(self, function: Any) -> Any:
+        library = self.state.library = self.state.targetctx.codegen().create_library(function.__qualname__)
+        library.enable_object_caching()
+        optimise = library._optimize_final_module
+
+        def optimise_own_copies() -> None:
+            for linked in library._final_module.functions:
+                if linked.linkage == Linkage.linkonce_odr:
+                    linked.linkage = Linkage.internal
+            optimise()
+
+        library._optimize_final_module = optimise_own_copies
+        return super().compile_extra(function)
 
 
 class _Cache(NullCache):
@@ -91,7 +114,7 @@ class _Cache(NullCache):
             yield temporary / apart / name
 
     def _seal(self, content: bytes) -> bytes:
-        made_of = numba.__version__, np.__version__, _config.BOUNDSCHECK, _ingredients(self._kernel, set())
+        made_of = _OWN_DIGEST, numba.__version__, np.__version__, _config.BOUNDSCHECK, _ingredients(self._kernel, set())
         return hashlib.sha256(repr(made_of).encode() + content).digest()
 
 
@@ -130,6 +153,9 @@ def _digest_of(file: str) -> bytes | None:
         return hashlib.sha256(Path(file).read_bytes()).digest()
     except OSError:
         return None
+
+
+_OWN_DIGEST = _digest_of(__file__)
 
 
 def _short_hash(value: Any) -> str:

@@ -80,3 +80,18 @@ def test_every_cached_kernel_uses_it():
     cached = {path: text for path in sources if "cache=True" in (text := path.read_text(encoding="utf-8"))}
     assert cached
     assert not [path for path, text in cached.items() if re.search(r"from numba import .*jit|numba\.n?jit\(", text)]
+
+
+@pytest.mark.slow
+def test_the_run_that_compiles_gives_the_same_bits_as_those_that_load(tmp_path):
+    code = """
+import hashlib
+from stethos.devices import SimulatedPatient
+from stethos.stream import process
+results = process(SimulatedPatient(s3=True, hum=50, ambient=True).render(5).samples, 4000, reference_channel=2)
+print(len(results.events), *(hashlib.sha256(x.tobytes()).hexdigest() for x in results.audio.values()))
+"""
+    env = os.environ | {name: str(tmp_path) for name in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "TMPDIR")}
+    first, second = (subprocess.run([sys.executable, "-c", code], env=env, capture_output=True) for _ in range(2))
+    assert list(tmp_path.rglob("*.kernel")) and len(first.stdout.split()) == 5
+    assert first.stdout == second.stdout
