@@ -20,10 +20,18 @@ class _Channel:
         return self._hum.process(self._offset.process(as_samples(x, finite=False)))
 
 
-def _room_filter(ambient: AmbientParameters) -> RoomFilter | AdaptiveFilter:
+class _Restrained:
+    def __init__(self, adaptive: AdaptiveFilter) -> None:
+        self._filter, self._restraint = adaptive, Restraint()
+
+    def process(self, primary: Samples, reference: Samples) -> Samples:
+        return self._restraint.process(primary, self._filter.process(primary, reference))
+
+
+def _room_filter(ambient: AmbientParameters) -> RoomFilter | _Restrained:
     if ambient.algorithm == "rls":
         return RoomFilter(ambient.taps + ambient.echo_taps, ambient.forgetting, ambient.max_gain_db)
-    return chosen_filter(ambient, ambient.max_gain_db)
+    return _Restrained(chosen_filter(ambient, ambient.max_gain_db))
 
 
 class Cancellers:
@@ -37,7 +45,7 @@ class Cancellers:
 
     def reset(self) -> None:
         self._chest, self._room = _Channel(self._hum), _Channel(self._hum)
-        self._filter, self._restraint = _room_filter(self._ambient) if self._ambient else None, Restraint()
+        self._filter = _room_filter(self._ambient) if self._ambient else None
 
     def process(self, block: Block) -> None:
         raw = block.signals["raw"]
@@ -46,6 +54,5 @@ class Cancellers:
             return
         cancelled = self._chest.process(raw)
         if self._filter:
-            filtered = self._filter.process(cancelled, self._room.process(block.signals["reference"]))
-            cancelled = self._restraint.process(cancelled, filtered)
+            cancelled = self._filter.process(cancelled, self._room.process(block.signals["reference"]))
         block.signals["cancelled"] = cancelled

@@ -13,6 +13,7 @@ _BOLD = 1.5  # times the least-squares gain is subtracted, up to the whole estim
 # The judgements: of the whole sound, and of what lies above the heart's band, slowly and at once.
 _SMOOTHING = tuple(1 / (seconds * RATE) for seconds in (0.03, 0.03, 0.002))
 _BENEFIT_OF_DOUBT = (0.2, 0.03, 0.7)  # of the chest's power
+_WHEN_WARY = (0.2, -0.05, 0.7)  # the estimate must then explain some of the sound before any of it is subtracted
 _RECOVERY = 1 / (0.01 * RATE)  # a blow goes on ringing in the filter
 _SILENT = 1e-60
 
@@ -22,14 +23,15 @@ class Restraint:
         self._poles, self._sums = np.zeros((2, _POLES)), np.zeros((len(_SMOOTHING), 3))
         self._gain = 1.0
 
-    def process(self, primary: Samples, cancelled: Samples) -> Samples:
+    def process(self, primary: Samples, cancelled: Samples, wary: bool = False) -> Samples:
         """`cancelled`, in place, with as much of `primary` put back as serves."""
-        self._gain = _restrain(primary, cancelled, self._poles, self._sums, self._gain)
+        self._gain = _restrain(primary, cancelled, self._poles, self._sums, self._gain, wary)
         return cancelled
 
 
 @kernel
-def _restrain(primary: Samples, cancelled: Samples, poles: Samples, sums: Samples, gain: float) -> float:
+def _restrain(primary: Samples, cancelled: Samples, poles: Samples, sums: Samples, gain: float, wary: bool) -> float:
+    benefits = _WHEN_WARY if wary else _BENEFIT_OF_DOUBT
     for n in range(len(primary)):
         estimate = primary[n] - cancelled[n]
         heard, expected, gain = primary[n], estimate, min(gain + _RECOVERY, 1.0)
@@ -41,7 +43,7 @@ def _restrain(primary: Samples, cancelled: Samples, poles: Samples, sums: Sample
             sums[j, 0] += _SMOOTHING[j] * (heard * heard + _SILENT - sums[j, 0])
             sums[j, 1] += _SMOOTHING[j] * (heard * expected + _SILENT - sums[j, 1])
             sums[j, 2] += _SMOOTHING[j] * (expected * expected + _SILENT - sums[j, 2])
-            gain = min(gain, _BOLD * (sums[j, 1] + _BENEFIT_OF_DOUBT[j] * sums[j, 0]) / sums[j, 2])
+            gain = min(gain, _BOLD * (sums[j, 1] + benefits[j] * sums[j, 0]) / sums[j, 2])
         gain = max(gain, 0.0)
         cancelled[n] = primary[n] - gain * estimate
     return gain

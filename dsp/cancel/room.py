@@ -7,6 +7,7 @@ each moment and frequency apart, and the filter they give is applied to the wave
 
 import numpy as np
 
+from stethos.dsp.cancel.restraint import Restraint
 from stethos.dsp.kernels import fast_kernel, fast_part
 from stethos.dsp.stage import Samples
 
@@ -15,7 +16,7 @@ _SHORTEST_FRAME = 256
 _NEIGHBOURS = (0.1, 0.25, 0.3, 0.25, 0.1)  # a power is smoothed over these bins
 _ERROR_FLOOR = 0.01  # of the chest's power; keeps well-cancelled moments from outweighing a change of path
 _EVENNESS = 1.0  # of the usual error: only a moment with more than this, such as a heart sound, counts for less
-_CHANCE = 2.0  # a correlation under this many times what chance or a leak would give is not acted on
+_CHANCE = 1.0  # a correlation under this many times what chance or a leak would give is not acted on
 _LEAK_PENALTY = 1.0  # what altering the chest's sound counts for, against leaving as much noise
 _MOST_LEAKED = 0.9
 _BLOW = 2.0  # an error this many times the chest's power comes from a blow on the microphone
@@ -24,6 +25,7 @@ _CHANGED = 0.48  # the error's coherence with the reference that shows one
 _TRIFLE = 0.05  # of the chest's power: a smaller error is left to ordinary forgetting
 _HASTE = 0.5  # by which the past is then discounted at each hop
 _TAP_PRICE = 1.3  # the filter is only as long as its taps explain this many times what they would by chance
+_CREDIT = 10.0  # the most that the filter's gains or losses add up to, in units of one bin's usual error
 _RIDGE = 1e-7
 _SILENT = 1e-60
 _CHEST, _ROOM, _ERROR, _FILTER = range(4)  # rows of the spectra
@@ -52,6 +54,7 @@ class RoomFilter:
         self._weights = np.zeros(taps)
         self._chest, self._room = np.zeros(frame), np.zeros(frame + taps - 1)
         self._filled = 0  # of the last hop of each
+        self._restraint, self._credit = Restraint(), 0.0  # below 0 once the room has gone quiet
         self._sums, self._problem = np.zeros(frame // 2 + 1, _SUMS), np.zeros((2, frame // 2 + 1), complex)
 
     def process(self, primary: Samples, reference: Samples) -> Samples:
@@ -62,6 +65,7 @@ class RoomFilter:
             count = len(primary[new])
             self._chest[at:][:count], self._room[at:][:count] = primary[new], reference[new]
             _subtract(self._chest[at:], self._room[at - len(self._weights) + 1 :], self._weights, out[new])
+            self._restraint.process(primary[new], out[new], wary=self._credit < 0)
             self._filled, start = (self._filled + count) % _HOP, start + count
             if not self._filled:
                 self._fit()
@@ -75,8 +79,8 @@ class RoomFilter:
         frames[:_FILTER] *= self._taper
         frames[_FILTER, :taps] = self._weights[::-1]
         keep = self._keep * (_HASTE if self._changed else 1)
-        predicted, chance = _learn(np.fft.rfft(frames), self._sums, keep, self._max_gain, self._problem)
-        self._changed = predicted > _CHANGED
+        predicted, chance, gained = _learn(np.fft.rfft(frames), self._sums, keep, self._max_gain, self._problem)
+        self._changed, self._credit = predicted > _CHANGED, min(max(self._credit + gained, -_CREDIT), _CREDIT)
         lags, cross = np.fft.irfft(self._problem)
         _solve(lags, cross, _TAP_PRICE * chance, self._weights, np.zeros((2, taps)))
 
@@ -84,12 +88,13 @@ class RoomFilter:
 @fast_kernel
 def _learn(
     spectra: np.ndarray, sums: np.ndarray, keep: float, max_gain: float, problem: np.ndarray
-) -> tuple[float, float]:
+) -> tuple[float, float, float]:
     """Add a frame to the sums, and put the spectra of the normal equations' two sides in `problem`.
 
-    Returns how much of the recent error the reference still predicts, and how much error a tap explains by chance.
+    Returns how much of the recent error the reference still predicts, how much error a tap explains by chance, and
+    how much the filter took out of this frame.
     """
-    predicted = recent = chance = 0.0
+    predicted = recent = chance = gained = 0.0
     for k in range(len(sums)):
         chest = room = error = _SILENT
         for j in range(len(_NEIGHBOURS)):
@@ -109,6 +114,7 @@ def _learn(
         s.error = keep * s.error + activity * min(error, chest) + _SILENT**2
         trust = 1 / (error + _ERROR_FLOOR * chest + _EVENNESS * s.error / s.activity)
         weight = trust * activity
+        gained += learning * (_power(d) - _power(e)) / (min(error, chest) + _ERROR_FLOOR * chest)
 
         # The chest's spectrum is rebuilt from the waveform's error, so the taper's smearing does not bias the filter.
         target = e + spectra[_FILTER, k] * x
@@ -137,7 +143,7 @@ def _learn(
         problem[0, k] = s.weighted_room + _LEAK_PENALTY * s.trusted_room * leaked / (1 - leaked)
         problem[1, k] = (1 - doubt * doubt) * s.cross
         chance += s.variance / s.weighted_room
-    return predicted / recent, chance / (2 * len(sums) ** 2)
+    return predicted / recent, chance / (2 * len(sums) ** 2), gained
 
 
 @fast_part

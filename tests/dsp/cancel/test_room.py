@@ -17,6 +17,7 @@ ROOMS = {
     "quiet, with blows": (-70, "each"),
     "faint speech": (-30, "neither"),
     "speech, with blows": (-10, "reference"),
+    "speech, with blows on each": (-10, "each"),
     "loud speech": (5, "neither"),
 }
 
@@ -59,6 +60,21 @@ def test_a_reference_costs_at_most_half_a_decibel(room, forgetting):
     assert np.max(changes) < 0.5
 
 
+@pytest.mark.parametrize("speech_db", [-10, 5])
+def test_nor_does_it_once_the_speech_has_stopped(speech_db):
+    changes, stop = [], 8 * RATE
+    for seed in range(6):
+        rng, scene = np.random.default_rng(seed), SimulatedPatient(seed=seed, murmur=seed % 2 == 1).render(14)
+        said = speech(rng, len(scene.heart)) * (np.arange(len(scene.heart)) < stop)
+        heard = capture(rng, scene.heart + scene.lung, said, speech_db, "neither")
+        after = slice(stop - 5 * RATE // 2, None)  # `left_db` skips 3 s, so this starts once the room has rung out
+        helped, alone = (cancelled(heard, ambient)[after] for ambient in (AmbientParameters(), None))
+        truth = heard.wanted[after]
+        changes.append([left_db(helped, truth, band) - left_db(alone, truth, band) for band in BANDS])
+    print(f"\nafter speech at {speech_db} dB: median", np.median(changes, 0).round(1), np.max(changes, 0).round(1))
+    assert np.max(changes) < 0.5
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("room", ROOMS)
 def test_nor_does_it_cost_more_in_the_outputs(room):
@@ -79,4 +95,4 @@ def test_it_comes_within_three_decibels_of_the_best_fixed_filter(room):
         for heard, _ in captures(room)
     ]
     print(f"\n{room}, short of the best fixed filter: median {np.median(short):.1f}, worst {max(short):.1f}")
-    assert np.median(short) < 3 and max(short) < 4
+    assert max(short) < 3
