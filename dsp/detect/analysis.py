@@ -27,7 +27,7 @@ from stethos.dsp.stage import RATE, Block, Samples
 EVENT_DELAY_S = 0.47
 _NEEDS_S = REACH_S - 0.03  # of sound after a frame, for the diastole of an S2 that is found at it
 _POWER_BINS = slice(2, 20)  # the heart's band: 30 to 300 Hz
-_JUDGED_EVERY, _FORGETS_EVERY = 4, 64  # frames
+_JUDGED_EVERY, _FORGETS_EVERY = 8, 64  # frames
 _WARNS_FOR_S = 10.0  # after its cause has gone, so that a warning can be read
 _HEARING: tuple[Hearing, ...] = ("neither", "heart", "lung", "both")
 
@@ -101,12 +101,12 @@ class Analysis:
     def _judge(self, t: float, events: list[Event]) -> None:
         span = _JUDGED_EVERY * HOP
         self._heart.judge(t, np.count_nonzero(self._clipped.held(t - (span - HOP) / RATE, span)) / span)
-        self._lungs.judge(t, self._heart.clipped)
+        self._lungs.judge(t, self._heart.overdriven)
         hearing = _HEARING[self._heart.heard + 2 * self._lungs.heard]
         self._hearing.offer(t, hearing, at_once=self._hearing.value == "neither" or hearing == "both")
         findings = Findings(**self._heart.findings(), **self._lungs.findings(), hearing=self._hearing.value)
         if findings != self._findings:
             events += change_events(self._findings, findings, t)
             self._findings = findings
-        self._warned_at.update(dict.fromkeys(self._heart.warnings() + self._lungs.warnings(), t))
-        self._warned_at = {text: at for text, at in self._warned_at.items() if t - at < _WARNS_FOR_S}
+        if warned_at := self._warned_at | dict.fromkeys(self._heart.warnings() + self._lungs.warnings(), t):
+            self._warned_at = {text: at for text, at in warned_at.items() if t - at < _WARNS_FOR_S}

@@ -2,7 +2,7 @@
 
 from collections import deque
 
-from stethos.dsp.detect.peaks import PeakFinder
+from stethos.dsp.detect.peaks import Peak, PeakFinder
 from stethos.dsp.detect.rhythm import Beat, Pulse, pulse_of
 from stethos.dsp.events import Event
 
@@ -36,20 +36,25 @@ class BeatTracker:
         """Take the listener's probabilities for the frame at `t`, and the frame's power in the heart's band."""
         events = []
         self._frames.append((t, power, s1 + s2))
-        for kind, probability in (("s1", s1), ("s2", s2)):
-            peak = self._finders[kind].push(t, probability)
-            if peak and max(heart, peak.strength) > _LEAST_HEART and 0 <= peak.t > self._last[kind] + _SHORTEST_S:
-                loudness = max((power for at, power, _ in self._frames[-10:] if abs(at - peak.t) < 0.04), default=0.0)
-                if self._only_expected(kind, peak.strength, loudness) or (t < _STARTING_S and peak.strength < _SURE):
-                    continue
-                self._count(kind, peak.t, peak.strength, loudness)
-                rate = self.pulse.rate_bpm if kind == "s1" else None
-                events.append(Event(kind, round(peak.t, 4), round(peak.strength, 2), rate))
+        if peak := self._finders["s1"].push(t, s1):
+            events += self._heard("s1", peak, t, heart)
+        if peak := self._finders["s2"].push(t, s2):
+            events += self._heard("s2", peak, t, heart)
         if t > self._lost_at and self.pulse.beating:
             self.pulse, self._beats = Pulse(), self._beats[-1:]
         if t - self._frames[0][0] > _FORGOTTEN_AFTER_S:
             self._frames, self._beats = self._frames[-16:], []
         return events
+
+    def _heard(self, kind: str, peak: Peak, t: float, heart: float) -> list[Event]:
+        """The event of a peak found at `t`, if it counts."""
+        if max(heart, peak.strength) <= _LEAST_HEART or peak.t < 0 or peak.t <= self._last[kind] + _SHORTEST_S:
+            return []
+        loudness = max((power for at, power, _ in self._frames[-10:] if abs(at - peak.t) < 0.04), default=0.0)
+        if self._only_expected(kind, peak.strength, loudness) or (t < _STARTING_S and peak.strength < _SURE):
+            return []
+        self._count(kind, peak.t, peak.strength, loudness)
+        return [Event(kind, round(peak.t, 4), round(peak.strength, 2), self.pulse.rate_bpm if kind == "s1" else None)]
 
     def _only_expected(self, kind: str, strength: float, loudness: float) -> bool:
         """The listener half hears a sound where one is due. In a pause, far too little sound is there."""

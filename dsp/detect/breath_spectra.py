@@ -1,7 +1,6 @@
 """What the spectrum of one breath sound shows."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from stethos.dsp.learned.frames import BINS, WINDOW, spectra_of
 from stethos.dsp.stage import RATE, Samples
@@ -14,8 +13,12 @@ _MOST_FRAMES = 24
 
 
 def _powers(sound: Samples) -> Samples:
-    frames = sliding_window_view(np.pad(sound, (0, max(WINDOW - len(sound), 0))), WINDOW)
-    return np.abs(spectra_of(frames[:: max(len(frames) // _MOST_FRAMES, WINDOW // 4)])) ** 2 + 1e-300
+    if len(sound) < WINDOW:
+        sound = np.append(sound, np.zeros(WINDOW - len(sound)))
+    places = len(sound) - WINDOW + 1
+    starts = np.arange(0, places, max(places // _MOST_FRAMES, WINDOW // 4))
+    spectra = spectra_of(sound[starts[:, None] + np.arange(WINDOW)])
+    return spectra.real**2 + spectra.imag**2 + 1e-300
 
 
 def wheeze_pitch_hz(sound: Samples) -> float:

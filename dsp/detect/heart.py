@@ -32,14 +32,11 @@ class HeartDetector:
         self._s3_verdict, self._murmur_verdict = Steady[Verdict]("unknown", 1.0), Steady[Verdict]("unknown", 1.0)
         self._timing, self._out_of_range = Steady[Timing]("unknown", 1.0), Steady(False, 2.0)
         self._good_at = self._unclipped_at = -math.inf
+        self.overdriven = False  # clipped for too long to give a verdict
 
     @property
     def heard(self) -> bool:
         return self._beats.pulse.beating
-
-    @property
-    def clipped(self) -> bool:
-        return self._quality.value == "clipped"
 
     def findings(self) -> dict[str, Any]:
         return {
@@ -53,8 +50,8 @@ class HeartDetector:
 
     def warnings(self) -> list[str]:
         equipment = self._equipment
-        holding = (equipment.no_treble, equipment.no_bass, equipment.automatic_gain and not self.clipped)
-        warnings = [text for text, holds in zip((NO_TREBLE, NO_BASS, AUTOMATIC_GAIN), holding, strict=True) if holds]
+        pumped = equipment.automatic_gain and self._quality.value != "clipped"
+        warnings = [NO_TREBLE] * equipment.no_treble + [NO_BASS] * equipment.no_bass + [AUTOMATIC_GAIN] * pumped
         return warnings + [OUT_OF_RANGE] * self._out_of_range.value
 
     def hear(self, t: float, log_odds: list[float], chances: list[float], power: float, events: list[Event]) -> None:
@@ -84,7 +81,8 @@ class HeartDetector:
             self._good_at = t
         if quality != "clipped":
             self._unclipped_at = t
-        deaf = quality == "no_heart_sound" or t - self._unclipped_at > _CLIPPED_GRACE_S
+        self.overdriven = t - self._unclipped_at > _CLIPPED_GRACE_S
+        deaf = quality == "no_heart_sound" or self.overdriven
         noisy = t - self._good_at > _NOISY_GRACE_S
         s3: Verdict = "unknown" if deaf else self._s3.verdict(t, self._s3_verdict.value, noisy)
         equipment = self._equipment

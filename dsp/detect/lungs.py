@@ -11,7 +11,7 @@ from stethos.dsp.detect.spans import Span, SpanFinder
 from stethos.dsp.detect.steady import Steady
 from stethos.dsp.events import Event
 from stethos.dsp.findings import Verdict
-from stethos.dsp.stage import RATE
+from stethos.dsp.stage import RATE, Samples
 
 NO_TREBLE = (
     "little of the breath above 300 Hz reaches Stethos, so wheezes and crackles cannot be ruled out; "
@@ -19,12 +19,11 @@ NO_TREBLE = (
 )
 # The chance at which a sound goes on, the confidence at which it counts, and its least length; chosen in validation.
 _FINDERS = {"wheeze": (0.2, 0.38, 0.06), "crackles": (0.18, 0.32, 0.06), "breath": (0.45, 0.65, 0.2)}
-_ENOUGH = {"wheeze": 1.0, "crackles": 1.0}  # of evidence: about two sounds, or one that is plain and long
+_ENOUGH = 1.0  # of evidence: about two sounds, or one that is plain and long
 _RECENT_S = 20.0  # two breaths at the slowest rate
 _BREATHS, _BREATH_S = 2, 0.8  # that must have been heard before a sound can be called absent
 _LOST_AFTER_S = (5.0, 13.0)  # with no breath sound: twice the recent breaths' spacing, but within these
 _LEAST_TREBLE = 10 ** (-42 / 10)
-_CLIPPED_GRACE_S = 1.5
 
 
 class LungDetector:
@@ -32,10 +31,10 @@ class LungDetector:
         self._sound = sound
         self._finders = {kind: SpanFinder(*limits) for kind, limits in _FINDERS.items()}
         self._recent: dict[str, deque[Span]] = {kind: deque() for kind in _FINDERS}
-        self._verdicts = {kind: Steady[Verdict]("unknown", 1.0) for kind in _ENOUGH}
+        self._verdicts = {kind: Steady[Verdict]("unknown", 1.0) for kind in ("wheeze", "crackles")}
         self._rate = BreathingRate()
         self._trebles: deque[float] = deque(maxlen=3)
-        self._sounded_at = self._lost_at = self._unclipped_at = 0.0
+        self._sounded_at = self._lost_at = 0.0
         self._no_treble = self.heard = False
 
     def findings(self) -> dict[str, Any]:
@@ -57,35 +56,35 @@ class LungDetector:
         """The sounds that were still going on when the input ended."""
         return [self._event(kind, span) for kind, finder in self._finders.items() if (span := finder.finish())]
 
+    def _sound_of(self, span: Span) -> Samples:
+        return self._sound.read(span.start_s, int(span.duration_s * RATE))
+
     def _event(self, kind: str, span: Span) -> Event:
         self._recent[kind].append(span)
-        sound, fields = self._sound.read(span.start_s, int(span.duration_s * RATE)), dict[str, Any]()
+        fields: dict[str, Any] = {}
         breaths = self._recent["breath"]
         spacing_s = (breaths[-1].start_s - breaths[0].start_s) / (len(breaths) - 1) if len(breaths) > 1 else math.inf
         wait_s = max(2 * spacing_s, 3 * span.duration_s, 1.3 * 60 / (self._rate.per_min or math.inf), _LOST_AFTER_S[0])
         self._sounded_at = span.start_s + span.duration_s
         self._lost_at = max(self._lost_at, self._sounded_at + min(wait_s, _LOST_AFTER_S[1]))
         if kind == "wheeze":
-            fields["frequency_hz"] = round(wheeze_pitch_hz(sound), 1)
+            fields["frequency_hz"] = round(wheeze_pitch_hz(self._sound_of(span)), 1)
         elif kind == "breath":
-            self._trebles.append(treble_share(sound))
+            self._trebles.append(treble_share(self._sound_of(span)))
             self._no_treble = max(self._trebles) < _LEAST_TREBLE
             fields["breaths_per_min"] = self._rate.renewed()
         return Event(
             kind, round(span.start_s, 4), round(span.confidence, 2), duration_s=round(span.duration_s, 3), **fields
         )
 
-    def judge(self, t: float, clipped: bool) -> None:
+    def judge(self, t: float, overdriven: bool) -> None:
         breaths = self._recent["breath"]
         # Only a newer sound can put an old one out of date: silence says nothing.
         since_s = self._sounded_at - _RECENT_S
         for spans in self._recent.values():
             while spans and spans[0].start_s < since_s:
                 spans.popleft()
-        if not clipped:
-            self._unclipped_at = t
-        overdriven = t - self._unclipped_at > _CLIPPED_GRACE_S  # a flattened peak sounds like a crackle, or a breath
-        if overdriven:
+        if overdriven:  # a flattened peak sounds like a crackle, or a breath
             self._rate.forget()
         if t > self._lost_at > 0 and not self._finders["breath"].sounding:
             # Whether the breathing or the listening stopped cannot be known, so nothing is said of either.
@@ -98,7 +97,7 @@ class LungDetector:
         self.heard = breathing
         for kind, steady in self._verdicts.items():
             evidence = sum(span.confidence * min(0.5 + span.duration_s, 1.3) for span in self._recent[kind])
-            present = evidence >= _ENOUGH[kind] * (0.5 if steady.value == "present" else 1)
+            present = evidence >= _ENOUGH * (0.5 if steady.value == "present" else 1)
             self.heard |= present
             verdict: Verdict = "present" if present else "absent" if breathing and not self._no_treble else "unknown"
             verdict = "unknown" if overdriven else verdict

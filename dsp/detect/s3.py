@@ -11,8 +11,9 @@ from stethos.dsp.detect.peaks import PeakFinder
 from stethos.dsp.detect.s3_evidence import S3Evidence
 from stethos.dsp.detect.steady import judged
 from stethos.dsp.events import Event, Verdict
+from stethos.dsp.kernels import kernel
 from stethos.dsp.learned.layers import Weights
-from stethos.dsp.stage import RATE
+from stethos.dsp.stage import RATE, Samples
 
 # A sound's strength must reach the first; or the second, once two of the last six beats have reached the third.
 _ALONE, _EXPECTED, _HINT = 0.6, 0.15, 0.45
@@ -24,7 +25,20 @@ _QUIET_DB = -12  # in noise, the typical diastole must lie this far below S2 for
 _STALE_S = 4.0  # with no S2 for this long, the beats counted are too old to judge by
 _BEATS, _ENOUGH = 12, 4
 _SHARE, _MARGIN = 0.35, 0.12  # of recent beats. Under half, since an S3 can come and go with breathing
-_SLOPE = np.linspace(-1, 1, RATE // 10) / np.linalg.norm(np.linspace(-1, 1, RATE // 10))
+_SWAY = np.vander(np.linspace(-1, 1, RATE // 10), 2).T.copy()  # a slope and a level
+_SWAY /= np.linalg.norm(_SWAY, axis=1, keepdims=True)
+
+
+@kernel
+def _weigh(clues: Samples, hidden: Samples, out: Samples) -> float:
+    """The chance that the clues speak of an S3. Each layer's last row is its bias."""
+    log_odds = out[len(out) - 1]
+    for unit in range(hidden.shape[1]):
+        total = hidden[len(clues), unit]
+        for k in range(len(clues)):
+            total += clues[k] * hidden[k, unit]
+        log_odds += out[unit] * math.tanh(total)
+    return 0.5 + 0.5 * math.tanh(log_odds / 2)
 
 
 class S3Detector:
@@ -49,8 +63,8 @@ class S3Detector:
     def _power(self, t: float) -> float:
         """The greatest over any 20 ms of the sound at `t`, once sway is taken out."""
         x = self._sound.read(t - 0.05, RATE // 10)
-        x -= x.mean() + _SLOPE * (_SLOPE @ x)
-        sums = np.cumsum(x * x)
+        x -= _SWAY @ x @ _SWAY
+        sums = (x * x).cumsum()
         return float((sums[RATE // 50 :] - sums[: -RATE // 50]).max()) + 1e-300
 
     def after_s2(self, t: float) -> None:
@@ -61,10 +75,8 @@ class S3Detector:
 
     def push(self, t: float, log_odds: float, noise: float) -> list[Event]:
         """Take the listener's view of the frame at `t`."""
-        clues, chance = self._evidence.at(t, log_odds, noise), 0.0
-        if clues is not None:
-            units = np.tanh(clues @ self._hidden[:-1] + self._hidden[-1])
-            chance = 0.5 + 0.5 * math.tanh((units @ self._out[:-1] + self._out[-1]) / 2)
+        clues = self._evidence.at(t, log_odds, noise)
+        chance = 0.0 if clues is None else _weigh(clues, self._hidden, self._out)
         peak, picture = self._finder.push(t, chance), self._evidence.picture
         if peak is None or picture is None or not self._found or self._found[-1]:
             return []

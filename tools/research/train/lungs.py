@@ -10,7 +10,7 @@ from scipy.ndimage import median_filter
 from stethos.dsp.learned.lung_listener import STEP_S, Breathed
 from stethos.dsp.stage import RATE, Samples
 from stethos.tools.research.corpus import Recording
-from stethos.tools.research.train.shaping import band_of, gain, passed, rms
+from stethos.tools.research.train.shaping import band_of, faded, gain, passed, rms
 from stethos.tools.research.train.synthetic_lungs import Breathing, Crackler, Wheezer, add_within
 
 STEP = round(STEP_S * RATE)
@@ -59,7 +59,7 @@ def _mark_airflow(lung: Lung) -> None:
 
 def recorded_lung(recording: Recording) -> Lung:
     x, label = passed(recording.samples - recording.samples[0], "high", 15), recording.label.lower()
-    lung = _unknown(x * np.minimum(np.minimum(np.arange(len(x)), np.arange(len(x))[::-1]) / 400, 1))  # loops quietly
+    lung = _unknown(faded(x, 400))  # loops quietly
     duration_s, whole = len(x) / RATE, recording.breaths_per_min is not None
     if not recording.breaths:
         holds = tuple(any(word in label for word in words) for words in _WORDS)

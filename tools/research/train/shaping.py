@@ -27,6 +27,12 @@ def unit(x: Samples) -> Samples:
     return x / rms(x)
 
 
+def faded(x: Samples, samples: float) -> Samples:
+    """`x`, rising from nothing over so many samples and falling again at its end."""
+    rise = np.minimum(np.arange(len(x)) / samples, 1)
+    return x * np.minimum(rise, rise[::-1])
+
+
 @cache
 def _designed(order: int, hz: int, kind: str) -> Samples:
     return signal.butter(order, hz, kind, fs=RATE, output="sos")
