@@ -1,6 +1,7 @@
-"""The breathing rate: the delay after which the breath sounds repeat."""
+"""The breathing rate: the breaths counted, over the time that they took.
 
-from collections import deque
+The delay after which the sounds repeat says what one breath looks like. It is not the rate, since it leaves out pauses.
+"""
 
 import numpy as np
 
@@ -9,13 +10,16 @@ from stethos.dsp.stage import Samples
 
 SLOWEST_PER_MIN, FASTEST_PER_MIN = 6, 80
 _LEEWAY = 1.08  # so that breathing at either end of the range does not keep losing its rate
-_KEPT_S = 36.0
+KEPT_S = 36.0
+_KEPT = round(KEPT_S / STEP_S)
 _SETTLING = 24  # steps at the start, in which the listener has heard too little
 _WEIGHTS = np.array([0.6, 1.0])  # of any breath sound, and of breathing in, which comes only once in a breath
 _ALIKE = 0.25  # the correlation from one breath to the next that a rate needs
 _NEARLY = 0.7  # a shorter delay that matches this nearly as well is the breath, and the longer one is several
 _STILL = 0.35  # the same, for the delay that was found last time
 _SEEN = 2.3  # breaths that must have gone by
+_SMOOTHED, _APART = 0.4, 0.55  # in periods
+_USUAL = 0.3  # in log: half of the intervals must be this near to the period
 
 
 def _likeness(traces: Samples) -> Samples:
@@ -45,9 +49,26 @@ def _period_s(traces: Samples, before_s: float) -> float | None:
     return float((delays @ weights / weights.sum() if delays[-1] > 1.2 * first else first) * STEP_S)
 
 
+def _counted_per_min(inhaling: Samples, period_s: float) -> float | None:
+    period = period_s / STEP_S
+    smooth = np.convolve(inhaling, np.hanning(2 * int(_SMOOTHED * period / 2) + 3), "same")
+    rises = np.diff(smooth) > 0
+    peaks = np.flatnonzero(rises[:-1] & ~rises[1:]) + 1
+    peaks = peaks[smooth[peaks] > 0.5 * np.sort(smooth)[int(0.9 * len(smooth))]]
+    breaths: list[int] = []
+    for peak in peaks[np.argsort(-smooth[peaks], kind="stable")].tolist():
+        if all(abs(peak - other) >= _APART * period for other in breaths):
+            breaths.append(peak)
+    intervals = np.diff(sorted(breaths))
+    if len(intervals) < 2 or np.mean(np.abs(np.log(intervals / period)) < _USUAL) < 0.5:
+        return None
+    return float(60 / STEP_S / intervals.mean())
+
+
 class BreathingRate:
     def __init__(self) -> None:
-        self._steps: deque[tuple[float, float]] = deque(maxlen=round(_KEPT_S / STEP_S))
+        self._steps: list[float] = []  # two numbers a step
+        self._period_s: float | None = None
         self._to_skip = _SETTLING
         self.per_min: float | None = None
 
@@ -56,16 +77,18 @@ class BreathingRate:
         if self._to_skip:
             self._to_skip -= 1
         else:
-            self._steps.append((breath, inhaling))
+            self._steps += breath, inhaling
+            if len(self._steps) > 3 * _KEPT:
+                del self._steps[: -2 * _KEPT]
 
     def forget(self) -> None:
         self._steps.clear()
-        self.per_min = None
+        self.per_min = self._period_s = None
 
     def renewed(self) -> float | None:
         """The rate, worked out afresh."""
-        before_s = 60 / self.per_min if self.per_min else 0.0
-        period_s = _period_s(np.array(self._steps), before_s) if len(self._steps) * STEP_S > 4 else None
-        rate = 60 / period_s if period_s else 0.0
+        traces = np.array(self._steps[-2 * _KEPT :]).reshape(-1, 2)
+        self._period_s = _period_s(traces, self._period_s or 0.0) if len(traces) * STEP_S > 4 else None
+        rate = (self._period_s and _counted_per_min(traces[:, 1], self._period_s)) or 0.0
         self.per_min = round(rate, 1) if SLOWEST_PER_MIN / _LEEWAY <= rate <= FASTEST_PER_MIN * _LEEWAY else None
         return self.per_min

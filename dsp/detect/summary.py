@@ -1,10 +1,11 @@
 """One set of findings for a whole recording, from the events that a live run would have sent."""
 
 import math
-from collections import Counter, defaultdict, deque
+from collections import defaultdict, deque
 from collections.abc import Iterable
 from typing import Any
 
+from stethos.dsp.detect.breathing import KEPT_S
 from stethos.dsp.events import Event, change_in
 from stethos.dsp.findings import CHANGES, FINDINGS, Findings, Verdict
 
@@ -44,7 +45,7 @@ class Summary:
     def __init__(self) -> None:
         self._now = {row.name: (str(row.start), 0.0) for row in CHANGES.values()}
         self._seconds = {name: defaultdict[str, float](float) for name in self._now}
-        self._numbers = {name: Counter[float]() for name in FINDINGS if name not in self._now}
+        self._numbers = {name: defaultdict[float, float](float) for name in FINDINGS if name not in self._now}
         self._count = _BeatCount()
 
     def add(self, events: Iterable[Event]) -> None:
@@ -53,7 +54,8 @@ class Summary:
                 self._count.add(event, self._now["rhythm"][0])
             for name, counts in self._numbers.items():
                 if (number := getattr(event, name)) is not None:
-                    counts[round(number, 1)] += 1
+                    # The first breathing rates rest on few breaths.
+                    counts[round(number, 1)] += min(max(event.t, 1), KEPT_S) ** 2 if event.type == "breath" else 1
             if change := change_in(event):
                 name, new = change
                 state, since = self._now[name]
@@ -79,8 +81,8 @@ class Summary:
         return Findings(**found)
 
 
-def _median(counts: Counter[float]) -> float | None:
-    left = counts.total() / 2
+def _median(counts: dict[float, float]) -> float | None:
+    left = sum(counts.values()) / 2
     for number in sorted(counts):
         left -= counts[number]
         if left <= 0:

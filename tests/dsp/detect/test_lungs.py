@@ -42,6 +42,13 @@ def test_the_breathing_rate(listen, per_min):
     assert (heard.overall.wheeze, heard.overall.crackles) == ("absent", "absent")
 
 
+def test_pauses_between_breaths_count(listen):
+    x = SimulatedPatient(heartbeat=False, breaths_per_min=30).render(40).samples[:, 0]
+    hush = np.random.default_rng(0).normal(size=2 * RATE) * x.reshape(-1, 400).std(axis=1).min()
+    heard = listen(np.concatenate([part for four in x.reshape(5, -1) for part in (four, hush)]))
+    assert heard.overall.breaths_per_min == pytest.approx(24, abs=1.5)
+
+
 @pytest.mark.parametrize("traits", [{}, {"murmur": True}, {"diastolic_murmur": True}, {"crying": True}])
 def test_with_no_breath_nothing_is_said_of_the_lungs(listen, traits):
     found = listen(breathing=False, **traits).overall
