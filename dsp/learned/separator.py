@@ -17,7 +17,7 @@ from stethos.dsp.vectors import FLOATS, item, larger, load, smaller, spread, sto
 
 _GAINS = 3  # of heart, lung and clean
 MOST_TAKEN = 0.8  # from `clean`: 14 dB, so that a sound mistaken for noise is softened and never erased
-LEAN = 1.4  # in log-odds, towards keeping: a loud wheeze is much like a cry, and losing it is the greater harm
+LEAN = 0.9  # in log-odds, towards keeping: a loud wheeze is much like a cry, and losing it is the greater harm
 _CELL_LIMIT = 50.0  # far into tanh's flat part; a cell that only counts up would take long to come back
 _NO_GAINS, _NO_SAMPLES = np.zeros((0, BANDS), np.float32), np.zeros(0)
 

@@ -18,15 +18,15 @@ from stethos.tools.research.train.separator_scenes import TREBLE, Scene, separat
 _BATCH, _FRAMES = 32, 96
 
 
-def _clean_loss(logits: Tensor, sums: Tensor, usual: Tensor) -> Tensor:
+def _clean_loss(logits: Tensor, sums: Tensor, usual: Tensor, care: Tensor) -> Tensor:
     """As `_loss` below, for `clean`."""
     mixture, with_chest, chest = sums.unbind(2)
     gain = 1 - MOST_TAKEN * torch.sigmoid(-logits)
     error = (gain * (gain * mixture - 2 * with_chest) + chest).mean(0).sum(-1).clamp(min=0)
     scale = torch.where(torch.arange(mixture.shape[-1]) >= TREBLE, 1 / usual, 0.3)
     if_dropped = softplus(-logits)
-    doubts = 4 * chest * if_dropped + (mixture - 2 * with_chest + chest) * (if_dropped + logits)
-    return (0.7 * torch.log(error + 0.03) + 0.08 * (doubts.mean(0) * scale).sum(-1)).mean()
+    doubts = care * chest * if_dropped + (mixture - 2 * with_chest + chest) * (if_dropped + logits)
+    return (1.2 * torch.log(error + 0.03) + 0.1 * (doubts.mean(0) * scale).sum(-1)).mean()
 
 
 def _loss(logits: Tensor, sums: Tensor, usual: Tensor) -> Tensor:
@@ -43,7 +43,7 @@ def _loss(logits: Tensor, sums: Tensor, usual: Tensor) -> Tensor:
     errors = (
         torch.log(heart_error.sum(-1).clamp(min=0) + 0.005)
         + 0.2 * torch.log(heart_error[:, TREBLE:].sum(-1).clamp(min=0) / usual[:, 0] + 0.02)
-        + 0.4 * torch.log(lung_error.sum(-1).clamp(min=0) + 0.02) * (lung.sum((0, 2)) > 0)
+        + 0.6 * torch.log(lung_error.sum(-1).clamp(min=0) + 0.02) * (lung.sum((0, 2)) > 0)
     )
     scale = torch.where(torch.arange(mixture.shape[-1]) >= TREBLE, 1 / usual, 0.3)
     if_dropped = softplus(-logits)
@@ -73,14 +73,14 @@ def fit_separator(rng: Generator, library: Library, steps: int, path: Path, star
                 if rng.random() < 0.6:
                     state[..., slot, :] = 0
         batch = [stretches.pop(0) for stretches in waiting]
-        wide, sums, prompt_sums, usual = (
+        wide, sums, prompt_sums, usual, care = (
             torch.from_numpy(np.stack([getattr(scene, name) for scene in batch], axis=1))
-            for name in ("wide", "sums", "prompt_sums", "usual")
+            for name in ("wide", "sums", "prompt_sums", "usual", "care")
         )
         local = np.stack([scene.local.transpose(1, 0, 2) for scene in batch], axis=2)
         with quickly():
             logits, state = network(wide, torch.from_numpy(local), state)
         logits = logits.float()
-        return _loss(logits[:2], sums, usual[0]) + _clean_loss(logits[2], prompt_sums, usual[0])
+        return _loss(logits[:2], sums, usual[0]) + _clean_loss(logits[2], prompt_sums, usual[0], care)
 
-    descend(network, next_loss, rng, steps, rate=1e-3 if start else 3e-3, decay=0.03, path=path)
+    descend(network, next_loss, rng, steps, rate=6e-4 if start else 3e-3, decay=0.03, path=path)

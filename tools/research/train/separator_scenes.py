@@ -16,28 +16,31 @@ from stethos.tools.research.train.hearts import state_of_samples
 from stethos.tools.research.train.instruments import instrument
 from stethos.tools.research.train.library import Library, pick, played
 from stethos.tools.research.train.mishaps import against, handling, level_changes, rumble
-from stethos.tools.research.train.shaping import between, gain, looped, passed, rms, unit
+from stethos.tools.research.train.shaping import between, faded, gain, looped, passed, rms, unit
 
 TREBLE = 8  # the first band above 120 Hz: murmurs, wheezes and crackles lie there, far softer than the bass
 _PROMPT = np.hanning(2 * REACH) * (WINDOW / (2 * REACH)) ** 0.5
 # Each kind of scene, and its share.
 _KINDS = {
-    "heart lung": 0.245,
-    "heart room": 0.11,
-    "heart voice": 0.06,
-    "heart hiss": 0.08,
-    "heart lung room": 0.1,
+    "heart lung": 0.32,
+    "heart room": 0.06,
+    "heart voice": 0.05,
+    "heart hiss": 0.07,
+    "heart lung room": 0.12,
     "heart lung voice": 0.11,
-    "heart": 0.04,
-    "raw-heart": 0.075,
+    "heart": 0.025,
+    "raw-heart": 0.07,
     "raw-lung": 0.06,
-    "wheeze": 0.03,
-    "heart wheeze": 0.055,
+    "wheeze": 0.02,
+    "heart wheeze": 0.06,
     "lung room": 0.01,
     "lung voice": 0.015,
     "room": 0.005,
     "voice": 0.005,
 }
+# How much worse it is to lose the chest's sound from `clean` than to keep as much noise.
+_CARE = {"wheeze": 16.0, "raw-heart": 6.0, "raw-lung": 6.0}
+_USUAL_CARE = 1.2
 
 
 class Scene(NamedTuple):
@@ -51,6 +54,7 @@ class Scene(NamedTuple):
     # For `clean`, whose gains are for newer sound: the mixture's power, its product with the chest's, and the chest's.
     prompt_sums: Floats
     usual: Floats  # the mixture's mean power in the treble
+    care: Floats
 
 
 def _heart(rng: Generator, library: Library, length: int) -> Samples:
@@ -60,6 +64,15 @@ def _heart(rng: Generator, library: Library, length: int) -> Samples:
         heart = pick(rng, (0.66, library.clear_loops), (0.34, library.clear_unannotated))
         x = played(rng, heart.samples, length, 1.3)
     return unit(passed(instrument(rng, 140, 0.15)(x) if rng.random() < 0.6 else x, "high", 20, 4, True))
+
+
+def _half_cancelled(rng: Generator, noise: Samples) -> Samples:
+    """As the room canceller leaves it: far softer, but back for a moment at each blow on the microphone."""
+    gains = np.full(len(noise), gain(rng, -26, -10))
+    for start in rng.integers(len(noise), size=1 + len(noise) // (2 * RATE)):
+        back = gains[start : start + int(between(rng, 0.04, 0.25) * RATE)]
+        back += faded(np.ones(len(back)), 20)
+    return noise * gains * gain(rng, -10, 0)
 
 
 def _prompt_spectra(x: Samples) -> Spectra:
@@ -96,7 +109,8 @@ def separator_scene(rng: Generator, library: Library, frames: int) -> Scene:
             rest += passed(rumble(rng, length), "low", 60, 6) * gain(rng, -10, 20)
     if "lung" in parts:
         corner_hz = rng.uniform(70, 90) if rng.random() < 0.8 else between(rng, 50, 160)
-        lung = against(passed(library.lung(length, sick=0.1), "high", corner_hz, 4, True), snr_db())
+        lung = passed(library.lung(length, sick=0.1), "high", corner_hz, 4, True)
+        lung = against(lung, snr_db() + 4 * (len(parts) > 2))
     if "wheeze" in parts:  # a loud, pure one is much like a cry or an alarm, and must still be kept
         lung = against(
             played(rng, library.wheezing_lung().samples, length, 1.15), rng.uniform(0, 24) * (len(parts) > 1)
@@ -104,7 +118,8 @@ def separator_scene(rng: Generator, library: Library, frames: int) -> Scene:
         rest += against(library.hiss(length), rng.uniform(30, 60))
     for name, source in (("room", library.room), ("voice", library.voice), ("hiss", library.hiss)):
         if name in parts:
-            rest += against(source(length), snr_db() + 2 * (name == "hiss") + 4 * (len(parts) > 2))
+            noise = against(source(length), snr_db() + 2 * (name == "hiss"))
+            rest += _half_cancelled(rng, noise) if name != "hiss" and rng.random() < 0.2 else noise
     if not parts[0].startswith("raw") and rng.random() < 0.5:
         rest += handling(rng, length)
     if rng.random() < 0.2:  # a stethoscope or a file that passes little treble
@@ -133,4 +148,6 @@ def separator_scene(rng: Generator, library: Library, frames: int) -> Scene:
     stacked /= stacked[:, 0].sum(axis=1).mean() + 1e-20
     stacked[np.abs(stacked) < 1e-15] = 0
     usual = np.full((frames, 1), stacked[:, 0, TREBLE:].sum(axis=1).mean() + 1e-9)
-    return Scene(cues.wide, cues.local, *(x.astype(np.float32) for x in (stacked[:, :-3], stacked[:, -3:], usual)))
+    care = np.full((frames, 1), _CARE.get(parts[-1], _USUAL_CARE))
+    targets = stacked[:, :-3], stacked[:, -3:], usual, care
+    return Scene(cues.wide, cues.local, *(x.astype(np.float32) for x in targets))
