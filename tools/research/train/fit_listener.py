@@ -17,7 +17,7 @@ from stethos.tools.research.train.networks import ListenerNetwork
 
 _BATCH, _FRAMES = 12, 480
 _IMPORTANCE = torch.tensor([2, 2, 4, 0.4, 0.4, 1.0, 0.5, 0.3, 0.15])  # in the order of `Heard`
-_POOLED = torch.tensor([0.25, 0.15])
+_POOLED = torch.tensor([0.35, 0.15])
 
 
 def _loss(heard: Tensor, targets: Tensor, weights: Tensor) -> Tensor:

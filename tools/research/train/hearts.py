@@ -48,6 +48,16 @@ def beats_in(states: Samples) -> list[Beat]:
     ]
 
 
+def states_of(beats: list[Beat]) -> Samples:
+    """The inverse of `beats_in`, with sounds of a usual length."""
+    states: list[tuple[float, float, int]] = []
+    half = min(0.055, 0.3 * (beats[0].s2 - beats[0].s1))
+    for beat in beats:
+        edges = [beat.s1 - half, beat.s1 + half, beat.s2 - half * 0.85, beat.s2 + half * 0.85, beat.next_s1 - half]
+        states += zip(edges[:-1], edges[1:], (S1, SYSTOLE, S2, DIASTOLE), strict=True)
+    return np.array(states)
+
+
 def clarity_db(heart: Heart) -> float:
     """How far the whole sound stands above its diastole."""
     assert heart.states is not None

@@ -4,10 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from scipy.signal import oaconvolve
 
 from stethos.dsp.compiled import njit
 from stethos.dsp.stage import RATE, Samples
-from stethos.tools.research.train.shaping import between, butterworth, filtered, gain, passed, peaking, rms
+from stethos.tools.research.train.shaping import band_noise, between, butterworth, filtered, gain, passed, peaking, rms
 
 
 class Instrument(NamedTuple):
@@ -17,12 +18,34 @@ class Instrument(NamedTuple):
     shelf: Samples  # a steep low-pass filter, or none
     leak: float  # what gets past the shelf
     rebounds: tuple[tuple[int, float, float], ...]  # of a loose chest piece: delay in samples, size, and highest pitch
+    tail: Samples  # what follows a sound in a chest piece that rings at many pitches, or nothing
 
     def __call__(self, x: Samples) -> Samples:
+        if len(self.tail):
+            x = x + oaconvolve(x, self.tail)[: len(x)]
         for delay, size, hz in self.rebounds:
             x = x + size * np.append(np.zeros(delay), passed(x, "low", hz, 2, True)[:-delay])
         x = filtered(self.sections, x)
         return filtered(self.shelf, x) + self.leak * x if len(self.shelf) else x
+
+
+def _tail(rng: Generator) -> Samples:
+    length, low_hz = int(between(rng, 0.12, 0.45) * RATE), between(rng, 20, 70)
+    noise = band_noise(rng, length + 400, low_hz, low_hz * between(rng, 1.4, 5))[400:]
+    along = np.arange(length) / length
+    tail = noise * along ** rng.uniform(0.1, 1.5) * np.exp(-6 * along)
+    return tail * gain(rng, -3, 16) / np.abs(np.fft.rfft(tail, 4096)).max()
+
+
+def _lagging(rng: Generator) -> list[Samples]:
+    """Sections that hold the bass back, as steep filters do: each sound then trails off into a lower one."""
+    hz, count, sections = between(rng, 24, 65), int(rng.integers(2, 7)), []
+    quality = np.pi / 2 * hz * between(rng, 0.05, 0.2) / count
+    for _ in range(count):
+        angle = 2 * np.pi * hz * between(rng, 0.75, 1.3) / RATE
+        width, cosine = np.sin(angle) / (2 * quality), -2 * np.cos(angle)
+        sections.append(np.array([[1 - width, cosine, 1 + width, 1 + width, cosine, 1 - width]]) / (1 + width))
+    return [*sections, peaking(hz, 0.3, gain(rng, 0, 14))]
 
 
 def instrument(rng: Generator, narrowest_hz: float = 90, ringing: float = 0.35) -> Instrument:
@@ -30,9 +53,11 @@ def instrument(rng: Generator, narrowest_hz: float = 90, ringing: float = 0.35) 
     bands = ((20, 70), (70, 250), (250, 1200))
     sections = [peaking(between(rng, *band), between(rng, 0.5, 2), gain(rng, -10, 10)) for band in bands]
     if rng.random() < ringing:
-        for band in ((28, 110), (60, 400))[: rng.integers(1, 3)]:
-            lift = gain(rng, 4, 18)
-            sections.append(peaking(between(rng, *band), between(rng, 2, 14) / lift**0.5, lift))
+        for band in ((22, 110), (45, 400))[: rng.integers(1, 3)]:
+            lift = gain(rng, 4, 24)
+            sections.append(peaking(between(rng, *band), between(rng, 2, 18) / lift**0.5, lift))
+    if rng.random() < ringing - 0.22:
+        sections += _lagging(rng)
     if rng.random() < 0.35:
         sections.append(butterworth(int(rng.choice([1, 2, 2, 3])), between(rng, 20, 260), "high"))
     shelf, leak, share = np.empty((0, 6)), 0.0, rng.random()
@@ -43,10 +68,11 @@ def instrument(rng: Generator, narrowest_hz: float = 90, ringing: float = 0.35) 
     elif share < 0.45:
         sections.append(butterworth(int(rng.integers(1, 9)), between(rng, 1.2 * narrowest_hz, 1100), "low"))
     rebounds = tuple(
-        (int(between(rng, 0.05, 0.2) * RATE), rng.choice([-1, 1]) * gain(rng, -9, 2), between(rng, 45, 200))
+        (int(between(rng, 0.05, 0.22) * RATE), rng.choice([-1, 1]) * gain(rng, -9, 2), between(rng, 45, 200))
         for _ in range(rng.integers(1, 3) * (rng.random() < ringing - 0.13))
     )
-    return Instrument(np.vstack(sections), shelf, leak, rebounds)
+    tail = _tail(rng) if rng.random() < ringing - 0.17 else np.zeros(0)
+    return Instrument(np.vstack(sections), shelf, leak, rebounds, tail)
 
 
 @njit(cache=True, fastmath=True)

@@ -13,10 +13,10 @@ from stethos.dsp.stage import RATE, Samples
 from stethos.tools.research.corpus import SYSTOLE, Recording
 from stethos.tools.research.train import synthetic_noises
 from stethos.tools.research.train.hearts import Heart, clarity_db, recorded_heart, whole_beats
-from stethos.tools.research.train.shaping import between, coloured, gain, looped, passed, unit
+from stethos.tools.research.train.shaping import between, coloured, faded, gain, looped, passed, unit
 from stethos.tools.research.train.synthetic_hearts import retimed_heart, synthetic_heart
 from stethos.tools.research.train.synthetic_lungs import Breathing, breathing
-from stethos.tools.research.train.unsegmented import unsegmented_in
+from stethos.tools.research.train.unsegmented import overheard_in, unsegmented_in
 
 T = TypeVar("T")
 _CLEAR_DB = 6  # a recording stands this far above its diastole before it may serve as the truth of a mixture
@@ -50,7 +50,7 @@ def _texture(heart: Heart) -> Samples:
     x, pieces = passed(heart.samples, "high", 40, 2, True), [np.zeros(4)]
     for start, end, _ in heart.states[heart.states[:, 2] == SYSTOLE]:
         if len(piece := x[int((start + 0.01) * RATE) : int((end - 0.01) * RATE)]) > 100:
-            pieces.append(unit(piece) * np.minimum(np.minimum(np.arange(len(piece)), np.arange(len(piece))[::-1]), 24))
+            pieces.append(faded(unit(piece), 24))
     return np.concatenate(pieces)
 
 
@@ -58,9 +58,11 @@ class Library:
     """Recorded sounds sorted by use, and synthetic ones that are replaced little by little as they are drawn."""
 
     def __init__(self, rng: Generator, recordings: list[Recording], listener: Weights | None = None) -> None:
-        """Given a `listener` to find their beats, recordings with an S3 label and no segmentation are used too."""
+        """Given a `listener` to find their beats, recordings with no segmentation are used too."""
         self._rng = rng
         self.unsegmented = unsegmented_in(recordings, listener) if listener else []
+        overheard = ((r, overheard_in(r, listener)) for r in recordings if listener and r.kind == "lung")
+        self.overheard = balanced(((r, heart) for r, heart in overheard if heart), 0.4)
         hearts = [(r, recorded_heart(r)) for r in recordings if r.kind == "heart"]
         annotated = [(r, heart) for r, heart in hearts if heart.states is not None]
         self.annotated = balanced(annotated, 0.6)

@@ -38,7 +38,7 @@ def _choose_heart(rng: Generator, library: Library) -> tuple[Heart, float, float
     if share < 0.08 and library.unsegmented:
         return varied(rng, pick(rng, (1, library.unsegmented))), between(rng, 0.8, 1.25), 0.35
     if 0.08 <= share < 0.53 and library.annotated:
-        heart = pick(rng, (0.72, library.annotated), (0.21, library.murmurs), (0.07, library.with_s3))
+        heart = pick(rng, (0.7, library.annotated), (0.22, library.murmurs), (0.08, library.with_s3))
         assert heart.states is not None
         # Played slowly, a child's heart passes for an adult's.
         quick = np.count_nonzero(heart.states[:, 2] == S1) > 1.4 * len(heart.samples) / RATE
@@ -49,6 +49,8 @@ def _choose_heart(rng: Generator, library: Library) -> tuple[Heart, float, float
         return embellished(rng, loop, library.textures), between(rng, 0.85, 1.12), 0.35
     if 0.74 <= share < 0.75 and library.unannotated:
         return pick(rng, (1, library.unannotated)), between(rng, 0.85, 1.2), 0.3
+    if 0.75 <= share < 0.8 and library.overheard:
+        return pick(rng, (1, library.overheard)), between(rng, 0.8, 1.2), 0.2
     return library.synthetic_heart(), between(rng, 0.94, 1.06), 0.5
 
 
@@ -144,7 +146,7 @@ def listener_scene(rng: Generator, library: Library, frames: int) -> Scene:
             other += against(library.room(length), rng.uniform(5, 30))
     beating *= heard
     if rng.random() < 0.75:
-        response = instrument(rng)
+        response = instrument(rng, ringing=0.42)
         beating, other = response(beating), response(other)
     other += handling(rng, length) * rms(passed(beating + other, "high", 20)) * (rng.random() < 0.7)
     gains = level_changes(rng, length)

@@ -4,14 +4,15 @@ import numpy as np
 from numpy.random import Generator
 
 from stethos.dsp.stage import RATE, Samples
-from stethos.tools.research.corpus import DIASTOLE, S1, S2, SYSTOLE
+from stethos.tools.research.corpus import S1, S2
 from stethos.tools.research.train.extras import Beat, add_centred, add_extra_sounds
-from stethos.tools.research.train.hearts import Heart, beats_in
+from stethos.tools.research.train.hearts import Heart, beats_in, states_of
 from stethos.tools.research.train.murmurs import add_murmurs
 from stethos.tools.research.train.shaping import (
     add_at,
     band_noise,
     between,
+    faded,
     gain,
     looped,
     passed,
@@ -63,15 +64,6 @@ def _looping(x: Samples) -> Samples:
     return x[:-RATE]
 
 
-def _states(beats: list[Beat]) -> Samples:
-    states: list[tuple[float, float, int]] = []
-    half = min(0.055, 0.3 * (beats[0].s2 - beats[0].s1))
-    for beat in beats:
-        edges = [beat.s1 - half, beat.s1 + half, beat.s2 - half * 0.85, beat.s2 + half * 0.85, beat.next_s1 - half]
-        states += zip(edges[:-1], edges[1:], (S1, SYSTOLE, S2, DIASTOLE), strict=True)
-    return np.array(states)
-
-
 def _floor(rng: Generator, x: Samples) -> Samples:
     if rng.random() < 0.35:
         return rng.standard_normal(len(x)) * rms(x) * gain(rng, -65, -22)
@@ -88,8 +80,7 @@ def retimed_heart(rng: Generator, donor: Heart, textures: list[Samples]) -> Hear
     for i, beat in enumerate(beats):
         taken = own[rng.integers(len(own))]
         length = int((taken.s2 - taken.s1 + 2 * margin_s) * RATE / speed)
-        edges = np.minimum(np.minimum(np.arange(length), np.arange(length)[::-1]) / (0.03 * RATE), 1)
-        sound = looped(source, (taken.s1 - margin_s) * RATE, speed, length) * edges
+        sound = faded(looped(source, (taken.s1 - margin_s) * RATE, speed, length), 0.03 * RATE)
         add_at(x, sound * gain(rng, -3, 3), beat.s1 - margin_s / speed)
         beats[i] = beat._replace(s2=min(beat.s1 + (taken.s2 - taken.s1) / speed, beat.next_s1 - 0.11))
     peak = float(np.percentile(np.abs(x), 99.5))
@@ -98,7 +89,7 @@ def retimed_heart(rng: Generator, donor: Heart, textures: list[Samples]) -> Hear
     if donor.systolic_murmur is False and rng.random() < 0.3:
         murmurs = add_murmurs(rng, x, beats, peak, textures)  # type: ignore[assignment]
     s3, faint = add_extra_sounds(rng, x, beats, peak, 65 * speed) if rng.random() < 0.6 else ([], [])
-    return Heart(_looping(x), _states(beats), s3, *murmurs, False, faint)
+    return Heart(_looping(x), states_of(beats), s3, *murmurs, False, faint)
 
 
 def _borrowed(rng: Generator, donor: Heart, speed: float, state: int) -> list[Samples]:
@@ -155,4 +146,4 @@ def synthetic_heart(rng: Generator, donors: list[Heart], textures: list[Samples]
     s3, faint = add_extra_sounds(rng, x, beats, peak, pitch_hz) if bpm < 190 else ([], [])
     if rng.random() < 0.25:
         x = rattled(rng, x)
-    return Heart(_looping(x), _states(beats), s3, systolic, diastolic, False, faint)
+    return Heart(_looping(x), states_of(beats), s3, systolic, diastolic, False, faint)

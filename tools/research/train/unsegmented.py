@@ -1,8 +1,8 @@
-"""Recordings that are labelled as having an S3 or none, and have no segmentation.
+"""Recordings that have no segmentation, and whose beats a draft of the listener has found.
 
-Trained on synthetic backgrounds alone, the listener hears third sounds in real rumble. These recordings teach it not
-to. So that it does not learn that their stethoscope never has an S3, synthetic ones are added to them too, at beats
-that a draft of the listener has found.
+Trained on synthetic backgrounds alone, the listener hears third sounds in real rumble. Those that are labelled as
+having an S3 or none teach it not to. So that it does not learn that their stethoscope never has an S3, synthetic ones
+are added to them too. Lung recordings add the hearts of other stethoscopes, under their owners' own breath.
 """
 
 from dataclasses import replace
@@ -19,9 +19,11 @@ from stethos.dsp.learned.listener import Heard, Listener
 from stethos.dsp.stage import RATE, Samples
 from stethos.tools.research.corpus import Recording
 from stethos.tools.research.train.extras import Beat, add_extra_sounds
-from stethos.tools.research.train.hearts import Heart, recorded_heart
+from stethos.tools.research.train.hearts import Heart, recorded_heart, states_of, whole_beats
 from stethos.tools.research.train.hindsight import s3_centres
 from stethos.tools.research.train.shaping import between, passed, rattled, rms
+
+_FEWEST = 6  # beats
 
 
 class Unsegmented(NamedTuple):
@@ -56,10 +58,29 @@ def unsegmented_in(recordings: list[Recording], listener: Weights) -> list[Unseg
     return found
 
 
+def _steady_run(beats: list[Beat]) -> list[Beat]:
+    """The longest unbroken run of beats so alike in their timing that, with hindsight, none is in doubt."""
+    period, systole = np.median([(beat.next_s1 - beat.s1, beat.s2 - beat.s1) for beat in beats], axis=0)
+    runs: list[list[Beat]] = [[]]
+    for beat in beats:
+        if abs(beat.next_s1 - beat.s1 - period) < 0.2 * period and abs(beat.s2 - beat.s1 - systole) < 0.035:
+            runs += [[]] * bool(runs[-1] and runs[-1][-1].next_s1 != beat.s1)
+            runs[-1].append(beat)
+    return max(runs, key=len) if systole < 0.48 * period else []  # or S1 and S2 may have been swapped
+
+
+def overheard_in(recording: Recording, listener: Weights) -> Heart | None:
+    """Model-labelled: the heart in a lung recording, as a loop, if it can be followed for long enough."""
+    beats = _beats_heard(x := passed(recording.samples, "high", 20, 2, True), listener)
+    if len(beats) < _FEWEST or len(run := _steady_run(beats)) < _FEWEST:
+        return None
+    return whole_beats(Heart(x, states_of(run), None, False, False, None, sureness=0.5))
+
+
 def varied(rng: Generator, unsegmented: Unsegmented) -> Heart:
     """The recording as it is, or with a synthetic S3 or its look-alikes."""
     heart, beats = unsegmented
-    if len(beats) < 6 or rng.random() < 0.4:
+    if len(beats) < _FEWEST or rng.random() < 0.4:
         return heart
     x = heart.samples.copy()
     peak = 3 * rms(np.concatenate([x[int((beat.s2 - 0.04) * RATE) :][: RATE // 12] for beat in beats]))
