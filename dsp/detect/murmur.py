@@ -9,7 +9,7 @@ from stethos.dsp.learned.frames import HOP_S
 _FADE = math.exp(-HOP_S / 8.0)
 _ENOUGH_S = 0.35  # of clearly heard systole: three or four beats
 _LIMIT = 5.0  # on one frame's log-odds, so that a cough or a scrape cannot outweigh several beats
-_SYSTOLIC, _DIASTOLIC = 1.2, 0.0  # mean log-odds above which there is a murmur; chosen on `train`
+_SYSTOLIC, _DIASTOLIC = 0.7, 0.0  # mean log-odds above which there is a murmur; chosen in validation
 _MARGIN = 0.3
 _DOUBT = (-2.0, 0.9)  # about the threshold. Equipment hides a murmur more often than it makes one
 

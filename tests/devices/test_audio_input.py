@@ -34,6 +34,7 @@ def assert_an_s3_for_most_beats(heard, beats):
     assert 0.5 < heard.audio("heart").std() / heard.audio("clean").std() < 1.5
 
 
+@pytest.mark.slow
 def test_the_simulated_patient_played_into_an_input_gives_its_s3(pulse, heart, spawn, tap, endpoint):
     heard = tap(endpoint)
     run = spawn("run", "device:pulse", "--bind", endpoint, "--wait-for-subscriber", env=pulse.env)
@@ -48,6 +49,7 @@ def test_the_simulated_patient_played_into_an_input_gives_its_s3(pulse, heart, s
     assert run.wait(10) == 0
 
 
+@pytest.mark.slow
 def test_a_real_recording_played_into_an_input_gives_its_s3(pulse, shared, spawn, tap, endpoint):
     heard = tap(endpoint)
     spawn("run", "device:pulse", "--bind", endpoint, "--wait-for-subscriber", env=pulse.env)
