@@ -64,7 +64,8 @@ def _steady_run(beats: list[Beat]) -> list[Beat]:
     runs: list[list[Beat]] = [[]]
     for beat in beats:
         if abs(beat.next_s1 - beat.s1 - period) < 0.2 * period and abs(beat.s2 - beat.s1 - systole) < 0.035:
-            runs += [[]] * bool(runs[-1] and runs[-1][-1].next_s1 != beat.s1)
+            if runs[-1] and runs[-1][-1].next_s1 != beat.s1:
+                runs.append([])
             runs[-1].append(beat)
     return max(runs, key=len) if systole < 0.48 * period else []  # or S1 and S2 may have been swapped
 
