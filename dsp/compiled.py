@@ -48,6 +48,9 @@ class _SelfContained(Compiler):
 
     Otherwise it calls whichever copy the process had first. The copies are optimised apart and may add in different
     orders, so a run that compiles would not give the same bits as the runs that load.
+
+    The copies are private, so they leave no name behind. The loader would give even an internal one's address to the
+    next caller of that name, and the optimiser has changed the arguments that it takes.
     """
 
     def compile_extra(self, function: Any) -> Any:
@@ -58,7 +61,7 @@ class _SelfContained(Compiler):
         def optimise_own_copies() -> None:
             for linked in library._final_module.functions:
                 if linked.linkage == Linkage.linkonce_odr:
-                    linked.linkage = Linkage.internal
+                    linked.linkage = Linkage.private
             optimise()
 
         library._optimize_final_module = optimise_own_copies

@@ -74,6 +74,24 @@ def test_a_change_in_another_file_takes_effect(start, tmp_path):
     assert len(list(tmp_path.rglob("*.kernel"))) == 2
 
 
+def test_a_plain_numba_function_may_call_what_a_kernel_has_a_copy_of(tmp_path):
+    code = """
+import numba, numpy as np
+from stethos.dsp.learned import bytewise
+from stethos.dsp.learned.separator import Separator
+from stethos.dsp.stage import Block
+
+Separator().process(Block({"cancelled": np.ones(1000)}))
+layer = numba.njit(lambda steps, scales, x, whole, out: bytewise.affine(steps, scales, x, whole, out, 0, -np.inf))
+x, out = np.ones(2, np.float32), np.zeros(64, np.float32)
+layer(*bytewise.rounded(-np.ones((3, 64), np.float32)), x, np.zeros(2, np.int16), out)
+print(*set(out.round(3).tolist()))
+"""
+    env = os.environ | {name: str(tmp_path) for name in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "TMPDIR")}
+    done = subprocess.run([sys.executable, "-c", code], env=env, capture_output=True, text=True)
+    assert (done.returncode, done.stdout.strip()) == (0, "-3.0")
+
+
 def test_every_cached_kernel_uses_it():
     root = Path(__file__).resolve().parents[2]
     sources = [path for folder in ("dsp", "devices", "stream", "tools") for path in (root / folder).rglob("*.py")]
