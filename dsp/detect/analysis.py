@@ -52,7 +52,8 @@ class Analysis:
         self._powers: deque[float] = deque()
         self._frame = 0
         self._heart = HeartDetector(self._sound, self._s3_sound, self._weights("s3"))
-        self._lungs, self._hearing = LungDetector(self._sound), Steady[Hearing]("neither", 1.0)
+        self._lungs = LungDetector(self._sound, self._weights("breathing"))
+        self._hearing = Steady[Hearing]("neither", 1.0)
         self._findings = Findings()
         self._warned_at: dict[str, float] = {}
 
@@ -100,11 +101,13 @@ class Analysis:
 
     def _judge(self, t: float, events: list[Event]) -> None:
         span = _JUDGED_EVERY * HOP
-        self._heart.judge(t, np.count_nonzero(self._clipped.held(t - (span - HOP) / RATE, span)) / span)
-        self._lungs.judge(t, self._heart.overdriven)
+        clipped_share = np.count_nonzero(self._clipped.held(t - (span - HOP) / RATE, span)) / span
+        self._heart.judge(t, clipped_share, self._lungs.plain_spacing_s, self._warned_at)
+        heart = self._heart.findings()
+        self._lungs.judge(t, self._heart.overdriven, heart["heart_rate_bpm"], self._warned_at)
         hearing = _HEARING[self._heart.heard + 2 * self._lungs.heard]
         self._hearing.offer(t, hearing, at_once=self._hearing.value == "neither" or hearing == "both")
-        findings = Findings(**self._heart.findings(), **self._lungs.findings(), hearing=self._hearing.value)
+        findings = Findings(**heart, **self._lungs.findings(), hearing=self._hearing.value)
         if findings != self._findings:
             events += change_events(self._findings, findings, t)
             self._findings = findings

@@ -1,9 +1,10 @@
 """S1 and S2, and the beats that they make."""
 
+import math
 from collections import deque
 
 from stethos.dsp.detect.peaks import Peak, PeakFinder
-from stethos.dsp.detect.rhythm import Beat, Pulse, pulse_of
+from stethos.dsp.detect.rhythm import Beat, Pulse, are_breaths, pulse_of
 from stethos.dsp.events import Event
 
 _LEAST = 0.3  # a sound's strength; this and the next gave the best F1 in validation
@@ -15,6 +16,7 @@ LONGEST_SYSTOLE_S = 0.62
 _KEPT_S = 24.0
 LOST_AFTER_S = 2.5  # with no sound for this long there is no rate, unless the beats were nearly as far apart
 _FORGOTTEN_AFTER_S = 4.5
+_BREATHS_FOR_S = 5.0  # once the sounds have been taken for breaths
 _RINGS_S, _RISES_S = 0.13, 0.2  # of a gap between beats: what belongs to the sound before, and to the one after
 
 
@@ -26,6 +28,8 @@ class BeatTracker:
         self._beats: list[Beat] = []
         self._frames: list[tuple[float, float, float]] = []  # since the last sound: time, power, and hint of a sound
         self._systole_s, self._lost_at = 0.3, 0.0
+        self._breaths_until = -math.inf
+        self.breath_spacing_s: float | None = None  # of the breath sounds, while they are plain
         self.pulse = Pulse()
 
     @property
@@ -54,6 +58,11 @@ class BeatTracker:
         if self._only_expected(kind, peak.strength, loudness) or (t < _STARTING_S and peak.strength < _SURE):
             return []
         self._count(kind, peak.t, peak.strength, loudness)
+        if self.breath_spacing_s and are_breaths(self._beats, self.breath_spacing_s):
+            self._breaths_until = t + _BREATHS_FOR_S
+        if t < self._breaths_until:
+            self.pulse = Pulse()
+            return []
         return [Event(kind, round(peak.t, 4), round(peak.strength, 2), self.pulse.rate_bpm if kind == "s1" else None)]
 
     def _only_expected(self, kind: str, strength: float, loudness: float) -> bool:

@@ -1,6 +1,7 @@
 """Turns the listener's output into the heart's events and findings."""
 
 import math
+from collections.abc import Container
 from typing import Any
 
 from stethos.dsp.detect.beats import BeatTracker
@@ -31,6 +32,7 @@ class HeartDetector:
         self._quality, self._rhythm = Steady[Quality]("no_heart_sound", 0.6), Steady[Rhythm]("unknown", 1.0)
         self._s3_verdict, self._murmur_verdict = Steady[Verdict]("unknown", 1.0), Steady[Verdict]("unknown", 1.0)
         self._timing, self._out_of_range = Steady[Timing]("unknown", 1.0), Steady(False, 2.0)
+        self._lacks = {warning: Steady(False, 1.0) for warning in (NO_TREBLE, NO_BASS)}
         self._good_at = self._unclipped_at = -math.inf
         self.overdriven = False  # clipped for too long to give a verdict
 
@@ -49,9 +51,8 @@ class HeartDetector:
         }
 
     def warnings(self) -> list[str]:
-        equipment = self._equipment
-        pumped = equipment.automatic_gain and self._quality.value != "clipped"
-        warnings = [NO_TREBLE] * equipment.no_treble + [NO_BASS] * equipment.no_bass + [AUTOMATIC_GAIN] * pumped
+        pumped = self._equipment.automatic_gain and self._quality.value != "clipped"
+        warnings = [warning for warning, lacks in self._lacks.items() if lacks.value] + [AUTOMATIC_GAIN] * pumped
         return warnings + [OUT_OF_RANGE] * self._out_of_range.value
 
     def hear(self, t: float, log_odds: list[float], chances: list[float], power: float, events: list[Event]) -> None:
@@ -68,8 +69,9 @@ class HeartDetector:
         self._murmur.diastolic.add(diastolic, diastole * diastole * clear)
         self._meter.hear(noise)
 
-    def judge(self, t: float, clipped_share: float) -> None:
-        """Renew the findings. `clipped_share` is of the samples since the last call."""
+    def judge(self, t: float, clipped_share: float, breath_spacing_s: float | None, warned: Container[str]) -> None:
+        """Renew the findings. `clipped_share` is of the samples since the last call; `warned`, what users are shown."""
+        self._beats.breath_spacing_s = breath_spacing_s
         pulse = self._beats.pulse
         quality = self._meter.judge(t, clipped_share, pulse.beating, self._quality.value)
         changed = self._quality.offer(t, quality, at_once=self._quality.value == "no_heart_sound" and pulse.beating)
@@ -86,11 +88,15 @@ class HeartDetector:
         noisy = t - self._good_at > _NOISY_GRACE_S
         s3: Verdict = "unknown" if deaf else self._s3.verdict(t, self._s3_verdict.value, noisy)
         equipment = self._equipment
-        s3 = "unknown" if s3 == "absent" and (equipment.no_bass or equipment.automatic_gain) else s3
-        self._s3_verdict.offer(t, s3, at_once=deaf)
-        murmur = self._murmur.verdict(self._murmur_verdict.value, equipment.altered)
-        murmur = "unknown" if deaf or noisy or (murmur == "absent" and equipment.no_treble) else murmur
-        changed = self._murmur_verdict.offer(t, murmur, at_once=deaf)
+        self._lacks[NO_BASS].offer(t, equipment.no_bass)
+        self._lacks[NO_TREBLE].offer(t, equipment.no_treble)
+        no_bass, no_treble = (self._lacks[warning].value or warning in warned for warning in (NO_BASS, NO_TREBLE))
+        s3 = "unknown" if s3 == "absent" and (no_bass or equipment.no_bass or equipment.automatic_gain) else s3
+        self._s3_verdict.offer(t, s3, at_once=deaf or (no_bass and self._s3_verdict.value == "absent"))
+        murmur = self._murmur.verdict(self._murmur_verdict.value, equipment.altered, breath_spacing_s is not None)
+        murmur = "unknown" if deaf or noisy or (murmur == "absent" and (no_treble or equipment.no_treble)) else murmur
+        at_once = deaf or (no_treble and self._murmur_verdict.value == "absent")
+        changed = self._murmur_verdict.offer(t, murmur, at_once)
         timing = self._murmur.timing(self._timing.value) if self._murmur_verdict.value == "present" else "unknown"
         self._timing.offer(t, timing, at_once=changed)
         out_of_range = pulse.counted_bpm is not None and pulse.rate_bpm is None

@@ -11,6 +11,7 @@ _ENOUGH_S = 0.35  # of clearly heard systole: three or four beats
 _LIMIT = 5.0  # on one frame's log-odds, so that a cough or a scrape cannot outweigh several beats
 _SYSTOLIC, _DIASTOLIC = 0.7, 0.0  # mean log-odds above which there is a murmur; chosen in validation
 _MARGIN = 0.3
+_BREATHY = 2.0  # more, for a diastolic murmur among plain breaths: a quick breath is much like one
 _DOUBT = (-2.0, 0.9)  # about the threshold. Equipment hides a murmur more often than it makes one
 
 
@@ -33,16 +34,20 @@ class MurmurEvidence:
     def __init__(self) -> None:
         self.systolic, self.diastolic = _Mean(), _Mean()
 
-    def verdict(self, current: Verdict, altered: bool = False) -> Verdict:
-        """Through equipment that has `altered` the sound, only plain evidence gives a verdict."""
+    def verdict(self, current: Verdict, altered: bool = False, breathy: bool = False) -> Verdict:
+        """Only plain evidence counts through equipment that has `altered` the sound, or in a `breathy` diastole."""
         if self.systolic.seconds < _ENOUGH_S * (1 if current == "unknown" else 0.5):
             return "unknown"
-        score = max(self.systolic.value - _SYSTOLIC, self.diastolic.value - _DIASTOLIC)
+        systolic, diastolic = self.systolic.value - _SYSTOLIC, self.diastolic.value - _DIASTOLIC
+        score = max(systolic, diastolic)
         if altered and _DOUBT[0] + _MARGIN * (current == "absent") < score < _DOUBT[1] - _MARGIN * (
             current == "present"
         ):
             return "unknown"
-        return judged(score, 0, _MARGIN, current)
+        verdict = judged(score, 0, _MARGIN, current)
+        if breathy and verdict == "present":
+            return verdict if judged(max(systolic, diastolic - _BREATHY), 0, _MARGIN, current) == verdict else "unknown"
+        return verdict
 
     def timing(self, current: Timing) -> Timing:
         """Of a murmur that is present."""

@@ -1,7 +1,7 @@
 """Counts beats into a rate, and says whether they are evenly spaced."""
 
 from itertools import pairwise
-from statistics import median, median_low
+from statistics import fmean, median, median_low
 from typing import NamedTuple
 
 from stethos.dsp.findings import Rhythm
@@ -15,6 +15,8 @@ _NO_HINT = 0.08  # the same, of the listener's chance of a sound
 _PLAIN = 1.3  # the strengths of S1 and S2 together, in a beat that can be trusted to have been early or late
 _FAINTEST, _PLAIN_SHARE = 0.7, 0.35  # with fewer beats than this share of that strength, none can be counted
 _JUMP, _JUMPING = 0.21, 0.22  # of the usual interval, and the share of beats. Breathing sways them more gently
+_STRAY, _PLAINER_THAN_BREATHS = 0.55, 1.55  # strengths, as above
+_IN_STEP, _MOST_PER_BREATH = 0.06, 1.6  # a share of the breaths' spacing, and a number of beats
 
 
 class Beat(NamedTuple):
@@ -107,3 +109,12 @@ def pulse_of(beats: list[Beat]) -> Pulse:
     # The first and the last count half, so that long and short intervals in turn give their true mean.
     mean_s = (sum(lengths) - (lengths[0] + lengths[-1]) / 2) / (len(lengths) - 1)
     return Pulse(True, round(60 / mean_s, 1), rhythm, max(lengths[-4:]))
+
+
+def are_breaths(beats: list[Beat], spacing_s: float) -> bool:
+    """Whether these are only the starts of breath sounds that come `spacing_s` apart: doubtful, few, and in step."""
+    beats = [beat for beat in beats[-12:] if beat.s1 + beat.s2 >= _STRAY]
+    if len(beats) < 3 or fmean(beat.s1 + beat.s2 for beat in beats[:-1]) >= _PLAINER_THAN_BREATHS:
+        return False
+    in_step = fmean(any(abs((b.t - a.t) / spacing_s - 1) < _IN_STEP for a in beats) for b in beats[1:])
+    return in_step > 0.5 and len(beats) - 1 < _MOST_PER_BREATH * (beats[-1].t - beats[0].t) / spacing_s

@@ -5,7 +5,7 @@ from collections import defaultdict, deque
 from collections.abc import Iterable
 from typing import Any
 
-from stethos.dsp.detect.breathing import KEPT_S
+from stethos.dsp.detect.breath_periods import KEPT_S
 from stethos.dsp.events import Event, change_in
 from stethos.dsp.findings import CHANGES, FINDINGS, Findings, Verdict
 
@@ -16,6 +16,8 @@ _SHARE = {"lung": 0.15}  # of the time judged, for a sound that belongs to some 
 _IRREGULAR_SHARE = 0.15  # of the regular time: it takes longer to show that a rhythm is uneven
 _SURE = 0.7  # the confidence of an S1 that counts as a beat even when it is early or late
 _LONGEST_S = 3.0  # between beats
+_BEATS_AMONG_BREATHS = 15  # fewer may have been the breaths themselves
+_RATED_SHARE, _RATED = 0.25, 20  # of the breaths, or so many of them, must have come with a rate
 
 
 class _BeatCount:
@@ -46,16 +48,19 @@ class Summary:
         self._now = {row.name: (str(row.start), 0.0) for row in CHANGES.values()}
         self._seconds = {name: defaultdict[str, float](float) for name in self._now}
         self._numbers = {name: defaultdict[float, float](float) for name in FINDINGS if name not in self._now}
-        self._count = _BeatCount()
+        self._count, self._breaths = _BeatCount(), 0.0
 
     def add(self, events: Iterable[Event]) -> None:
         for event in events:
             if event.type == "s1":
                 self._count.add(event, self._now["rhythm"][0])
+            weight = 1.0
+            if event.type == "breath":  # the first rates rest on few breaths
+                weight = min(max(event.t, 1) / KEPT_S, 1) ** 2
+                self._breaths += weight
             for name, counts in self._numbers.items():
                 if (number := getattr(event, name)) is not None:
-                    # The first breathing rates rest on few breaths.
-                    counts[round(number, 1)] += min(max(event.t, 1), KEPT_S) ** 2 if event.type == "breath" else 1
+                    counts[round(number, 1)] += weight
             if change := change_in(event):
                 name, new = change
                 state, since = self._now[name]
@@ -74,8 +79,10 @@ class Summary:
             found[name] = _overall(seconds, _SHARE.get(row.group, 0.5)) if is_verdict else _commonest(seconds)
             if name == "rhythm" and seconds["irregular"] > max(_IRREGULAR_SHARE * seconds["regular"], _LEAST_S):
                 found[name] = "irregular"
-        if self._count.beats >= 3:
+        if self._count.beats >= (_BEATS_AMONG_BREATHS if found["hearing"] == "lung" else 3):
             found["heart_rate_bpm"] = round(60 * self._count.beats / self._count.seconds, 1)
+        if sum(self._numbers["breaths_per_min"].values()) < min(_RATED_SHARE * self._breaths, _RATED):
+            found["breaths_per_min"] = None
         if found["murmur"] != "present":
             found["murmur_timing"] = "unknown"
         return Findings(**found)

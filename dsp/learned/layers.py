@@ -29,7 +29,7 @@ def read_weights(path: Path) -> Weights:
 
 @cache
 def shipped_weights(name: str) -> Weights:
-    """The weights of "separator", "listener", "lungs" or "s3", read once."""
+    """The weights of "separator", "listener", "lungs", "breathing" or "s3", read once."""
     return read_weights(Path(__file__).with_name(f"{name}.npz"))
 
 

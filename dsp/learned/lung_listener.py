@@ -30,7 +30,7 @@ class Breathed(IntEnum):
     WHEEZE = 0
     CRACKLES = 1
     BREATH = 2  # air is heard moving now
-    INHALING = 3  # this is the first part of a breath
+    INHALING = 3  # this is the first part of a breath; only training reads it
     LUNG = 4  # breathing is heard about now
 
 

@@ -14,6 +14,7 @@ class Part(StrEnum):
     separator = "separator"
     listener = "listener"
     lungs = "lungs"
+    breathing = "breathing"
     s3 = "s3"
 
 

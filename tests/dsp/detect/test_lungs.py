@@ -5,7 +5,9 @@ import pytest
 from scipy import signal
 
 from stethos.devices import SimulatedPatient
+from stethos.dsp.detect import Summary
 from stethos.dsp.detect.lungs import NO_TREBLE
+from stethos.dsp.events import Event
 from stethos.dsp.stage import RATE
 from stethos.stream import Processor
 from stethos.stream.processing.presets import PRESETS
@@ -40,6 +42,47 @@ def test_the_breathing_rate(listen, per_min):
     assert heard.overall.breaths_per_min == pytest.approx(per_min, rel=0.07)
     assert heard.last.breaths_per_min == pytest.approx(per_min, rel=0.07)
     assert (heard.overall.wheeze, heard.overall.crackles) == ("absent", "absent")
+
+
+@pytest.mark.parametrize(
+    ("bpm", "per_min", "plain"), [(50, 12, False), (60, 30, True), (75, 18, True), (140, 45, False)]
+)
+def test_a_heart_with_a_murmur_does_not_set_the_breathing_rate(listen, bpm, per_min, plain):
+    heard = listen(seconds=30, heart_rate_bpm=bpm, murmur=True, breaths_per_min=per_min)
+    rates = [event.breaths_per_min for event in heard.events("breath") if event.breaths_per_min]
+    assert rates == pytest.approx([per_min] * len(rates), abs=3)
+    assert rates or not plain  # a murmur can hide the breaths, and then there is no rate
+    assert heard.overall.murmur == "present"
+
+
+@pytest.mark.parametrize("per_min", [45, 55, 60, 70])
+def test_fast_breathing_is_no_heart(listen, per_min):
+    overall = listen(seconds=20, heartbeat=False, breaths_per_min=per_min).overall
+    assert (overall.hearing, overall.heart_rate_bpm, overall.murmur) == ("lung", None, "unknown")
+
+
+def test_a_heart_in_step_with_the_breathing_is_still_heard(listen):
+    assert listen(heart_rate_bpm=45, breaths_per_min=45).overall.heart_rate_bpm == pytest.approx(45, abs=2)
+
+
+@pytest.mark.parametrize(("bpm", "per_min"), [(70, 47), (163, 47), (163, 58)])
+def test_fast_breathing_over_a_heart_is_no_murmur(listen, bpm, per_min):
+    assert listen(seconds=20, heart_rate_bpm=bpm, breaths_per_min=per_min).overall.murmur != "present"
+
+
+def test_breathing_that_begins_late_or_changes_gets_its_own_rate(listen):
+    slow, fast = (SimulatedPatient(heartbeat=False, breaths_per_min=n).render(40).samples[:, 0] for n in (14, 36))
+    heard = listen(np.concatenate((np.zeros(30 * RATE), slow, fast)))
+    for start, end, per_min in ((30, 70, 14), (100, 110, 36)):
+        rates = [event.breaths_per_min for event in heard.events("breath") if start < event.t < end - 1]
+        assert rates[-1] and all(abs(rate - per_min) < 3 for rate in rates if rate)
+
+
+def test_a_rate_that_few_breaths_had_is_not_the_recordings():
+    for rated, expected in ((2, None), (6, 20.0)):
+        summary = Summary()
+        summary.add(Event("breath", 40.0 + 3 * n, breaths_per_min=20.0 if n < rated else None) for n in range(12))
+        assert summary.findings(80).breaths_per_min == expected
 
 
 def test_pauses_between_breaths_count(listen):

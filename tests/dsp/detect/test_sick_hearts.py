@@ -73,6 +73,23 @@ def test_without_bass_an_s3_is_not_ruled_out(listen, there):
     assert NO_BASS in heard.warnings
 
 
+@pytest.mark.parametrize(
+    ("finding", "warning", "taps"),
+    [
+        ("s3", NO_BASS, signal.firwin(401, 200, pass_zero=False, fs=RATE)),
+        ("murmur", NO_TREBLE, signal.firwin(401, 110, window=("kaiser", 11), fs=RATE)),
+    ],
+    ids=["bass", "treble"],
+)
+def test_absent_never_stands_beside_the_warning_against_it(listen, finding, warning, taps):
+    x = sound(44)
+    x[8 * RATE : 20 * RATE] = signal.fftconvolve(x, taps, "same")[8 * RATE : 20 * RATE]
+    states = [(getattr(one.findings, finding), warning in one.warnings) for one in listen(x, block=256).outputs]
+    assert states[7 * RATE // 256] == states[-1] == ("absent", False)
+    assert ("unknown", True) in states
+    assert ("absent", True) not in states
+
+
 @pytest.mark.parametrize("release_s", [0.1, 0.3])
 def test_automatic_gain_is_named(listen, release_s):
     x = sound(breathing=False)

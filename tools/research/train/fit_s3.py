@@ -20,7 +20,7 @@ from stethos.dsp.stage import Samples
 from stethos.tools.research.train.descent import descend
 from stethos.tools.research.train.library import Library
 from stethos.tools.research.train.listener_scenes import listener_scene
-from stethos.tools.research.train.networks import S3Network
+from stethos.tools.research.train.networks import ClueNetwork
 
 _FRAMES = 640
 
@@ -51,8 +51,8 @@ def s3_examples(
     return np.array(clues).reshape(-1, len(sifters), CLUES), np.array(truths)
 
 
-def fit_s3(rng: Generator, clues: Samples, truths: Samples, steps: int, path: Path) -> S3Network:
-    network, inputs, targets = S3Network(), torch.tensor(clues).float(), torch.tensor(truths).float()
+def fit_s3(rng: Generator, clues: Samples, truths: Samples, steps: int, path: Path) -> ClueNetwork:
+    network, inputs, targets = ClueNetwork(CLUES), torch.tensor(clues).float(), torch.tensor(truths).float()
 
     def next_loss() -> Tensor:
         batch = torch.from_numpy(rng.integers(len(inputs), size=2048))

@@ -6,7 +6,6 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from stethos.dsp.detect.s3_evidence import CLUES
 from stethos.dsp.learned import lung_listener as lung
 from stethos.dsp.learned.cues import BANDS, LOCAL, WIDE
 from stethos.dsp.learned.frames import Floats
@@ -183,18 +182,18 @@ class LungNetwork(nn.Module):
             layer.load_state_dict({"weight": weight, "bias": matrix[-1]})
 
 
-class S3Network(nn.Module):
-    """Weighs the clues of `S3Evidence`."""
+class ClueNetwork(nn.Module):
+    """Weighs the clues to an S3, or to the length of a breath."""
 
-    def __init__(self, units: int = 12) -> None:
+    def __init__(self, clues: int, units: int = 12) -> None:
         super().__init__()
-        self.hidden, self.out = nn.Linear(CLUES, units), nn.Linear(units, 1)
+        self.hidden, self.out = nn.Linear(clues, units), nn.Linear(units, 1)
 
     def forward(self, clues: Tensor) -> Tensor:
-        return self.out(self.hidden(clues).tanh())[:, 0]
+        return self.out(self.hidden(clues).tanh())[..., 0]
 
     def arrays(self) -> dict[str, Tensor]:
         return {"hidden": _matrix(self.hidden), "out": _matrix(self.out)}
 
 
-Network = SeparatorNetwork | Dilated | LungNetwork | S3Network
+Network = SeparatorNetwork | Dilated | LungNetwork | ClueNetwork

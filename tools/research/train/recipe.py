@@ -9,6 +9,7 @@ import torch
 from stethos.dsp.learned.layers import Weights, read_weights, shipped_weights
 from stethos.tools.research.corpus import Recording
 from stethos.tools.research.train.descent import progress_of
+from stethos.tools.research.train.fit_breathing import fit_breathing
 from stethos.tools.research.train.fit_listener import fit_listener
 from stethos.tools.research.train.fit_lungs import fit_lungs
 from stethos.tools.research.train.fit_s3 import fit_s3, s3_examples
@@ -17,7 +18,7 @@ from stethos.tools.research.train.library import Library
 from stethos.tools.research.train.lung_scenes import LungScenes
 
 # The listener is trained twice: its draft finds the beats that `unsegmented` needs.
-STEPS = {"separator": 14000, "draft": 5000, "listener": 20000, "lungs": 9000, "s3": 3000}
+STEPS = {"separator": 14000, "draft": 5000, "listener": 20000, "lungs": 9000, "breathing": 3000, "s3": 3000}
 _S3_SCENES = 1500
 
 
@@ -35,6 +36,8 @@ def _fit(part: str, recordings: list[Recording], out: Path, seed: int, scale: fl
         fit_separator(rng, Library(rng, recordings), steps, path, earlier)
     elif part == "lungs":
         fit_lungs(rng, LungScenes(rng, Library(rng, recordings), recordings), steps, path, earlier)
+    elif part == "breathing":
+        fit_breathing(rng, Library(rng, recordings), recordings, weights_in(out, "lungs"), steps, path)
     elif part == "draft":
         fit_listener(rng, Library(rng, recordings), steps, path)
     elif part == "listener":

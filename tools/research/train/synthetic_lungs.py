@@ -9,7 +9,6 @@ from stethos.dsp.stage import RATE, Samples
 from stethos.tools.research.train.shaping import add_at, band_noise, between, coloured, gain, swell, thump, wander
 from stethos.tools.research.train.synthetic_noises import harmonics
 
-_SECONDS = 16
 Span = tuple[float, float]  # start and end, in seconds
 
 
@@ -69,10 +68,10 @@ def add_within(rng: Generator, x: Samples, span: Span, sound: Wheezer | Crackler
     return start_s, start_s + length_s
 
 
-def breathing(rng: Generator, wheezing: float = 0.4) -> Breathing:
+def breathing(rng: Generator, wheezing: float = 0.4, seconds: int = 16) -> Breathing:
     """Breaths at 5 to 90 a minute, at times with crackles, and with a wheeze or rhonchi by the chance `wheezing`."""
     period = 60 / (between(rng, 10, 40) if rng.random() < 0.5 else rng.uniform(5, 90))
-    low_hz, length = between(rng, 60, 300), _SECONDS * RATE
+    low_hz, length = between(rng, 60, 300), seconds * RATE
     high_hz = min(low_hz * between(rng, 1.5, 5), 1100)
     # Breathing in is the louder, the shorter and the brighter.
     airs = [coloured(rng, band_noise(rng, length, low_hz, high_hz), 5)]
@@ -96,7 +95,7 @@ def breathing(rng: Generator, wheezing: float = 0.4) -> Breathing:
     if rng.random() < 0.27:
         added.append((Crackler(rng), made.crackles, gain(rng, 13, 28), np.array([0.9, rng.choice([0, 0, 0.7])])))
     t = -rng.random() * period
-    while t < _SECONDS:
+    while t < seconds:
         breath, start = period * np.exp(unevenness * rng.standard_normal()), t
         for phase in range(2):
             count = int(min(shares[phase] * breath, 4) * RATE)

@@ -16,6 +16,7 @@ _SECTIONS = {
     "separator": ("separate", "preserve"),
     "listener": ("beats", "murmur", "s3"),
     "lungs": ("lungs",),
+    "breathing": ("lungs",),
     "s3": ("s3",),
 }
 

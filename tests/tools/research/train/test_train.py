@@ -94,7 +94,8 @@ def test_a_seed_gives_the_same_weights_and_nothing_is_overwritten(stethos, folde
     options = ("--scale", 0.0005, "--leave-out", "there", "--only", "separator")
     done = stethos("train", folder, "--out", tmp_path / "a", *options, "--only", "listener", check=True)
     assert "SNR" in done.stdout
-    stethos("train", folder, "--out", tmp_path / "b", *options, "--only", "s3", "--only", "lungs", check=True)
+    others = ("--only", "s3", "--only", "lungs", "--only", "breathing")
+    stethos("train", folder, "--out", tmp_path / "b", *options, *others, check=True)
     first, second = (read_weights(tmp_path / name / "separator.npz") for name in "ab")
     for name, array in first.items():
         np.testing.assert_array_equal(array, second[name])
@@ -116,12 +117,13 @@ def test_training_goes_on_from_the_weights_that_it_is_given(folder, tmp_path):
 
 def test_a_stopped_training_goes_on_as_if_it_had_not_stopped(tmp_path):
     torch = pytest.importorskip("torch")
+    from stethos.dsp.detect.s3_evidence import CLUES
     from stethos.tools.research.train.descent import descend, progress_of
-    from stethos.tools.research.train.networks import CLUES, S3Network
+    from stethos.tools.research.train.networks import ClueNetwork
 
     def run(name, stop_at=None, steps=300):
         torch.manual_seed(0)
-        network, rng, calls = S3Network(), np.random.default_rng(0), []
+        network, rng, calls = ClueNetwork(CLUES), np.random.default_rng(0), []
 
         def next_loss():
             calls.append(None)
