@@ -57,7 +57,7 @@ class BeatTracker:
         loudness = max((power for at, power, _ in self._frames[-10:] if abs(at - peak.t) < 0.04), default=0.0)
         if self._only_expected(kind, peak.strength, loudness) or (t < _STARTING_S and peak.strength < _SURE):
             return []
-        self._count(kind, peak.t, peak.strength, loudness)
+        self._count(kind, peak.t, peak.strength, loudness, heart)
         if self.breath_spacing_s and are_breaths(self._beats, self.breath_spacing_s):
             self._breaths_until = t + _BREATHS_FOR_S
         if t < self._breaths_until:
@@ -72,7 +72,7 @@ class BeatTracker:
             earlier.append(loudness)
         return strength < _SURE and self.pulse.beating and bool(earlier) and loudness < _TOO_SOFT * min(earlier)
 
-    def _count(self, kind: str, t: float, strength: float, loudness: float) -> None:
+    def _count(self, kind: str, t: float, strength: float, loudness: float, heart: float) -> None:
         """An S2 belongs to the S1 before it. With none, it stands for a beat whose S1 was not heard."""
         beats, since = self._beats, max(self._last.values())
         if kind == "s2" and beats and not beats[-1].s2 and t - beats[-1].t < LONGEST_SYSTOLE_S:
@@ -82,9 +82,10 @@ class BeatTracker:
             start = t if kind == "s1" else t - self._systole_s
             since = max(since, beats[-1].t + self._systole_s) if beats else since
             gap = [frame for frame in self._frames if since + _RINGS_S < frame[0] < start - _RISES_S]
-            between = (max((frame[k] for frame in gap), default=0.0) for k in (1, 2))
+            power_before, hint_before = (max((frame[k] for frame in gap), default=0.0) for k in (1, 2))
             if not beats or start - beats[-1].t > _SHORTEST_S:
-                beats.append(Beat(start, strength * (kind == "s1"), strength * (kind == "s2"), loudness, *between))
+                s1, s2 = strength * (kind == "s1"), strength * (kind == "s2")
+                beats.append(Beat(start, s1, s2, loudness, power_before, hint_before, heart))
         while beats[0].t < t - _KEPT_S:
             del beats[0]
         if kind == "s1" or not beats[-1].s1 or not self.pulse.beating:

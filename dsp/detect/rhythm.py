@@ -16,6 +16,7 @@ _PLAIN = 1.3  # the strengths of S1 and S2 together, in a beat that can be trust
 _FAINTEST, _PLAIN_SHARE = 0.7, 0.35  # with fewer beats than this share of that strength, none can be counted
 _JUMP, _JUMPING = 0.21, 0.22  # of the usual interval, and the share of beats. Breathing sways them more gently
 _STRAY, _PLAINER_THAN_BREATHS = 0.55, 1.55  # strengths, as above
+_SURELY_A_HEART = 0.95  # a loud murmur passes for breaths too, but leaves the listener this sure
 _IN_STEP, _MOST_PER_BREATH = 0.06, 1.6  # a share of the breaths' spacing, and a number of beats
 
 
@@ -26,6 +27,7 @@ class Beat(NamedTuple):
     loudness: float  # the greater of their powers
     power_before: float  # the most, in the gap before it
     hint_before: float  # the listener's greatest chance of a sound there
+    heart: float = 0.0  # its chance, at the beat's first sound, that a heart is beating
 
 
 class Pulse(NamedTuple):
@@ -115,6 +117,8 @@ def are_breaths(beats: list[Beat], spacing_s: float) -> bool:
     """Whether these are only the starts of breath sounds that come `spacing_s` apart: doubtful, few, and in step."""
     beats = [beat for beat in beats[-12:] if beat.s1 + beat.s2 >= _STRAY]
     if len(beats) < 3 or fmean(beat.s1 + beat.s2 for beat in beats[:-1]) >= _PLAINER_THAN_BREATHS:
+        return False
+    if fmean(beat.heart for beat in beats) >= _SURELY_A_HEART:
         return False
     in_step = fmean(any(abs((b.t - a.t) / spacing_s - 1) < _IN_STEP for a in beats) for b in beats[1:])
     return in_step > 0.5 and len(beats) - 1 < _MOST_PER_BREATH * (beats[-1].t - beats[0].t) / spacing_s

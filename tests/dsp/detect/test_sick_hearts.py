@@ -111,3 +111,12 @@ def test_a_monitor_s_beeps_are_no_heart(listen, every_s, hz):
 def test_a_recorded_block_is_counted_with_its_pauses(listen, shared):
     heard = listen(soundfile.read(shared / "hls" / "heart-M_AVB_LLSB.flac")[0])
     assert (heard.overall.heart_rate_bpm, heard.overall.rhythm) == (pytest.approx(54, abs=4), "irregular")
+
+
+@pytest.mark.parametrize("name", ["b0233", "b0263"])
+def test_a_slow_heart_whose_murmur_sounds_like_breaths_is_still_heard(listen, shared, name):
+    x, rate = soundfile.read(shared / "cinc-b" / f"{name}.flac")
+    slow = signal.resample_poly(x, 4 * RATE, 3 * rate)
+    for hz in (120, 180, 240):
+        thin = signal.sosfilt(signal.butter(2, hz, "high", fs=RATE, output="sos"), slow)
+        assert listen(0.5 * thin / np.abs(thin).max()).overall.quality != "no_heart_sound"
