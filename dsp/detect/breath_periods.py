@@ -6,7 +6,6 @@ listener's chance of a breath is matched in the same way, since a murmur repeats
 """
 
 import numpy as np
-from scipy import fft
 
 from stethos.dsp.learned.frames import WINDOW, spectra_of
 from stethos.dsp.learned.layers import Weights
@@ -79,13 +78,13 @@ def clues_in(traces: Samples) -> Samples:
     sums, rows = np.vstack((0 * traces[0], traces.cumsum(axis=0))), np.arange(count)
     first, last = np.maximum(rows - _DRIFT, 0), np.minimum(rows + _DRIFT + 1, count)
     centred = traces - (sums[last] - sums[first]) / (last - first)[:, None]
-    spectra = fft.rfft(centred, _PADDED, axis=0)
+    spectra = np.fft.rfft(centred, _PADDED, axis=0)
     power = np.add.reduceat(spectra.real**2 + spectra.imag**2, _VIEWS, axis=1)
     energy = np.add.reduceat(centred**2, _VIEWS, axis=1).cumsum(axis=0)
     # The extra energy keeps a flat trace, or a short overlap, from matching by chance.
     overlap = np.sqrt(energy[::-1] * (energy[-1] - energy)) + 0.15 * energy[-1] + 0.002 * count
     likeness = np.zeros((KEPT_ROWS, len(_VIEWS)))
-    likeness[:count] = fft.irfft(power, axis=0)[:count] / overlap
+    likeness[:count] = np.fft.irfft(power, axis=0)[:count] / overlap
     shares = np.abs(_NEAR_TONES.of(power)) / (power.sum(axis=0) + 0.001 * count * _PADDED)
     seen = count * ROW_S / PERIODS_S
     matches = np.concatenate((_NEAR_LAGS.of(likeness) / _SPREADS[..., None], 2 * np.sqrt(shares)), axis=1)

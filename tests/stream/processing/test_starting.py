@@ -28,7 +28,7 @@ from stethos.devices import SimulatedPatient
 from stethos.stream import Processor
 processor, patient = Processor(has_reference=True), SimulatedPatient(s3=True, wheeze=True, crackles=True, ambient=True)
 processor.warm_up()
-heavy = {"scipy.linalg", "scipy.signal", "matplotlib"} & set(sys.modules)
+heavy = {"scipy.fft", "scipy.linalg", "scipy.signal", "scipy.special", "matplotlib"} & set(sys.modules)
 kernels = [v for m in list(sys.modules.values()) if m.__name__.startswith("stethos") for v in vars(m).values()]
 forms = lambda: sum(len(k.signatures) for k in kernels if type(k).__name__ == "CPUDispatcher")
 loaded = forms()
