@@ -1,8 +1,8 @@
 """How well each possible length of a breath fits the recent sound.
 
 The clues are how the band levels match themselves at that delay, and at its fractions and multiples. They say nothing
-of what a breath sounds like, so the few weights that judge them carry over to other chests and stethoscopes. The lung
-listener's chance of a breath is matched in the same way, since a murmur repeats too.
+of what a breath sounds like, which differs between chests and stethoscopes. The lung listener's chance of a breath is
+matched in the same way, since a murmur repeats too.
 """
 
 import numpy as np
@@ -12,7 +12,7 @@ from stethos.dsp.learned.layers import Weights
 from stethos.dsp.stage import RATE, Samples
 
 ROW_S = WINDOW / RATE
-KEPT_S = 36.0
+LEAST_S, KEPT_S = 5.0, 36.0  # of sound
 KEPT_ROWS = int(KEPT_S / ROW_S)
 PERIODS_S = np.geomspace(60 / 90, 60 / 5.4, 72)  # 4% apart
 _EDGES = np.array([7, 12, 19, 28, 42, 67, 110])  # bins: 110 to 1700 Hz

@@ -8,6 +8,7 @@ from stethos.dsp.detect.breath_periods import (
     BANDS,
     BREATH_BANDS,
     KEPT_ROWS,
+    LEAST_S,
     PERIODS_S,
     ROW_S,
     chances_of,
@@ -22,7 +23,6 @@ from stethos.dsp.stage import Samples
 
 SLOWEST_PER_MIN, FASTEST_PER_MIN = 6, 80
 _LEEWAY = 1.08  # so that breathing at either end of the range does not keep losing its rate
-_LEAST_S = 5.0  # of sound
 _MOST_WAITING = 96  # steps: less sound than the history holds
 _LEAD_S = 2.0
 _ALIKE = 0.1  # a rate this near to the heart's is the heart's
@@ -71,7 +71,8 @@ class BreathingRate:
         """The rate at `t`."""
         if t - self._renewed_s >= _RENEWS_AFTER_S:
             self._catch_up()
-            rate, self._renewed_s = self._rate() if len(self._levels) * ROW_S >= _LEAST_S else 0.0, t
+            self._renewed_s = t
+            rate = self._rate() if len(self._levels) * ROW_S >= LEAST_S else 0.0
             within = SLOWEST_PER_MIN / _LEEWAY <= rate <= FASTEST_PER_MIN * _LEEWAY
             self.per_min = round(rate, 1) if within and abs(rate - (heart_bpm or 0)) > _ALIKE * rate else None
         return self.per_min

@@ -27,7 +27,7 @@ _ENOUGH = 1.0  # of evidence: about two sounds, or one that is plain and long
 _RECENT_S = 20.0  # two breaths at the slowest rate
 _BREATHS, _BREATH_S = 2, 0.8  # that must have been heard before a sound can be called absent
 _LOST_AFTER_S = (5.0, 13.0)  # with no breath sound: twice the recent breaths' spacing, but within these
-_PLAIN = 0.96  # a confidence that a murmur hardly ever gets as a breath
+_PLAIN = 0.96  # a breath's confidence; most murmurs get less
 _LEAST_TREBLE = 10 ** (-42 / 10)
 
 
@@ -54,7 +54,8 @@ class LungDetector:
         """Take the listener's chances for the step at `t`."""
         wheeze, crackles, breath, _, lung = chances  # in the order of `Breathed`
         self._rate.push(breath)
-        self._now_s, gate = t, min(2 * lung, 1)
+        self._now_s = t
+        gate = min(2 * lung, 1)
         for (kind, finder), chance in zip(self._finders.items(), (wheeze, crackles, breath), strict=True):
             if span := finder.push(t, chance * gate):
                 events.append(self._event(kind, span))
@@ -107,7 +108,8 @@ class LungDetector:
             self._trebles.clear()
             self._lost_at = 0.0
         breathing = len(breaths) >= _BREATHS and sum(span.duration_s for span in breaths) >= _BREATH_S
-        self.heard, clear = breathing, breathing and not self._no_treble and NO_TREBLE not in warned
+        self.heard = breathing
+        clear = breathing and not self._no_treble and NO_TREBLE not in warned
         for kind, steady in self._verdicts.items():
             evidence = sum(span.confidence * min(0.5 + span.duration_s, 1.3) for span in self._recent[kind])
             present = evidence >= _ENOUGH * (0.5 if steady.value == "present" else 1)

@@ -27,7 +27,7 @@ class Beat(NamedTuple):
     loudness: float  # the greater of their powers
     power_before: float  # the most, in the gap before it
     hint_before: float  # the listener's greatest chance of a sound there
-    heart: float = 0.0  # its chance, at the beat's first sound, that a heart is beating
+    heart: float  # its chance, at the beat's first sound, that a heart is beating
 
 
 class Pulse(NamedTuple):

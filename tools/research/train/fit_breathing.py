@@ -9,7 +9,16 @@ from scipy.special import expit
 from torch import Tensor
 from torch.nn.functional import cross_entropy, dropout
 
-from stethos.dsp.detect.breath_periods import CLUES, KEPT_ROWS, KEPT_S, PERIODS_S, clues_in, levels_of, traces_of
+from stethos.dsp.detect.breath_periods import (
+    CLUES,
+    KEPT_ROWS,
+    KEPT_S,
+    LEAST_S,
+    PERIODS_S,
+    clues_in,
+    levels_of,
+    traces_of,
+)
 from stethos.dsp.learned.frames import Framer, spectra_of
 from stethos.dsp.learned.layers import Weights
 from stethos.dsp.learned.lung_listener import Breathed, LungListener
@@ -23,7 +32,6 @@ from stethos.tools.research.train.networks import ClueNetwork
 from stethos.tools.research.train.shaping import between, looped, passed, rms
 from stethos.tools.research.train.synthetic_lungs import breathing
 
-_SHORTEST_S = 5.0
 _SPREAD = 0.07  # in log: how far from the mean breath a period is still nearly right
 _Timed = tuple[Samples, Samples]  # a sound, and when each of its breaths begins
 
@@ -37,7 +45,7 @@ def _breaths(rng: Generator, recorded: list[_Timed]) -> tuple[Samples, float]:
             made = breathing(rng, seconds=int(rng.uniform(10, KEPT_S + 10)))
             x, starts = made.samples, np.array([start for start, _ in made.inhaling])
         speed = between(rng, 0.72, 1.4)
-        length_s = min(min(rng.uniform(_SHORTEST_S, KEPT_S + 4), KEPT_S) * speed, len(x) / RATE)
+        length_s = min(min(rng.uniform(LEAST_S, KEPT_S + 4), KEPT_S) * speed, len(x) / RATE)
         first_s = rng.uniform(0, len(x) / RATE - length_s)
         ends = np.clip([first_s, first_s + length_s], starts[0], starts[-1])
         count = np.ptp(np.interp(ends, starts, np.arange(len(starts))))
@@ -55,7 +63,7 @@ def _heart(rng: Generator, library: Library, length: int) -> Samples:
 def _scene(rng: Generator, library: Library, recorded: list[_Timed], lungs: Weights) -> tuple[Samples, Samples]:
     """The clues, and the chance that each period should get. Without breath, none is better than another."""
     if rng.random() < 0.1:
-        length, truth = int(rng.uniform(_SHORTEST_S, 10) * RATE), np.ones(len(PERIODS_S))  # too short to loop
+        length, truth = int(rng.uniform(LEAST_S, 10) * RATE), np.ones(len(PERIODS_S))  # too short to loop
         x = _heart(rng, library, length) if rng.random() < 0.7 else library.steady_noise(length)
     else:
         x, period_s = _breaths(rng, recorded)
@@ -81,7 +89,7 @@ def fit_breathing(
     recorded = [
         (one.samples - one.samples.mean(), np.array(sorted(breath.start_s for breath in one.breaths[1:])))
         for one in whole
-        if len(one.samples) > 2 * _SHORTEST_S * RATE and one.breaths[-1].start_s < len(one.samples) / RATE
+        if len(one.samples) > 2 * LEAST_S * RATE and one.breaths[-1].start_s < len(one.samples) / RATE
     ]
     scenes = (_scene(rng, library, recorded, lungs) for _ in range(max(2 * steps, 20)))
     clues, truths = (torch.tensor(np.array(part, np.float32)) for part in zip(*scenes, strict=True))
