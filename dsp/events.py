@@ -4,12 +4,14 @@ from typing import Any
 
 import msgspec
 
-from stethos.dsp.findings import CHANGES, FINDINGS, Findings, Quality, Verdict
+from stethos.dsp.findings import CHANGES, FINDINGS, Extra, Findings, Quality, Verdict
 
 __all__ = ["EVENT_TYPES", "Event", "Findings", "Quality", "Verdict", "change_event", "change_events", "change_in"]
+__all__ += ["extra_change_in"]
 
 SOUNDS = ("s1", "s2", "s3", "breath", "wheeze", "crackles")
-EVENT_TYPES = (*SOUNDS, *CHANGES)
+EVENT_TYPES = (*SOUNDS, *CHANGES, "beat", "disturbance", "note", "site")
+_CHANGE = "_verdict"  # ends the type of a change event
 
 
 class Event(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -25,8 +27,13 @@ class Event(msgspec.Struct, frozen=True, omit_defaults=True):
     | `crackles` | `duration_s`, `confidence` |
     | `quality` | `quality` |
     | `<finding>_verdict` | `verdict` if the finding's values are present, absent and unknown; otherwise `value` |
+    | `beat` | `confidence`, and those that could be measured of the fields from `interval_ms` to `murmur_pitch_hz` |
+    | `disturbance` | `duration_s`, `confidence`, and `value`: speech, snore, cough or other |
+    | `note` | `text` |
+    | `site` | `value`, the name of the place where the chest piece was put |
 
-    `t` is the centre of a heart sound, the start of a sound with a duration, and for a change when it was decided.
+    `t` is the centre of a heart sound, a beat's S1, the start of a sound with a duration, and for a change when it was
+    decided. A stage of the user's own may use any type and field, and puts fields of its own in `extra`.
     """
 
     type: str
@@ -41,11 +48,28 @@ class Event(msgspec.Struct, frozen=True, omit_defaults=True):
     duration_s: float | None = None
     level_db: float | None = None
     breaths_per_min: float | None = None
+    interval_ms: float | None = None
+    systole_ms: float | None = None
+    s1_dbfs: float | None = None
+    s2_dbfs: float | None = None
+    s3_strength_db: float | None = None
+    rmssd_ms: float | None = None
+    murmur_level_db: float | None = None
+    murmur_pitch_hz: float | None = None
+    text: str | None = None
+    number: float | None = None  # in place of `value`, where a finding of the user's own is a number
+    extra: Extra | None = None
 
 
-def change_event(name: str, t: float, value: str) -> Event:
-    """The event which says that the finding `name` became `value` at `t`."""
-    row = FINDINGS[name]
+def change_event(name: str, t: float, value: str | float | None) -> Event:
+    """The event which says that the finding `name` became `value` at `t`.
+
+    A name that is not in the table is a finding of the user's own. Its value is a word or a number; None is unknown.
+    """
+    if not (row := FINDINGS.get(name)):
+        if value is None or isinstance(value, str):
+            return Event(name + _CHANGE, round(t, 4), value=value or "unknown")
+        return Event(name + _CHANGE, round(t, 4), number=float(value))
     if not row.event_type or value not in row.values:
         raise ValueError(f"{name} cannot change to {value!r}; its named values are {row.values}")
     carried: dict[str, Any] = {row.event_field: value}
@@ -53,12 +77,22 @@ def change_event(name: str, t: float, value: str) -> Event:
 
 
 def change_events(before: Findings, after: Findings, t: float) -> list[Event]:
-    """An event at `t` for each finding with named values that differs."""
+    """An event at `t` for each finding that differs, but for the table's numbers."""
     names = (row.name for row in CHANGES.values())
-    return [change_event(name, t, new) for name in names if (new := getattr(after, name)) != getattr(before, name)]
+    events = [change_event(name, t, new) for name in names if (new := getattr(after, name)) != getattr(before, name)]
+    was, now = before.extra or {}, after.extra or {}
+    return events + [change_event(name, t, now.get(name)) for name in was | now if now.get(name) != was.get(name)]
 
 
 def change_in(event: Any) -> tuple[str, str] | None:
     """The name and new value of the finding that an `Event` or an `EventMessage` changes, if it changes one."""
     row = CHANGES.get(event.type)
     return (row.name, value) if row and (value := getattr(event, row.event_field)) else None
+
+
+def extra_change_in(event: Any) -> tuple[str, str | float | None] | None:
+    """The same for a finding of the user's own, which is not in the table. Unknown is None."""
+    if not event.type.endswith(_CHANGE) or (name := event.type.removesuffix(_CHANGE)) in FINDINGS:
+        return None
+    word = event.value or event.verdict
+    return name, event.number if word in (None, "unknown") else word

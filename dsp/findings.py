@@ -11,11 +11,13 @@ Quality = Literal["good", "noisy", "clipped", "no_heart_sound"]
 Rhythm = Literal["regular", "irregular", "unknown"]
 Timing = Literal["systolic", "diastolic", "both", "unknown"]
 Hearing = Literal["heart", "lung", "both", "neither"]
+Irregularity = Literal["early_beats", "no_pattern", "unknown"]
+Extra = dict[str, bool | int | float | str | None]  # what a stage of the user's own adds, by names of its choosing
 
 
 @dataclass(frozen=True)
 class Finding:
-    """A row of the table. The last three fields are filled in from its line in `Findings`."""
+    """A row of the table. `name`, `values` and `start` are filled in from its line in `Findings`."""
 
     label: str  # for people, as in the middle of a sentence
     group: Literal["signal", "heart", "lung"]
@@ -24,6 +26,7 @@ class Finding:
     name: str = ""
     values: tuple[str, ...] = ()  # none for a number
     start: str | None = None  # before anything has been heard, and after a gap
+    detail: bool = False  # a measure that a display shows on request, or under the finding that it belongs to
 
     @property
     def title(self) -> str:
@@ -46,7 +49,7 @@ class Finding:
     def words(self, value: str | float | None) -> str:
         if value is None:
             return "unknown"
-        return value.replace("_", " ") if isinstance(value, str) else f"{value:.0f} {self.unit}"
+        return value.replace("_", " ") if isinstance(value, str) else f"{value:z.0f} {self.unit}"
 
     def sign(self, value: str | float | None) -> str:
         """A mark to go before the words, so that colour is never needed. A number has none."""
@@ -71,10 +74,21 @@ class Findings(msgspec.Struct, frozen=True):
     crackles: Annotated[Verdict, Finding("crackles", "lung", notable=("present",))] = "unknown"
     breaths_per_min: Annotated[float | None, Finding("breathing rate", "lung", unit="a minute")] = None
     hearing: Annotated[Hearing, Finding("hearing", "signal")] = "neither"
+    irregularity: Annotated[Irregularity, Finding("irregularity", "heart", notable=get_args(Irregularity)[:-1])] = (
+        "unknown"
+    )
+    s3_strength_db: Annotated[float | None, Finding("S3 strength", "heart", unit="dB", detail=True)] = None
+    systole_ms: Annotated[float | None, Finding("systole", "heart", unit="ms", detail=True)] = None
+    rmssd_ms: Annotated[float | None, Finding("variability", "heart", unit="ms", detail=True)] = None
+    murmur_level_db: Annotated[float | None, Finding("murmur level", "heart", unit="dB", detail=True)] = None
+    murmur_pitch_hz: Annotated[float | None, Finding("murmur pitch", "heart", unit="Hz", detail=True)] = None
+    extra: Extra | None = None  # the findings of the user's own stages, which have no row; None if there are none
 
 
 def _rows() -> Iterator[Finding]:
     for field in msgspec.structs.fields(Findings):
+        if get_origin(field.type) is not Annotated:
+            continue
         kind, row = get_args(field.type)
         values = get_args(kind) if get_origin(kind) is Literal else ()
         yield replace(row, name=field.name, values=values, start=field.default)
@@ -85,6 +99,16 @@ FINDINGS = {row.name: row for row in sorted(_rows(), key=lambda row: row.name !=
 CHANGES = {row.event_type: row for row in FINDINGS.values() if row.event_type}  # by the type of the change event
 
 
-def in_words(found: object) -> dict[str, str]:
+def in_words(found: object, details: bool = True) -> dict[str, str]:
     """Each finding's label, and its value in words. `found` is a `Findings` or a status."""
-    return {row.label: row.words(getattr(found, name)) for name, row in FINDINGS.items()}
+    said = {row.label: row.words(getattr(found, name)) for name, row in FINDINGS.items() if details or not row.detail}
+    return said | {label: words for label, words in extra_words(found).items() if label not in said}
+
+
+def extra_words(holder: object) -> dict[str, str]:
+    """The names and values in the `extra` of findings, a status or an event, in words. They are not our text."""
+    extra: Extra = getattr(holder, "extra", None) or {}
+    return {
+        name: "unknown" if value is None else f"{value:g}" if isinstance(value, float) else str(value)
+        for name, value in extra.items()
+    }

@@ -2,7 +2,7 @@ import msgspec
 import pytest
 
 from stethos.dsp.detect import Summary
-from stethos.dsp.events import Event, change_event, change_events, change_in
+from stethos.dsp.events import Event, change_event, change_events, change_in, extra_change_in
 from stethos.dsp.findings import CHANGES, Findings, in_words
 
 EVERYTHING = Findings(61.0, "present", "present", "noisy", "irregular", "both", "absent", "present", 14.0, "lung")
@@ -42,7 +42,31 @@ def test_the_summary_has_every_finding():
 
 
 def test_the_words_begin_as_in_the_first_release():
-    assert ", ".join(map(" ".join, in_words(EVERYTHING).items())) == (
+    assert ", ".join(map(" ".join, in_words(EVERYTHING, details=False).items())) == (
         "signal noisy, heart rate 61 bpm, S3 present, murmur present, rhythm irregular, murmur timing both, "
-        "wheeze absent, crackles present, breathing rate 14 a minute, hearing lung"
+        "wheeze absent, crackles present, breathing rate 14 a minute, hearing lung, irregularity unknown"
     )
+
+
+def test_the_measures_are_details():
+    found = Findings(s3_strength_db=-0.2, systole_ms=301.0, rmssd_ms=24.0, murmur_level_db=9.0, murmur_pitch_hz=180.0)
+    assert dict(in_words(found).items() - in_words(found, details=False).items()) == {
+        "S3 strength": "0 dB",
+        "systole": "301 ms",
+        "variability": "24 ms",
+        "murmur level": "9 dB",
+        "murmur pitch": "180 Hz",
+    }
+
+
+@pytest.mark.parametrize("value", ["present", "two words", 0.0, -2.5, None])
+def test_a_finding_of_the_users_own_is_read_back_from_its_event(value):
+    event = change_event("rub", 1.0, value)
+    assert (event.type, extra_change_in(event), change_in(event)) == ("rub_verdict", ("rub", value), None)
+    assert extra_change_in(change_event("s3", 1.0, "present")) is extra_change_in(Event("rub", 1.0)) is None
+
+
+def test_findings_of_the_users_own_are_said_and_withdrawn():
+    found = Findings(extra={"rub": "present", "coughs": 2.0, "snore": None})
+    assert list(in_words(found).items())[-3:] == [("rub", "present"), ("coughs", "2"), ("snore", "unknown")]
+    assert list(map(extra_change_in, change_events(found, Findings(), 3.0))) == [("rub", None), ("coughs", None)]
