@@ -1,8 +1,9 @@
 """How the findings went over time, in bins of one length and in fixed memory. The dashboard and the report draw it."""
 
 import math
+from bisect import insort
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,14 +14,22 @@ from stethos.dsp.findings import FINDINGS
 
 @dataclass(frozen=True)
 class Trend:
-    """A `rate` is a finding's mean over time. A `time` is the share of time with its notable value, out of the time in
-    which it was known. `beats` come from the sounds themselves, while the finding is known.
+    """One line of the table. Its `kind` says what a bin's value is, over the time in which `finding` was known.
+
+    | `kind` | Value |
+    |---|---|
+    | `rate`, `measure` | The finding's mean. A measure is of the beats' sound, and may be negative |
+    | `time` | The share of time with the finding's notable value |
+    | `beats` | From the S2s and S3s themselves |
+    | `count`, `cover` | The number of disturbances named `sound`; the share of time that they cover |
     """
 
     title: str
     unit: str
     finding: str
-    kind: Literal["rate", "time", "beats"]
+    kind: Literal["rate", "measure", "time", "beats", "count", "cover"]
+    group: Literal["heart", "lung"] = "heart"
+    sound: str = ""
 
 
 TRENDS = {
@@ -28,15 +37,27 @@ TRENDS = {
     "irregular_percent": Trend("Irregular rhythm", "% of time", "rhythm", "time"),
     "s3_percent": Trend("S3", "% of beats", "s3", "beats"),
     "s3_level_db": Trend("S3 level", "dB against S1", "s3", "beats"),
-    "breaths_per_min": Trend("Breathing rate", "a minute", "breaths_per_min", "rate"),
-    "wheeze_percent": Trend("Wheeze", "% of time", "wheeze", "time"),
-    "crackles_percent": Trend("Crackles", "% of time", "crackles", "time"),
+    "breaths_per_min": Trend("Breathing rate", "a minute", "breaths_per_min", "rate", "lung"),
+    "wheeze_percent": Trend("Wheeze", "% of time", "wheeze", "time", "lung"),
+    "crackles_percent": Trend("Crackles", "% of time", "crackles", "time", "lung"),
+    "coughs": Trend("Coughs", "coughs", "hearing", "count", "lung", "cough"),
+    "snore_percent": Trend("Snoring", "% of time", "hearing", "cover", "lung", "snore"),
+    "murmur_percent": Trend("Murmur", "% of time", "murmur", "time"),
+    "s3_strength_db": Trend("S3 strength", "dB against S1", "s3_strength_db", "measure"),
+    "systole_ms": Trend("Systole", "ms", "systole_ms", "measure"),
+    "rmssd_ms": Trend("Variability", "ms RMSSD", "rmssd_ms", "measure"),
 }
+BESIDE_STATUS = ("s2", "s3", "disturbance", "note", "site")  # the types of event that tell what a status does not
 
+_MEASURES = [trend.finding for trend in TRENDS.values() if trend.kind == "measure"]
 # The event that carries each rate, and how long the rate outlasts it: a little over one period at the slowest rate.
 _CARRIED = {"s1": ("heart_rate_bpm", 3.0), "breath": ("breaths_per_min", 15.0)}
+_MEASURE_LASTS_S = 4.0  # the same, and the time that it takes to measure a beat
 _FOLLOWED = {trend.finding for trend in TRENDS.values()}
 _S3, _LEVEL = (list(TRENDS).index(name) for name in ("s3_percent", "s3_level_db"))
+_DISTURBANCES = {trend.sound: (n, trend.kind) for n, trend in enumerate(TRENDS.values()) if trend.sound}
+_LONGEST_S = 10.0  # of a disturbance, which comes in pieces of 4 s
+_MOST_MARKS = 1000
 _KNOWN_S, _WEIGHT, _TOTAL, _LOW, _HIGH = range(5)  # what a bin holds for each trend
 _EMPTY = np.array([0, 0, 0, np.inf, -np.inf], np.float32)[:, None]
 _S3_WITHIN_S = 1.0  # of its S2, with room for their delays on a network
@@ -50,16 +71,24 @@ class Series:
 
     start_s: NDArray[np.float64]
     value: NDArray[np.float32]  # NaN where nothing is known
-    low: NDArray[np.float32]  # the extremes of a rate; NaN for the other kinds
+    low: NDArray[np.float32]  # the extremes of a rate or a measure; NaN for the other kinds
     high: NDArray[np.float32]
     known: NDArray[np.float32]  # the share of the bin, or of as much as has passed, in which the finding was known
     whole: NDArray[np.bool_]  # it has a value, and was known throughout
 
 
+class Mark(NamedTuple):
+    """A moment that someone named. `text` is theirs, so a display must keep it as text."""
+
+    t: float
+    type: str  # `note` or `site`
+    text: str
+
+
 class Trends:
     """The latest `bins` bins of `bin_s` seconds. Bin n starts at time n * bin_s, and time starts at `start_s`.
 
-    Give it either every event, or each status with the `s2` and `s3` events. A finding holds until it is changed.
+    Give it either every event, or each status and the events of `BESIDE_STATUS`. A finding holds until it changes.
     """
 
     def __init__(self, bin_s: float, bins: int, start_s: float = 0.0) -> None:
@@ -71,11 +100,15 @@ class Trends:
         self._found: dict[str, Any] = {}  # the findings that are known
         self._lapses_at: dict[str, float] = {}
         self._beat_at = -math.inf  # of the last S2 that was counted and has no S3 yet
+        self._marks: list[Mark] = []
         self._restate()
 
     def add(self, event: Any, t: float | None = None) -> None:
         """Take an `Event` or an `EventMessage`, in the order sent. `t` stands in for its own time."""
-        t = event.t if t is None else t
+        is_own, t = t is None, event.t if t is None else t
+        if event.type in ("note", "site"):  # it may be about any moment, and so does not move time
+            self._mark(Mark(t, event.type, event.text or event.value or ""))
+            return
         self.advance(t)
         if event.type == "s2":
             self._beat_at = t if "s3" in self._found and self._count(t, _S3, 1, 0) else -math.inf
@@ -88,12 +121,20 @@ class Trends:
             name, lasts_s = _CARRIED[event.type]
             self._lapses_at[name] = self._now + lasts_s
             self._change({name: getattr(event, name)})
+        elif event.type == "beat":
+            measured = {name: value for name in _MEASURES if (value := getattr(event, name)) is not None}
+            self._lapses_at |= dict.fromkeys(measured, self._now + _MEASURE_LASTS_S)
+            self._change(measured)
+        elif event.type == "disturbance" and event.value in _DISTURBANCES:
+            seconds = min(max(event.duration_s or 0, 0), _LONGEST_S)
+            self.advance(t + seconds * is_own)
+            self._disturb(t, seconds, *_DISTURBANCES[event.value])
         elif change := change_in(event):
             if change == ("quality", "no_heart_sound"):
-                self._change({"heart_rate_bpm": None})
+                self._change(dict.fromkeys(["heart_rate_bpm", *_MEASURES]))
             elif change in (("hearing", "heart"), ("hearing", "neither")):
                 self._change({"breaths_per_min": None})
-            elif change[0] in _FOLLOWED:
+            if change[0] in _FOLLOWED:
                 self._change(dict([change]))
 
     def note(self, found: object | None, t: float) -> None:
@@ -121,12 +162,39 @@ class Trends:
         numbers = np.arange(max(self._first, self._newest - count + 1), self._newest + 1)
         start_s = np.asarray(numbers * self.bin_s, np.float64)
         known_s, weight, total, low, high = self._ring[numbers % len(self._ring)].transpose(1, 2, 0)
-        known = known_s / np.clip(self._now - start_s, 1e-9, self.bin_s).astype(np.float32)
+        passed_s = np.clip(self._now - start_s, 1e-9, self.bin_s).astype(np.float32)
+        for n, kind in _DISTURBANCES.values():
+            # A cough or a snore can drown all else, and then itself shows that the patient was heard.
+            known_s[n] = np.where(total[n] > 0, np.maximum(known_s[n], np.minimum(weight[n], passed_s)), known_s[n])
+            weight[n] = known_s[n] > 0 if kind == "count" else np.maximum(known_s[n], total[n] / 100)
+        known = known_s / passed_s
         known[known > 1 - _ROUNDING] = 1
         value = total / np.where(weight > 0, weight, np.nan)
         low, high = (np.where(np.isfinite(extreme), extreme, np.nan) for extreme in (low, high))
         whole = (known == 1) & (weight > 0)
         return {name: Series(start_s, value[n], low[n], high[n], known[n], whole[n]) for n, name in enumerate(TRENDS)}
+
+    def marks(self) -> list[Mark]:
+        """The notes and sites of the bins that are kept, in order of time; at most the latest thousand."""
+        oldest_s = (self._newest - len(self._ring) + 1) * self.bin_s
+        return [mark for mark in self._marks if mark.t >= oldest_s]
+
+    def _mark(self, mark: Mark) -> None:
+        if math.isfinite(mark.t):
+            insort(self._marks, mark)
+            del self._marks[:-_MOST_MARKS]
+
+    def _disturb(self, start: float, seconds: float, trend: int, kind: str) -> None:
+        """A bin's weight gathers the seconds disturbed, and its total the count, or 100 for each second."""
+        start = min(start, self._now - seconds)  # a stand-in time may be that of its arrival, after its end
+        if not math.isfinite(start):
+            return
+        if kind == "count":
+            self._count(max(start, self._first * self.bin_s), trend, max(seconds, _ROUNDING), 1)
+            return
+        for number in range(int(start // self.bin_s), int((start + seconds) // self.bin_s) + 1):
+            inside_s = min(start + seconds, (number + 1) * self.bin_s) - max(start, number * self.bin_s)
+            self._count((number + 0.5) * self.bin_s, trend, inside_s, 100 * inside_s)
 
     def _change(self, findings: dict[str, Any]) -> None:
         found = {name: value for name, value in (self._found | findings).items() if _is_known(name, value)}
@@ -139,9 +207,9 @@ class Trends:
         columns = []
         for trend in TRENDS.values():
             value = self._found.get(trend.finding)
-            if value is None or trend.kind == "beats":
+            if value is None or trend.kind in ("beats", "count", "cover"):
                 columns.append((float(value is not None), 0.0, 0.0, math.inf, -math.inf))
-            elif trend.kind == "rate":
+            elif trend.kind in ("rate", "measure"):
                 columns.append((1, 1, value, value, value))
             else:
                 columns.append((1, 1, 100 * (value in FINDINGS[trend.finding].notable), math.inf, -math.inf))
@@ -173,6 +241,6 @@ class Trends:
 
 
 def _is_known(name: str, value: Any) -> bool:
-    if values := FINDINGS[name].values:
-        return value in values and value != "unknown"
-    return value is not None and 0 < value < _LARGEST
+    if (row := FINDINGS[name]).values:
+        return value in row.values and value != row.start
+    return value is not None and abs(value) < _LARGEST and (value > 0 or name in _MEASURES)

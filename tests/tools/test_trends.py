@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from stethos.dsp.events import Event, Findings, change_event
-from stethos.tools.trends import TRENDS, Trends
+from stethos.tools.trends import TRENDS, Mark, Trends
 
 NAN = np.nan
 
@@ -39,6 +39,7 @@ def test_rates_end_at_once_when_the_findings_are_withdrawn():
     [
         ("wheeze_percent", "wheeze", "present", "absent"),
         ("crackles_percent", "crackles", "present", "absent"),
+        ("murmur_percent", "murmur", "present", "absent"),
         ("irregular_percent", "rhythm", "irregular", "regular"),
     ],
 )
@@ -54,6 +55,48 @@ def test_an_s3_counts_with_its_own_beat_and_only_while_one_could_be_heard():
     events += [Event("s3", t + 1.05, level_db=level) for t, level in {3: 0, 12: -10, 15: None, 19: -20}.items()]
     series = series_of(events, 30)
     assert_allclose([series["s3_percent"].value, series["s3_level_db"].value], [[NAN, 30, 0], [NAN, -15, NAN]])
+
+
+def test_a_measure_outlasts_a_beat_without_one_and_lapses_when_none_has_it():
+    beats = [Event("beat", t, systole_ms=300, s3_strength_db=-20 if t < 5 else -30, rmssd_ms=0) for t in range(10)]
+    beats[3] = Event("beat", 3)
+    beats += [Event("beat", t, systole_ms=280) for t in range(10, 35)] + [change_event("quality", 35, "no_heart_sound")]
+    series = series_of(beats, 40)
+    strength = series["s3_strength_db"]
+    assert_allclose([strength.value[0], strength.low[0], strength.high[0]], [-25, -30, -20])
+    assert_allclose([strength.known, series["systole_ms"].known], [[1, 0.3, 0, 0], [1, 1, 1, 0.5]])
+    assert_allclose([series["systole_ms"].value, series["rmssd_ms"].value], [[300, 280, 280, 280], [0, 0, NAN, NAN]])
+
+
+def disturbance(value, t, duration_s):
+    return Event("disturbance", t, value=value, duration_s=duration_s)
+
+
+def test_coughs_are_counted_and_snoring_is_timed_but_silence_is_not_taken_for_neither():
+    events = [change_event("hearing", 0, "both"), change_event("hearing", 30, "neither")]
+    events += [disturbance("cough", t, 0.5) for t in (1, 3, 25, 44)] + [disturbance("speech", 22, 2)]
+    series = series_of([*events, disturbance("snore", 9, 3), disturbance("snore", 52, 2)], 60)
+    assert_allclose(series["coughs"].value, [2, 0, 1, NAN, 1, NAN])
+    assert_allclose(series["snore_percent"].value, [10, 20, 0, NAN, NAN, 100])
+    assert_allclose(series["snore_percent"].known, [1, 1, 1, 0, 0, 0.2])
+
+
+def test_a_disturbance_timed_by_its_arrival_lies_before_that():
+    trends = Trends(10, 5)
+    trends.note(Findings(hearing="both"), 0)
+    trends.add(disturbance("snore", 999, 4), 11)
+    trends.advance(20)
+    assert_allclose(trends.series()["snore_percent"].value, [30, 10])
+
+
+def test_notes_and_sites_keep_their_own_moments_and_leave_with_their_bins():
+    trends = Trends(10, 3)
+    for event in (Event("note", 15, text="later"), Event("site", 5, value="apex"), Event("note", 1e9, text="typo")):
+        trends.add(event)
+    assert trends.marks()[:2] == [Mark(5, "site", "apex"), Mark(15, "note", "later")]
+    assert len(trends.series()["coughs"].value) == 1
+    trends.advance(35)
+    assert [mark.text for mark in trends.marks()] == ["later", "typo"]
 
 
 def test_two_patients_never_share_a_bin():
