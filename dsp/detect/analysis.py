@@ -15,11 +15,11 @@ from stethos.dsp.detect.spans import LONGEST_S
 from stethos.dsp.detect.steady import Steady
 from stethos.dsp.events import Event, change_events
 from stethos.dsp.findings import Findings, Hearing
-from stethos.dsp.learned.frames import HOP, Calls, Floats, centre_s, plan_spectra
 from stethos.dsp.learned.framewise import Framewise
 from stethos.dsp.learned.layers import Weights, shipped_weights
 from stethos.dsp.learned.listener import Listener
 from stethos.dsp.learned.lung_listener import FRAMES, LungListener
+from stethos.dsp.learned.stft import HOP, Calls, Floats, centre_s, plan_spectra
 from stethos.dsp.stage import RATE, Block, Samples
 
 # Half a frame (32 ms), the listener's look-ahead (320), the wait after a peak (64), the other frame of a pair (16),

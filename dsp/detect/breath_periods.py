@@ -7,8 +7,8 @@ matched in the same way, since a murmur repeats too.
 
 import numpy as np
 
-from stethos.dsp.learned.frames import WINDOW, spectra_of
 from stethos.dsp.learned.layers import Weights
+from stethos.dsp.learned.stft import WINDOW, spectra_of
 from stethos.dsp.stage import RATE, Samples
 
 ROW_S = WINDOW / RATE

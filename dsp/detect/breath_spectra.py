@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stethos.dsp.learned.frames import BINS, WINDOW, spectra_of
+from stethos.dsp.learned.stft import BINS, WINDOW, spectra_of
 from stethos.dsp.stage import RATE, Samples
 
 _BIN_HZ = RATE / WINDOW

@@ -17,8 +17,8 @@ from stethos.dsp.detect.breath_periods import (
     traces_of,
 )
 from stethos.dsp.detect.history import History
-from stethos.dsp.learned.frames import WINDOW
 from stethos.dsp.learned.layers import Weights
+from stethos.dsp.learned.stft import WINDOW
 from stethos.dsp.stage import Samples
 
 SLOWEST_PER_MIN, FASTEST_PER_MIN = 6, 80

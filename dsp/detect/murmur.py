@@ -4,7 +4,7 @@ import math
 
 from stethos.dsp.detect.steady import judged
 from stethos.dsp.findings import Timing, Verdict
-from stethos.dsp.learned.frames import HOP_S
+from stethos.dsp.learned.stft import HOP_S
 
 _FADE = math.exp(-HOP_S / 8.0)
 _ENOUGH_S = 0.35  # of clearly heard systole: three or four beats

@@ -3,7 +3,7 @@
 from collections import deque
 from typing import NamedTuple
 
-from stethos.dsp.learned.frames import HOP_S
+from stethos.dsp.learned.stft import HOP_S
 
 WAIT = 4  # frames heard after a peak before it is called one
 _SURE = 3.4  # what five frames add up to when the network has no doubt

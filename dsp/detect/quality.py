@@ -3,7 +3,7 @@
 import math
 
 from stethos.dsp.findings import Quality
-from stethos.dsp.learned.frames import HOP_S
+from stethos.dsp.learned.stft import HOP_S
 
 _MEMORY_S = 0.7
 _SMOOTHING = 1 - math.exp(-HOP_S / _MEMORY_S)

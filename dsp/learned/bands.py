@@ -1,4 +1,4 @@
-"""Band levels that do not depend on how loud the input is."""
+"""Log band powers of the STFT, normalised so that they do not depend on how loud the input is."""
 
 import math
 from functools import partial
@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stethos.dsp.kernels import fast_kernel
-from stethos.dsp.learned.frames import Calls, Floats, Spectra, once
+from stethos.dsp.learned.stft import Calls, Floats, Spectra, once
 from stethos.dsp.stage import Samples
 
 MEMORY = 150  # frames. 2.4 s holds a beat at any rate, and forgets a knock or a change of level within 3 s

@@ -11,7 +11,7 @@ from weakref import WeakMethod
 
 import numpy as np
 
-from stethos.dsp.learned.frames import HOP, WINDOW, Calls
+from stethos.dsp.learned.stft import HOP, WINDOW, Calls
 from stethos.dsp.stage import Samples
 
 T = TypeVar("T")

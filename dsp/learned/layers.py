@@ -8,10 +8,10 @@ import numpy as np
 
 from stethos.dsp.arrays import aligned_zeros
 from stethos.dsp.kernels import fast_part
-from stethos.dsp.learned.frames import Floats
+from stethos.dsp.learned.stft import Floats
 from stethos.dsp.vectors import FLOATS, item, larger, load, reads_half_floats, smaller, spread, store
 
-WEIGHTS_VERSION = 2
+WEIGHTS_VERSION = 3
 Weights = dict[str, Floats]
 Packed = np.ndarray
 LINEAR, RECTIFIED = -np.inf, 0.0  # the least that a layer gives
@@ -24,12 +24,13 @@ def read_weights(path: Path) -> Weights:
             raise ValueError(
                 f"{path} holds weights for another version of Stethos. Reinstall it, or use `stethos train`."
             )
-        return {name: np.ascontiguousarray(stored[name], np.float32) for name in stored.files if name != "version"}
+        names = (name for name in stored.files if name not in ("version", "recipe"))
+        return {name: np.ascontiguousarray(stored[name], np.float32) for name in names}
 
 
 @cache
 def shipped_weights(name: str) -> Weights:
-    """The weights of "separator", "listener", "lungs", "breathing" or "s3", read once."""
+    """The weights of "separator", "analysis" or "rules", read once."""
     return read_weights(Path(__file__).with_name(f"{name}.npz"))
 
 

@@ -1,4 +1,4 @@
-"""Splits the sound into heart, lung and the rest, with a gain between 0 and 1 for each band of each frame."""
+"""Source separation by time-frequency masking: an LSTM gives each band of each frame a gain from 0 to 1."""
 
 from functools import partial
 
@@ -6,12 +6,12 @@ import numpy as np
 
 from stethos.dsp.arrays import aligned_zeros, as_samples
 from stethos.dsp.kernels import fast_kernel, fast_part
-from stethos.dsp.learned.bytewise import PANEL, affine, rounded
-from stethos.dsp.learned.cues import BANDS, EDGES, LOCAL, WIDE, CueFinder
-from stethos.dsp.learned.frames import HOP, WINDOW, Calls, Floats, OverlapAdder
+from stethos.dsp.learned.fir import LowLatencyFIR
 from stethos.dsp.learned.framewise import Framewise
+from stethos.dsp.learned.int8 import PANEL, affine, quantised
 from stethos.dsp.learned.layers import LINEAR, RECTIFIED, Weights, shipped_weights, sigmoid, tanh, whole_vectors
-from stethos.dsp.learned.prompt import PromptFilter
+from stethos.dsp.learned.separator_features import BANDS, EDGES, LOCAL, WIDE, SeparatorFeatures
+from stethos.dsp.learned.stft import HOP, WINDOW, Calls, Floats, OverlapAdder
 from stethos.dsp.stage import RATE, Block, Samples
 from stethos.dsp.vectors import FLOATS, item, larger, load, smaller, spread, store
 
@@ -65,7 +65,7 @@ def _gains(
         for i in range(count):
             _remember(lstm[layer], lstm_scales[layer], x[i], state[layer], whole, work)
     for i in range(count):
-        # Each band's own cues, and then what the recurrent layers tell it.
+        # Each band's own features, and then what the recurrent layers tell it.
         for j in range(0, LOCAL * BANDS, FLOATS):
             store(work, j, load(local[i], j))
         affine(context, context_scales, x[i], whole, work, LOCAL * BANDS, LINEAR)
@@ -91,7 +91,7 @@ class Separator:
 
     def __init__(self, weights: Weights | None = None) -> None:
         weights = weights or shipped_weights("separator")
-        matrices = (part for name in ("entry", "lstm", "context") for part in rounded(weights[name]))
+        matrices = (part for name in ("entry", "lstm", "context") for part in quantised(weights[name]))
         self._layers, self._width = len(weights["lstm"]), whole_vectors(weights["entry"], PANEL // FLOATS)
         work = aligned_zeros((max(4 * self._width, weights["mix"].shape[1] * BANDS),), np.float32)
         self._parts = work, np.zeros(2 * self._width + WIDE, np.int16), *matrices, weights["mix"], weights["out"]
@@ -99,11 +99,11 @@ class Separator:
 
     def reset(self) -> None:
         self._state = aligned_zeros((self._layers, 3 * self._width), np.float32)
-        self._frames, self._cues = Framewise(self.plan), CueFinder()
-        self._adder, self._prompt = OverlapAdder(2, 1, EDGES), PromptFilter(EDGES)
+        self._frames, self._features = Framewise(self.plan), SeparatorFeatures()
+        self._adder, self._fir = OverlapAdder(2, 1, EDGES), LowLatencyFIR(EDGES)
 
     def plan(self, calls: Calls, frames: Samples) -> tuple[Samples, Floats]:
-        spectra, wide, local = self._cues.plan(calls, frames)
+        spectra, wide, local = self._features.plan(calls, frames)
         x, gains = (
             aligned_zeros((len(frames), self._width), np.float32),
             np.empty((_GAINS, len(frames), BANDS), np.float32),
@@ -119,7 +119,7 @@ class Separator:
             gains.append(of_clean.copy())
         if not parts:
             signals["heart"] = signals["lung"] = _NO_SAMPLES
-            signals["clean"] = self._prompt.push(samples, _NO_GAINS)
+            signals["clean"] = self._fir.push(samples, _NO_GAINS)
             return
         parted, of_clean = (parts[0], gains[0]) if len(parts) == 1 else (np.hstack(parts), np.vstack(gains))
-        signals["heart"], signals["lung"], signals["clean"] = parted[0], parted[1], self._prompt.push(samples, of_clean)
+        signals["heart"], signals["lung"], signals["clean"] = parted[0], parted[1], self._fir.push(samples, of_clean)

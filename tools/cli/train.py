@@ -12,10 +12,16 @@ from stethos.tools.console import needs_extra, say
 
 class Part(StrEnum):
     separator = "separator"
+    analysis = "analysis"
+    rules = "rules"
     listener = "listener"
     lungs = "lungs"
     breathing = "breathing"
     s3 = "s3"
+
+
+# What now does the job of each part of release 0.1.0.
+_SUCCESSORS = {"listener": "analysis", "lungs": "analysis", "breathing": "rules", "s3": "rules"}
 
 
 def train(
@@ -36,15 +42,13 @@ def train(
         raise ValueError(f"--scale must be above 0 and at most 100, not {scale:g}")
     if start and not start.is_dir():
         raise ValueError(f"--start must be a folder of weights, and {start} is not a folder")
-    parts = [part.value for part in only or Part]
+    parts = list(dict.fromkeys(_SUCCESSORS.get(part, part.value) for part in only or Part))
     with needs_extra("train"):
         from stethos.tools.research.train import recipe
     from stethos.tools.research.corpus import read_corpus
-    from stethos.tools.research.train.descent import progress_of
-    from stethos.tools.research.train.validation import bedside_figures, in_a_line
 
     for part in parts:
-        if (path := out / f"{part}.npz").exists() and not progress_of(path).exists():
+        if recipe.is_finished(path := out / f"{part}.npz"):
             raise ValueError(f"{path} exists. Name the other parts with --only, or give another --out.")
     fit, held = read_corpus(folder, leave_out)
     if not validate:
@@ -55,6 +59,8 @@ def train(
     say(f"Fitting to {len(fit)} recordings; {len(held)} are set aside.")
     out.mkdir(parents=True, exist_ok=True)
     recipe.train(fit, out, parts, seed, scale, start)
+    from stethos.tools.research.train.validation import bedside_figures, in_a_line
+
     for figure in bedside_figures(partial(recipe.weights_in, out), held, parts):
         say(in_a_line(figure))
     say(f"The weights are in {out}. To use them, copy them into dsp/learned/ and install Stethos again.")

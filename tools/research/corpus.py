@@ -47,6 +47,11 @@ class Recording:
     breaths: tuple[Breath, ...] = ()
 
     @property
+    def described(self) -> bool:
+        """Whether a lung recording's label says what is heard in it. A diagnosis does not."""
+        return self.label.lower() not in ("", "copd")
+
+    @property
     def annotated(self) -> Samples:
         """The rows of `states` that say something."""
         return np.zeros((0, 3)) if self.states is None else self.states[self.states[:, 2] > 0]

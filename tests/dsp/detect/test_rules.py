@@ -12,8 +12,8 @@ from stethos.dsp.detect.history import History
 from stethos.dsp.detect.spans import SpanFinder
 from stethos.dsp.detect.steady import Steady, judged
 from stethos.dsp.events import Event, Findings
-from stethos.dsp.learned.frames import HOP_S
 from stethos.dsp.learned.lung_listener import STEP_S
+from stethos.dsp.learned.stft import HOP_S
 from stethos.dsp.stage import RATE
 
 

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stethos.dsp.learned.frames import Framer
 from stethos.dsp.learned.framewise import Framewise
+from stethos.dsp.learned.stft import Framer
 
 
 class Doubler:

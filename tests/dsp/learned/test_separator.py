@@ -10,9 +10,9 @@ from numba import njit
 from scipy import signal
 
 from stethos.devices.simulated import SimulatedPatient
-from stethos.dsp.learned import bytewise, layers
-from stethos.dsp.learned.frames import BINS, TAPER, Framer, OverlapAdder, spectra_of
+from stethos.dsp.learned import int8, layers
 from stethos.dsp.learned.separator import Separator
+from stethos.dsp.learned.stft import BINS, TAPER, Framer, OverlapAdder, spectra_of
 from stethos.dsp.stage import RATE, Block
 
 
@@ -64,14 +64,14 @@ def test_a_layer_of_bytes_is_within_a_hundredth_of_its_matrix(inputs, case):
     rng = np.random.default_rng(0)
     matrix, x = rng.standard_normal((inputs + 1, 128), np.float32), rng.standard_normal(inputs, np.float32)
     matrix, x = {"random": (matrix, x), "silent": (matrix, 0 * x), "all alike": (1 + 0 * matrix, 1 + 0 * x)}[case]
-    bytewise_layer(*bytewise.rounded(matrix), x, np.zeros(inputs + 1, np.int16), out := np.zeros(128, np.float32))
+    bytewise_layer(*int8.quantised(matrix), x, np.zeros(inputs + 1, np.int16), out := np.zeros(128, np.float32))
     expected = x @ matrix[:-1] + matrix[-1]
     assert np.linalg.norm(out - expected) < 0.01 * np.linalg.norm(expected)
 
 
 @njit
 def bytewise_layer(steps, scales, x, whole, out):
-    bytewise.affine(steps, scales, x, whole, out, 0, layers.LINEAR)
+    int8.affine(steps, scales, x, whole, out, 0, layers.LINEAR)
 
 
 def test_frames_add_back_up_to_the_input():

@@ -1,5 +1,7 @@
-"""Trains the separator on a stream of scenes, carrying its state from one stretch to the next."""
+"""Trains the separator on a stream of mixtures, carrying its state from one stretch to the next."""
 
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -10,10 +12,11 @@ from torch.nn.functional import softplus
 
 from stethos.dsp.learned.layers import Weights
 from stethos.dsp.learned.separator import MOST_TAKEN
-from stethos.tools.research.train.descent import Replay, descend, quickly
 from stethos.tools.research.train.library import Library
 from stethos.tools.research.train.networks import SeparatorNetwork
-from stethos.tools.research.train.separator_scenes import TREBLE, Scene, separator_scene
+from stethos.tools.research.train.optimiser import descend, quickly, reused
+from stethos.tools.research.train.provenance import Provenance
+from stethos.tools.research.train.separator_mixtures import TREBLE, Mixture, separator_mixture
 
 _BATCH, _FRAMES = 32, 96
 
@@ -39,7 +42,7 @@ def _loss(logits: Tensor, sums: Tensor, usual: Tensor) -> Tensor:
     lung_gain = (1 - heart_gain) * share
     heart_error = (heart_gain * (heart_gain * mixture - 2 * with_heart) + heart).mean(0)
     lung_error = (lung_gain * (lung_gain * mixture - 2 * with_lung) + lung).mean(0)
-    # The floors stop the loss from chasing scenes that are already 20 dB clean.
+    # The floors stop the loss from chasing mixtures that are already 20 dB clean.
     errors = (
         torch.log(heart_error.sum(-1).clamp(min=0) + 0.005)
         + 0.2 * torch.log(heart_error[:, TREBLE:].sum(-1).clamp(min=0) / usual[:, 0] + 0.02)
@@ -53,34 +56,35 @@ def _loss(logits: Tensor, sums: Tensor, usual: Tensor) -> Tensor:
     return (errors + (doubts.mean(0) * scale).sum(-1)).mean()
 
 
-def fit_separator(rng: Generator, library: Library, steps: int, path: Path, start: Weights | None = None) -> None:
-    """From nothing, or more gently from `start`."""
-    network = SeparatorNetwork()
-    if start:
-        network.load(start)
-    scenes = Replay(rng, lambda: separator_scene(rng, library, int(rng.integers(4, 8)) * _FRAMES), uses=2)
+def _losses(network: SeparatorNetwork, library: Library, rng: Generator) -> Iterator[Tensor]:
+    library.restart(rng)
+    mixtures = reused(rng, lambda: separator_mixture(rng, library, int(rng.integers(4, 8)) * _FRAMES), uses=3)
     state = network.blank_state(_BATCH)
-    waiting: list[list[Scene]] = [[] for _ in range(_BATCH)]
-
-    def next_loss() -> Tensor:
-        nonlocal state
+    waiting: list[list[Mixture]] = [[] for _ in range(_BATCH)]
+    while True:
         for slot, stretches in enumerate(waiting):
             if not stretches:
-                scene = scenes.draw()
-                count = len(scene.wide) // _FRAMES
-                stretches += map(Scene._make, zip(*(np.split(array, count) for array in scene), strict=True))
+                mixture = next(mixtures)
+                count = len(mixture.wide) // _FRAMES
+                stretches += map(Mixture._make, zip(*(np.split(array, count) for array in mixture), strict=True))
                 # Otherwise the old state stays, which teaches recovery when the chest piece is moved.
                 if rng.random() < 0.6:
                     state[..., slot, :] = 0
         batch = [stretches.pop(0) for stretches in waiting]
-        wide, sums, prompt_sums, usual, care = (
-            torch.from_numpy(np.stack([getattr(scene, name) for scene in batch], axis=1))
-            for name in ("wide", "sums", "prompt_sums", "usual", "care")
+        wide, sums, clean_sums, usual, care = (
+            torch.from_numpy(np.stack([getattr(mixture, name) for mixture in batch], axis=1))
+            for name in ("wide", "sums", "clean_sums", "usual", "care")
         )
-        local = np.stack([scene.local.transpose(1, 0, 2) for scene in batch], axis=2)
+        local = np.stack([mixture.local.transpose(1, 0, 2) for mixture in batch], axis=2)
         with quickly():
             logits, state = network(wide, torch.from_numpy(local), state)
         logits = logits.float()
-        return _loss(logits[:2], sums, usual[0]) + _clean_loss(logits[2], prompt_sums, usual[0], care)
+        yield _loss(logits[:2], sums, usual[0]) + _clean_loss(logits[2], clean_sums, usual[0], care)
 
-    descend(network, next_loss, rng, steps, rate=6e-4 if start else 3e-3, decay=0.03, path=path)
+
+def fit_separator(library: Library, provenance: Provenance, path: Path, start: Weights | None = None) -> None:
+    """From nothing, or more gently from `start`."""
+    network = SeparatorNetwork()
+    if start:
+        network.load(start)
+    descend(network, partial(_losses, network, library), provenance, 5e-4 if start else 3e-3, 0.03, path)

@@ -1,6 +1,7 @@
 """Hearts to train on, with what is known of each: recorded ones, and recorded ones with sounds added."""
 
 from dataclasses import dataclass, field, replace
+from typing import Literal
 
 import numpy as np
 from numpy.random import Generator
@@ -10,8 +11,8 @@ from scipy.ndimage import uniform_filter1d
 from stethos.dsp.stage import RATE, Samples
 from stethos.tools.research.corpus import DIASTOLE, S1, S2, SYSTOLE, Recording
 from stethos.tools.research.train.extras import Beat, add_extra_sounds
-from stethos.tools.research.train.hindsight import has_diastolic_bump, s3_centres, systolic_excess_db
 from stethos.tools.research.train.murmurs import add_murmurs
+from stethos.tools.research.train.pseudo_labels import has_diastolic_bump, recentred, s3_centres, systolic_excess_db
 from stethos.tools.research.train.shaping import band_noise, between, gain, passed, rattled, rms
 
 _PLAIN_MURMUR_DB = 6  # of systole over diastole
@@ -29,6 +30,7 @@ class Heart:
     poor: bool | None = False
     faint_s3: list[float] = field(default_factory=list)  # those of `s3` that hardly rise above the heart's own floor
     sureness: float = 1.0  # of the murmurs' labels
+    lungs: Literal["silent", "healthy", "unknown"] = "healthy"  # what else the sound holds
 
 
 def state_of_samples(states: Samples, length: int) -> NDArray[np.int8]:
@@ -82,7 +84,8 @@ def labelled_murmurs(recording: Recording) -> tuple[bool | None, bool | None]:
 def recorded_heart(recording: Recording) -> Heart:
     """The source's labels, and where it has none, those that hindsight gives."""
     x = recording.samples - recording.samples.mean()
-    beats = [] if recording.states is None else beats_in(recording.states)
+    states = None if recording.states is None else recentred(x, recording.states)
+    beats = [] if states is None else beats_in(states)
     s3: list[float] | None = None
     if recording.s3 == "yes":
         s3 = s3_centres(x, beats)
@@ -96,7 +99,8 @@ def recorded_heart(recording: Recording) -> Heart:
         diastolic = False
     poor = recording.murmur == "unknown" if recording.states is not None else False if recording.clear else None
     sureness = 0.3 if recording.murmur == "faint" else 1.0
-    return Heart(x, recording.states, s3, systolic, diastolic, poor, sureness=sureness)
+    lungs: Literal["healthy", "unknown"] = "healthy" if recording.kind == "heart" else "unknown"
+    return Heart(x, states, s3, systolic, diastolic, poor, sureness=sureness, lungs=lungs)
 
 
 def whole_beats(heart: Heart) -> Heart | None:
@@ -134,9 +138,9 @@ def _softened(rng: Generator, x: Samples, state: NDArray[np.int8]) -> Samples:
     return x * uniform_filter1d(gains[state], 80, mode="wrap")
 
 
-def embellished(rng: Generator, heart: Heart, textures: list[Samples]) -> Heart:
+def embellished(rng: Generator, heart: Heart, textures: list[Samples], loud_murmur: bool = False) -> Heart:
     """A heart from `whole_beats`, with a synthetic S3, its look-alikes or a murmur added to its real beats."""
-    murmuring = heart.systolic_murmur is False and rng.random() < 0.45
+    murmuring = heart.systolic_murmur is False and (loud_murmur or rng.random() < 0.45)
     if heart.s3 or rng.random() < (0.15 if heart.s3 is not None else 0.3 if murmuring else 0.8):
         heart = _quietened(rng, heart)
     assert heart.states is not None
@@ -145,7 +149,7 @@ def embellished(rng: Generator, heart: Heart, textures: list[Samples]) -> Heart:
     beats = beats_in(np.vstack((heart.states, heart.states[:1] + np.array([1, 1, 0]) * len(x) / RATE)))
     peak = 3 * rms(x[(state == S1) | (state == S2)])
     if murmuring:
-        burying = rng.random() < 0.25
+        burying = loud_murmur or rng.random() < 0.2
         x = _softened(rng, x, state) if burying or rng.random() < 0.1 else x
         systolic, diastolic = add_murmurs(rng, x, beats, peak, textures, burying)
         heart = replace(heart, systolic_murmur=systolic, diastolic_murmur=diastolic, sureness=1.0)

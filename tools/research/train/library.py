@@ -1,4 +1,4 @@
-"""The pools of sound that scenes are drawn from."""
+"""The pools of sound that mixtures are drawn from."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
@@ -8,18 +8,47 @@ from typing import TypeVar
 import numpy as np
 from numpy.random import Generator
 
+from stethos.dsp.cancel.cancellers import Cancellers
 from stethos.dsp.learned.layers import Weights
-from stethos.dsp.stage import RATE, Samples
+from stethos.dsp.parameters import AmbientParameters, HumParameters
+from stethos.dsp.stage import RATE, Block, Samples
 from stethos.tools.research.corpus import SYSTOLE, Recording
+from stethos.tools.research.evaluate.rooms import capture
 from stethos.tools.research.train import synthetic_noises
-from stethos.tools.research.train.hearts import Heart, clarity_db, recorded_heart, whole_beats
-from stethos.tools.research.train.shaping import between, coloured, faded, gain, looped, passed, unit
+from stethos.tools.research.train.hearts import Heart, clarity_db, embellished, recorded_heart, whole_beats
+from stethos.tools.research.train.shaping import (
+    add_at,
+    between,
+    coloured,
+    faded,
+    gain,
+    looped,
+    passed,
+    rms,
+    unit,
+    wander,
+)
 from stethos.tools.research.train.synthetic_hearts import retimed_heart, synthetic_heart
 from stethos.tools.research.train.synthetic_lungs import Breathing, breathing
 from stethos.tools.research.train.unsegmented import overheard_in, unsegmented_in
 
 T = TypeVar("T")
 _CLEAR_DB = 6  # a recording stands this far above its diastole before it may serve as the truth of a mixture
+# Each kind of disturbance: its share, the share of it that is recorded, and what makes the rest.
+_CLIPS = {
+    "speech": (0.24, 1.0, synthetic_noises.voice),
+    "snore": (0.21, 0.72, synthetic_noises.snore),
+    "cough": (0.17, 0.72, synthetic_noises.cough),
+    "music": (0.14, 1.0, synthetic_noises.room),
+    "cry": (0.07, 0.6, synthetic_noises.voice),
+    "other": (0.17, 0.8, synthetic_noises.room),
+}
+
+
+def _trimmed(x: Samples) -> Samples:
+    """Without the silence at its ends."""
+    loud = np.flatnonzero(np.abs(x) > 0.02 * np.abs(x).max())
+    return x[max(loud[0] - 200, 0) : loud[-1] + 400]
 
 
 def pick(rng: Generator, *pools: tuple[float, Sequence[T]]) -> T:
@@ -57,11 +86,11 @@ def _texture(heart: Heart) -> Samples:
 class Library:
     """Recorded sounds sorted by use, and synthetic ones that are replaced little by little as they are drawn."""
 
-    def __init__(self, rng: Generator, recordings: list[Recording], listener: Weights | None = None) -> None:
-        """Given a `listener` to find their beats, recordings with no segmentation are used too."""
-        self._rng = rng
-        self.unsegmented = unsegmented_in(recordings, listener) if listener else []
-        overheard = ((r, overheard_in(r, listener)) for r in recordings if listener and r.kind == "lung")
+    def __init__(self, recordings: list[Recording], network: Weights | None = None) -> None:
+        """Given an analysis `network` to find their beats, recordings with no segmentation are used too."""
+        self.restart(np.random.default_rng(0))
+        self.unsegmented = unsegmented_in(recordings, network) if network else []
+        overheard = ((r, overheard_in(r, network)) for r in recordings if network and r.kind == "lung")
         self.overheard = balanced(((r, heart) for r, heart in overheard if heart), 0.4)
         hearts = [(r, recorded_heart(r)) for r in recordings if r.kind == "heart"]
         annotated = [(r, heart) for r, heart in hearts if heart.states is not None]
@@ -79,14 +108,23 @@ class Library:
         self.unannotated = [recorded_heart(r) for r in recordings if r.kind in ("heart", "chest") and r.states is None]
         lungs = [(r, r.samples - r.samples.mean()) for r in recordings if r.kind == "lung"]
         self._lungs = balanced(((r, x) for r, x in lungs for _ in range(3 if r.clear else 1)), 0.15)
-        self._sick_lungs = balanced(((r, x) for r, x in lungs if r.label != "Normal"), 0.4)
+        self._sick_lungs = balanced(((r, x) for r, x in lungs if r.described and r.label != "Normal"), 0.4)
         self._cries = [r.samples for r in recordings if r.kind == "cry"]
         self._noises = [r.samples for r in recordings if r.kind == "noise"]
+        self._clips = defaultdict[str, list[Samples]](list)
+        for r in recordings:
+            if r.kind in ("noise", "cry"):
+                kind = "cry" if r.kind == "cry" else r.label if r.label in _CLIPS else "other"
+                self._clips[kind].append(_trimmed(r.samples))
+
+    def restart(self, rng: Generator) -> None:
+        """Draw from `rng`, and forget the synthetic sounds made so far."""
+        self._rng = rng
         self._made: dict[str, list] = {}
 
     def _synthetic(self, name: str, make: Callable[[Generator], T], renewal: float) -> T:
         pool = self._made.setdefault(name, [])
-        if len(pool) < 20 or self._rng.random() < renewal:
+        if len(pool) < 12 or self._rng.random() < renewal:
             pool.append(make(self._rng))
             del pool[:-600]
             return pool[-1]
@@ -99,6 +137,16 @@ class Library:
 
     def synthetic_heart(self, renewal: float = 0.35) -> Heart:
         return self._synthetic("heart", self._invented_heart, renewal)
+
+    def murmuring_heart(self) -> Heart:
+        """With a loud murmur that buries S1 or S2, as in an adult's valve disease."""
+
+        def make(rng: Generator) -> Heart:
+            if self._donors and rng.random() < 0.4:
+                return embellished(rng, pick(rng, (1, self._donors)), self.textures, loud_murmur=True)
+            return synthetic_heart(rng, self._donors, self.textures, loud_murmur=True)
+
+        return self._synthetic("murmur", make, 0.6)
 
     def synthetic_lung(self, renewal: float = 0.1) -> Breathing:
         return self._synthetic("lung", breathing, renewal)
@@ -129,6 +177,39 @@ class Library:
             one = pick(rng, (1, self._noises)) if recorded else self._synthetic("room", synthetic_noises.room, 0.2)
             x += unit(played(rng, one[::-1].copy() if rng.random() < 0.15 else one, length, 1.7)) * gain(rng, -10, 0)
         return self._muffled(x) if muffled else x
+
+    def disturbance(self, length: int) -> tuple[Samples, str]:
+        """Clips of one kind with pauses between them, each of unit power while it sounds, and the kind's name."""
+        rng, x = self._rng, np.zeros(length)
+        kind = str(rng.choice(list(_CLIPS), p=[share for share, *_ in _CLIPS.values()]))
+        _, recorded_share, make = _CLIPS[kind]
+        t = rng.uniform(-2, 0.6 * length / RATE)
+        while t < length / RATE:
+            recorded = self._clips[kind] and rng.random() < recorded_share
+            clip = pick(rng, (1, self._clips[kind])) if recorded else self._synthetic(make.__name__, make, 0.5)
+            speed = between(rng, 0.75, 1.33)
+            count = int(min(len(clip) / speed, between(rng, 2, 12) * RATE))
+            clip = faded(looped(clip, rng.random() * max(len(clip) - count * speed, 0), speed, count), 40)
+            clip = self._muffled(clip) if rng.random() < 0.85 else clip
+            add_at(x, clip / rms(clip[np.abs(clip) >= 0.05 * np.abs(clip).max()]) * gain(rng, -3, 3), t)
+            t += count / RATE + between(rng, 0.5, 6)
+        return x, kind if kind in ("speech", "snore", "cough") else "other"
+
+    def canceller_residual(self, length: int) -> Samples:
+        """What the room canceller leaves of a room beside a chest of unit size, with any blows on the chest piece."""
+
+        def make(rng: Generator) -> Samples:
+            chest, count = self.synthetic_heart().samples, 9 * RATE
+            chest = unit(looped(chest, 0.0, 1.0, count))
+            sound = (self.voice if rng.random() < 0.35 else self.room)(count, muffled=False)
+            heard = capture(rng, chest, sound, rng.uniform(-20, 10), rng.choice(["neither", "reference", "each"]))
+            # A real room moves, and reaches the chest piece by paths that the reference does not share.
+            moving = (heard.chest - heard.wanted) * wander(rng, count, between(rng, 0.3, 3)) * gain(rng, -30, -5)
+            block = Block({"raw": heard.chest + moving, "reference": heard.reference})
+            Cancellers(HumParameters(), AmbientParameters()).process(block)
+            return passed(block.signals["cancelled"] - chest, "high", 30, 4)
+
+        return played(self._rng, self._synthetic("residual", make, 0.15), length, 1.2)
 
     def _muffled(self, x: Samples) -> Samples:
         """As the room sounds through a chest piece."""

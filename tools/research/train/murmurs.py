@@ -5,7 +5,8 @@ from numpy.random import Generator
 
 from stethos.dsp.stage import RATE, Samples
 from stethos.tools.research.train.extras import Beat
-from stethos.tools.research.train.shaping import add_at, band_noise, between, gain, looped, passed, swell, unit
+from stethos.tools.research.train.shaping import add_at, band_noise, between, gain, looped, passed, swell, unit, wander
+from stethos.tools.research.train.synthetic_noises import harmonics
 
 Span = tuple[float, float, float]  # start and end in seconds, and the share of its length at which it is loudest
 
@@ -15,8 +16,11 @@ def _turbulence(rng: Generator, low_hz: float, high_hz: float, textures: list[Sa
         texture = looped(textures[rng.integers(len(textures))], 0.0, np.clip(low_hz / 110, 0.35, 1.4), 4 * RATE)
         return unit(passed(texture, "high", low_hz * 0.7))
     noise = band_noise(rng, 4 * RATE, low_hz, high_hz)
-    if rng.random() < 0.08:  # a musical one
-        return 0.4 * noise + 1.3 * np.sin(2 * np.pi * np.sqrt(low_hz * high_hz) / RATE * np.arange(len(noise)))
+    if rng.random() < 0.16:  # a musical one, as from a calcified aortic valve
+        pitch_hz = np.sqrt(low_hz * high_hz) * np.exp(between(rng, 0.005, 0.12) * wander(rng, len(noise), 0.12))
+        return unit(noise * gain(rng, -18, 3) + harmonics(rng, pitch_hz, int(rng.integers(1, 5)), rng.uniform(0.7, 2)))
+    if rng.random() < 0.3:  # a harsh one, which comes in bursts as crackles do
+        return unit(noise * np.exp(rng.uniform(0.3, 0.9) * wander(rng, len(noise), between(rng, 0.004, 0.025))))
     return noise
 
 
@@ -24,7 +28,7 @@ def _fill(
     rng: Generator, x: Samples, spans: list[Span], size: float, low_hz: float, textures: list[Samples]
 ) -> bool | None:
     """Fill each span with one kind of murmur. Returns True, or None if it is too faint to be sure of hearing."""
-    high_hz = min(low_hz * between(rng, 1.8, 7), 1100)
+    high_hz = min(low_hz * between(rng, 1.8, 7 if low_hz > 40 else 4), 1100)
     noise = _turbulence(rng, low_hz, high_hz, textures)
     floor = np.percentile(np.abs(passed(passed(x, "high", low_hz, 4), "low", high_hz, 4)[::4]), 40) * 1.5
     size = max(size, floor * rng.uniform(1.5, 4))
@@ -68,15 +72,17 @@ def add_murmurs(
     systolic: bool | None = False
     diastolic: bool | None = False
     if kind != "systolic":
-        timing, lows_hz = [(_blowing, (50, 300)), (_rumbling, (26, 90)), (_presystolic, (40, 200))][
-            rng.choice(3, p=[0.45, 0.45, 0.1])
+        timing, lows_hz = [(_blowing, (50, 300)), (_rumbling, (24, 70)), (_presystolic, (40, 200))][
+            rng.choice(3, p=[0.35, 0.55, 0.1])
         ]
         loudest_db = -4 if timing is _rumbling else -8
-        size = peak * gain(rng, loudest_db - 28, loudest_db)
+        size = peak * gain(rng, loudest_db - 24, loudest_db)
         diastolic = _fill(rng, x, timing(rng, beats), size, between(rng, *lows_hz), textures)
     if kind != "diastolic":
         first, last = [(-0.05, 1.08), (0, 1), (0.05, 0.95), (0.15, 0.85), (0, 0.65), (0.4, 1.03)][rng.integers(6)]
         crest = rng.uniform(0.25, 0.8)
         spans = [(b.s1 + first * (b.s2 - b.s1), b.s1 + last * (b.s2 - b.s1), crest) for b in beats]
-        systolic = _fill(rng, x, spans, peak * gain(rng, -14 if burying else -30, 0), between(rng, 40, 240), textures)
+        systolic = _fill(
+            rng, x, spans, peak * gain(rng, *((-14, 4) if burying else (-30, 0))), between(rng, 40, 240), textures
+        )
     return systolic, diastolic

@@ -6,12 +6,13 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from stethos.dsp.learned import lung_listener as lung
-from stethos.dsp.learned.cues import BANDS, LOCAL, WIDE
-from stethos.dsp.learned.frames import Floats
+from stethos.dsp.learned import lung_convolutions as lung
+from stethos.dsp.learned import network
 from stethos.dsp.learned.layers import Weights
-from stethos.dsp.learned.listener import DILATIONS, INPUTS, Heard
-from stethos.dsp.learned.lung_cues import OCTAVES, SLICES
+from stethos.dsp.learned.lung_features import OCTAVES, SLICES
+from stethos.dsp.learned.network import CORRECTED, HeartOutput, LungOutput
+from stethos.dsp.learned.separator_features import BANDS, LOCAL, WIDE
+from stethos.dsp.learned.stft import Floats
 
 _TOLD = 8  # numbers that the recurrent layers hand to each band; the first three also add straight to its logits
 
@@ -106,55 +107,59 @@ class SeparatorNetwork(nn.Module):
             layer.load_state_dict(dict(zip(layer.state_dict(), parts, strict=True)))
 
 
-class Dilated(nn.Module):
-    """Residual causal convolutions of three taps, at widening spacings: (frames, batch, inputs) to outputs."""
+class TCN(nn.Module):
+    """From (frames, batch, inputs) to the outputs and the last hidden state."""
 
-    def __init__(self, inputs: int, outputs: int, dilations: list[int], width: int, units: int) -> None:
+    def __init__(self, branch: str, inputs: int, outputs: int, dilations: list[int], units: int = 96) -> None:
         super().__init__()
-        self.dilations = dilations
-        self.entry = nn.Linear(inputs, width)
-        self.spread = nn.ModuleList([nn.Linear(3 * width, units) for _ in dilations])
-        self.merge = nn.ModuleList([nn.Linear(units, width) for _ in dilations])
-        self.out = nn.Linear(width, outputs)
+        self.branch, self.dilations = branch, dilations
+        self.entry = nn.Linear(inputs, network.WIDTH)
+        self.spread = nn.ModuleList([nn.Linear(3 * network.WIDTH, units) for _ in dilations])
+        self.merge = nn.ModuleList([nn.Linear(units, network.WIDTH) for _ in dilations])
+        self.out = nn.Linear(network.WIDTH, outputs)
 
-    def forward(self, features: Tensor) -> Tensor:
+    def forward(self, features: Tensor) -> tuple[Tensor, Tensor]:
         x = self.entry(features)
         for dilation, spread, merge in zip(self.dilations, self.spread, self.merge, strict=True):
             x = x + merge(spread(_Taps.apply(x, dilation)).relu_())
-        return self.out(x)
+        return self.out(x), x
 
     def arrays(self) -> dict[str, Tensor]:
         stacks = {name: torch.stack([_matrix(layer) for layer in getattr(self, name)]) for name in ("spread", "merge")}
-        return {"entry": _matrix(self.entry), "out": _matrix(self.out), **stacks}
+        arrays = {"entry": _matrix(self.entry), "out": _matrix(self.out), **stacks}
+        return {f"{self.branch}_{name}": array for name, array in arrays.items()}
 
     def load(self, weights: Weights) -> None:
         """The inverse of `arrays`."""
+        entry, out, spread, merge = (weights[f"{self.branch}_{name}"] for name in ("entry", "out", "spread", "merge"))
         layers = (self.entry, self.out, *self.spread, *self.merge)
-        matrices = (weights["entry"], weights["out"], *weights["spread"], *weights["merge"])
-        for layer, matrix in zip(layers, matrices, strict=True):
+        for layer, matrix in zip(layers, (entry, out, *spread, *merge), strict=True):
             _load(layer, matrix)
 
 
-class ListenerNetwork(Dilated):
-    """Its outputs come `LOOK_AHEAD` frames late."""
-
-    def __init__(self) -> None:
-        super().__init__(INPUTS, len(Heard), DILATIONS.tolist(), width=64, units=96)
-
-
-class LungNetwork(nn.Module):
-    """Small convolutions find the same shapes at every pitch and moment; dilated ones then weigh them in context."""
+class AnalysisNetwork(nn.Module):
+    """The twin of `stethos.dsp.learned.network`."""
 
     def __init__(self) -> None:
         super().__init__()
         self.ridge = nn.Conv2d(2 * lung.FRAMES, lung.SHAPES, lung.RIDGE, stride=(1, 2), padding=(1, 2))
         self.track = nn.Conv2d(lung.SHAPES, lung.SHAPES, lung.TRACK, stride=(1, 2), padding=(2, 1))
         self.spike = nn.Conv2d(OCTAVES, lung.SHAPES, (1, lung.SPIKE), stride=(1, 2), padding=(0, lung.SPIKE - 2))
-        self.body = Dilated(lung.INPUTS, len(lung.Breathed), lung.DILATIONS.tolist(), width=64, units=64)
+        self.heart = TCN("heart", network.HEART_INPUTS, len(HeartOutput), network.HEART_DILATIONS.tolist())
+        outputs = len(LungOutput) + CORRECTED.stop - CORRECTED.start
+        self.lung = TCN("lung", network.LUNG_INPUTS, outputs, network.LUNG_DILATIONS.tolist())
         self._convolutions = {"ridge": self.ridge, "track": self.track, "spike": self.spike}
 
-    def forward(self, bands: Tensor, spikes: Tensor) -> Tensor:
-        """From `LungCues`, each with the batch second, to (steps, batch, len(Breathed)), `LOOK_AHEAD` steps late."""
+    def forward(self, coarse: Tensor, fine: Tensor, spikes: Tensor) -> tuple[Tensor, Tensor]:
+        """From features with the batch second, to each branch's outputs, `LOOK_AHEAD` frames late."""
+        heart, hidden = self.heart(coarse)
+        handed = functional.rms_norm(hidden[lung.FRAMES - 1 :: lung.FRAMES], (network.WIDTH,), eps=1e-5)
+        lungs = self.lung(torch.cat((*self._shapes(fine, spikes), handed), dim=2))[0].float()
+        corrections = lungs[..., len(LungOutput) :].repeat_interleave(lung.FRAMES, dim=0)
+        heart = heart.float() + functional.pad(corrections, (CORRECTED.start, len(HeartOutput) - CORRECTED.stop))
+        return heart, lungs[..., : len(LungOutput)]
+
+    def _shapes(self, bands: Tensor, spikes: Tensor) -> tuple[Tensor, ...]:
         steps, batch = len(bands) // lung.FRAMES, bands.shape[1]
         # Channels lie last in memory, where PyTorch's convolutions are fastest.
         levels = bands.unflatten(0, (steps, -1)).permute(2, 0, 4, 1, 3).flatten(3).contiguous()
@@ -164,36 +169,23 @@ class LungNetwork(nn.Module):
         found = self.spike(slices).relu_()
         pooled = (pool(found, (1, SLICES))[:, :, 0, :steps] for pool in (functional.max_pool2d, functional.avg_pool2d))
         coarse = levels.view(batch, steps, lung.COARSE, -1, 2).mean(3).flatten(2).transpose(0, 1)
-        parts = (tracks.permute(2, 0, 3, 1).flatten(2), *(x.permute(2, 0, 1) for x in pooled), coarse.to(found.dtype))
-        return self.body(torch.cat(parts, dim=2))
+        return tracks.permute(2, 0, 3, 1).flatten(2), *(x.permute(2, 0, 1) for x in pooled), coarse.to(found.dtype)
 
     def arrays(self) -> dict[str, Tensor]:
-        return self.body.arrays() | {
+        convolutions = {
             name: torch.cat((layer.weight.permute(2, 3, 1, 0).flatten(0, 2), layer.get_parameter("bias")[None]))
             for name, layer in self._convolutions.items()
         }
+        return self.heart.arrays() | self.lung.arrays() | convolutions
 
     def load(self, weights: Weights) -> None:
         """The inverse of `arrays`."""
-        self.body.load(weights)
+        self.heart.load(weights)
+        self.lung.load(weights)
         for name, layer in self._convolutions.items():
             matrix = torch.from_numpy(weights[name])
             weight = matrix[:-1].view(*layer.kernel_size, layer.in_channels, -1).permute(3, 2, 0, 1)
             layer.load_state_dict({"weight": weight, "bias": matrix[-1]})
 
 
-class ClueNetwork(nn.Module):
-    """Weighs the clues to an S3, or to the length of a breath."""
-
-    def __init__(self, clues: int, units: int = 12) -> None:
-        super().__init__()
-        self.hidden, self.out = nn.Linear(clues, units), nn.Linear(units, 1)
-
-    def forward(self, clues: Tensor) -> Tensor:
-        return self.out(self.hidden(clues).tanh())[..., 0]
-
-    def arrays(self) -> dict[str, Tensor]:
-        return {"hidden": _matrix(self.hidden), "out": _matrix(self.out)}
-
-
-Network = SeparatorNetwork | Dilated | LungNetwork | ClueNetwork
+Network = SeparatorNetwork | AnalysisNetwork

@@ -89,7 +89,7 @@ def retimed_heart(rng: Generator, donor: Heart, textures: list[Samples]) -> Hear
     if donor.systolic_murmur is False and rng.random() < 0.3:
         murmurs = add_murmurs(rng, x, beats, peak, textures)  # type: ignore[assignment]
     s3, faint = add_extra_sounds(rng, x, beats, peak, 65 * speed) if rng.random() < 0.6 else ([], [])
-    return Heart(_looping(x), states_of(beats), s3, *murmurs, False, faint)
+    return Heart(_looping(x), states_of(beats), s3, *murmurs, False, faint, lungs="silent")
 
 
 def _borrowed(rng: Generator, donor: Heart, speed: float, state: int) -> list[Samples]:
@@ -113,9 +113,9 @@ def _invented(rng: Generator, hz: float, length_s: float) -> list[Samples]:
     return [usual + unevenness * thump(rng, hz, length_s, rough) for _ in range(4)]
 
 
-def synthetic_heart(rng: Generator, donors: list[Heart], textures: list[Samples]) -> Heart:
+def synthetic_heart(rng: Generator, donors: list[Heart], textures: list[Samples], loud_murmur: bool = False) -> Heart:
     """A heart with an invented rhythm. Its S1 and S2 are invented too, or borrowed from one of `donors`."""
-    bpm = _rate_bpm(rng)
+    bpm = between(rng, 45, 125) if loud_murmur else _rate_bpm(rng)
     # Systole shortens by about 1.4 ms for each beat a minute (Weissler's regression), with wide scatter.
     scatter = rng.uniform(0.85, 1.18) if rng.random() < 0.7 else rng.uniform(0.62, 0.9)
     scatter *= rng.uniform(1, 1.35) if bpm < 45 else 1
@@ -131,11 +131,11 @@ def synthetic_heart(rng: Generator, donors: list[Heart], textures: list[Samples]
             _invented(rng, pitch_hz * rng.uniform(0.75, 1.1), rng.uniform(0.5, 1) * longest),
             _invented(rng, pitch_hz * rng.uniform(0.9, 1.5), rng.uniform(0.35, 0.8) * longest),
         ]
-    murmuring = rng.random() < 0.45
+    murmuring = loud_murmur or rng.random() < 0.45
     balance = float(np.clip(rng.normal(0, 6), -18, 18))
     sizes, alike = np.array([10 ** (min(balance, 0) / 20), 10 ** (min(-balance, 0) / 20)]), rng.random() < 0.3
     peak, sway_db = float(np.sqrt(sizes.prod())), 0 if alike else between(rng, 0.5, 5)
-    burying = murmuring and rng.random() < 0.3
+    burying = loud_murmur or (murmuring and rng.random() < 0.2)
     if burying or (murmuring and rng.random() < 0.1):  # a diseased valve closes softly, or not at all
         sizes[[[1], [0], [0, 1], [0, 1]][rng.integers(4)]] *= gain(rng, -28, -6)
     for beat in beats:
@@ -146,4 +146,4 @@ def synthetic_heart(rng: Generator, donors: list[Heart], textures: list[Samples]
     s3, faint = add_extra_sounds(rng, x, beats, peak, pitch_hz) if bpm < 190 else ([], [])
     if rng.random() < 0.25:
         x = rattled(rng, x)
-    return Heart(_looping(x), states_of(beats), s3, systolic, diastolic, False, faint)
+    return Heart(_looping(x), states_of(beats), s3, systolic, diastolic, False, faint, lungs="silent")

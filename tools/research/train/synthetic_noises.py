@@ -113,12 +113,53 @@ def _echoing(rng: Generator, x: Samples) -> Samples:
     return unit(x) + unit(oaconvolve(x, tail)[: len(x)]) * gain(rng, -15, 5)
 
 
+def ventilator(rng: Generator) -> Samples:
+    """Gas in and out at a set rate, with the knock of a valve at one turn or at both."""
+    period_s, inward = 60 / between(rng, 10, 75), rng.uniform(0.2, 0.5)
+    low_hz, turns = between(rng, 50, 300), (np.arange(_LENGTH) / RATE / period_s) % 1
+    flow_in = np.exp(-rng.choice([0, 0, 2]) * turns / inward)
+    flow = np.where(turns < inward, flow_in, gain(rng, -12, 3) * np.exp((inward - turns) * rng.uniform(2, 12)))
+    x = passed(flow, "low", between(rng, 15, 400), 1) * band_noise(rng, _LENGTH, low_hz, low_hz * between(rng, 2, 12))
+    x *= gain(rng, -20, -3)
+    after_s, hz, decay_s = np.arange(RATE // 4) / RATE, between(rng, 35, 220), between(rng, 0.008, 0.04)
+    for turn, size in ((0, 1), (inward, gain(rng, -8, 3) * (rng.random() < 0.85))):
+        knock = size * np.sin(2 * np.pi * hz * after_s) * np.exp(-after_s / decay_s)
+        for t in np.arange(turn * period_s, _LENGTH / RATE, period_s):
+            add_at(x, knock, t)
+        hz *= rng.choice([1, between(rng, 0.7, 1.4)])
+    return x[: int(_LENGTH // (period_s * RATE) * period_s * RATE)]  # whole breaths, so that it loops in time
+
+
+def snore(rng: Generator) -> Samples:
+    """One breath through a fluttering palate: uneven pulses that ring in the throat, and the rush of air."""
+    length = int(rng.uniform(0.6, 2) * RATE)
+    pitch_hz = between(rng, 22, 130) * np.exp(between(rng, 0.02, 0.2) * wander(rng, length, 0.15))
+    pulses = np.diff(np.floor(np.cumsum(pitch_hz) / RATE), prepend=0) * np.exp(0.4 * wander(rng, length, 0.03))
+    x = oaconvolve(pulses, thump(rng, between(rng, 90, 500), between(rng, 0.008, 0.03), rng.uniform(0, 0.6)))[:length]
+    air = band_noise(rng, length, between(rng, 150, 500), 1500) * (1 + np.abs(unit(x)))
+    return (unit(x) + air * gain(rng, -25, -6)) * swell(length, rng.uniform(0.3, 0.75), between(rng, 0.6, 2))
+
+
+def cough(rng: Generator) -> Samples:
+    """A bout. Each cough is a burst of air that dies away, and often ends with a grunt as the glottis closes."""
+    x, t, low_hz, pitch_hz = np.zeros(3 * RATE), 0.0, between(rng, 40, 300), between(rng, 130, 400)
+    for _ in range(rng.integers(1, 5)):
+        length = int(rng.uniform(0.22, 0.5) * RATE)
+        along = np.arange(length) / length
+        one = band_noise(rng, length, low_hz, 1600) * np.minimum(along / 0.04, 1) * np.exp(-rng.uniform(3, 6) * along)
+        grunt = harmonics(rng, pitch_hz * np.exp(-0.4 * along + 0.04 * wander(rng, length, 0.02)), 6, 1)
+        one += grunt * swell(length, rng.choice([0.1, 0.7]), 10) * gain(rng, -25, -4)
+        add_at(x, one * gain(rng, -7, 0), t)
+        t += length / RATE + between(rng, 0.02, 0.2)
+    return coloured(rng, x[: int(t * RATE)])
+
+
 def room(rng: Generator) -> Samples:
     """A fan or traffic, a motor, knocks, steps, an alarm, a phone, or something that ticks."""
     low_hz = between(rng, 12, 300)
     wash = band_noise(rng, _LENGTH, low_hz, low_hz * between(rng, 2, 30))
     wash *= np.exp(rng.choice([0, 0.3, 0.9]) * wander(rng, _LENGTH, between(rng, 0.06, 2)))
-    match kind := rng.integers(9):
+    match kind := rng.integers(10):
         case 0:
             pitch = between(rng, 9, 160) * np.exp(between(rng, 0.002, 0.15) * wander(rng, _LENGTH, 1))
             motor = harmonics(rng, pitch, 16, rng.uniform(0, 1.2))
@@ -134,4 +175,6 @@ def room(rng: Generator) -> Samples:
         case 3 | 4 | 5 | 6:
             x = (_alarm, _tapping, _tapping, _phone)[kind - 3](rng)
             return unit(_echoing(rng, x) if rng.random() < 0.5 else x) + wash * gain(rng, -45, -8)
+        case 7:
+            return ventilator(rng)
     return wash

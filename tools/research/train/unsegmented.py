@@ -1,6 +1,6 @@
-"""Recordings that have no segmentation, and whose beats a draft of the listener has found.
+"""Recordings that have no segmentation, and whose beats a draft of the network has found.
 
-Trained on synthetic backgrounds alone, the listener hears third sounds in real rumble. Those that are labelled as
+Trained on synthetic backgrounds alone, the network hears third sounds in real rumble. Those that are labelled as
 having an S3 or none teach it not to. So that it does not learn that their stethoscope never has an S3, synthetic ones
 are added to them too. Lung recordings add the hearts of other stethoscopes, under their owners' own breath.
 """
@@ -10,17 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.random import Generator
+from scipy.signal import find_peaks
 from scipy.special import expit
 
-from stethos.dsp.detect.peaks import PeakFinder
-from stethos.dsp.learned.frames import centre_s
 from stethos.dsp.learned.layers import Weights
-from stethos.dsp.learned.listener import Heard, Listener
+from stethos.dsp.learned.network import HeartOutput, outputs_for
+from stethos.dsp.learned.stft import centre_s
 from stethos.dsp.stage import RATE, Samples
 from stethos.tools.research.corpus import Recording
 from stethos.tools.research.train.extras import Beat, add_extra_sounds
 from stethos.tools.research.train.hearts import Heart, recorded_heart, states_of, whole_beats
-from stethos.tools.research.train.hindsight import s3_centres
+from stethos.tools.research.train.pseudo_labels import s3_centres
 from stethos.tools.research.train.shaping import between, passed, rattled, rms
 
 _FEWEST = 6  # beats
@@ -31,26 +31,29 @@ class Unsegmented(NamedTuple):
     beats: list[Beat]
 
 
-def _beats_heard(x: Samples, listener: Weights) -> list[Beat]:
-    chances, sounds = expit(Listener(listener).push(np.append(x, np.zeros(RATE // 2)))), []
-    for kind in (Heard.S1, Heard.S2):
-        finder = PeakFinder(0.3)
-        peaks = (finder.push(centre_s(frame), chance) for frame, chance in enumerate(chances[:, kind].tolist()))
-        sounds += [(peak.t, kind) for peak in peaks if peak]
+def _beats_heard(x: Samples, network: Weights) -> list[Beat]:
+    probabilities = expit(outputs_for(network, x)[0])
+    sounds = [
+        (centre_s(frame), kind)
+        for kind in (HeartOutput.S1, HeartOutput.S2)
+        for frame in find_peaks(probabilities[:, kind], height=0.3, distance=6)[0].tolist()
+    ]
     sounds.sort()
     return [
         Beat(a[0], b[0], c[0])
         for a, b, c in zip(sounds, sounds[1:], sounds[2:], strict=False)
-        if (a[1], b[1], c[1]) == (Heard.S1, Heard.S2, Heard.S1) and a[0] > 0 and c[0] < min(a[0] + 1.6, len(x) / RATE)
+        if (a[1], b[1], c[1]) == (HeartOutput.S1, HeartOutput.S2, HeartOutput.S1)
+        and a[0] > 0
+        and c[0] < min(a[0] + 1.6, len(x) / RATE)
     ]
 
 
-def unsegmented_in(recordings: list[Recording], listener: Weights) -> list[Unsegmented]:
+def unsegmented_in(recordings: list[Recording], network: Weights) -> list[Unsegmented]:
     found = []
     for recording in recordings:
         if recording.s3 in ("yes", "no") and recording.states is None:
             x = passed(recording.samples, "high", 20, 2, True)
-            beats, heart = _beats_heard(x, listener), replace(recorded_heart(recording), samples=x)
+            beats, heart = _beats_heard(x, network), replace(recorded_heart(recording), samples=x)
             if recording.s3 == "no":
                 found.append(Unsegmented(heart, beats))
             elif (s3 := s3_centres(x, beats)) and sum(b.next_s1 - b.s1 for b in beats) > 0.75 * len(x) / RATE:
@@ -70,12 +73,12 @@ def _steady_run(beats: list[Beat]) -> list[Beat]:
     return max(runs, key=len) if systole < 0.48 * period else []  # or S1 and S2 may have been swapped
 
 
-def overheard_in(recording: Recording, listener: Weights) -> Heart | None:
+def overheard_in(recording: Recording, network: Weights) -> Heart | None:
     """Model-labelled: the heart in a lung recording, as a loop, if it can be followed for long enough."""
-    beats = _beats_heard(x := passed(recording.samples, "high", 20, 2, True), listener)
+    beats = _beats_heard(x := passed(recording.samples, "high", 20, 2, True), network)
     if len(beats) < _FEWEST or len(run := _steady_run(beats)) < _FEWEST:
         return None
-    return whole_beats(Heart(x, states_of(run), None, False, False, None, sureness=0.5))
+    return whole_beats(Heart(x, states_of(run), None, False, False, None, sureness=0.5, lungs="unknown"))
 
 
 def varied(rng: Generator, unsegmented: Unsegmented) -> Heart:

@@ -12,7 +12,7 @@ from stethos.dsp.learned.layers import read_weights, shipped_weights
 from stethos.tools.research.corpus import Recording, read_corpus
 from stethos.tools.research.train.extras import Beat
 from stethos.tools.research.train.hearts import labelled_murmurs
-from stethos.tools.research.train.hindsight import has_diastolic_bump, s3_centres, systolic_excess_db
+from stethos.tools.research.train.pseudo_labels import has_diastolic_bump, s3_centres, systolic_excess_db
 from stethos.tools.research.train.validation import bedside_figures
 
 COLUMNS = ["path", "kind", "source", "subject", "split", "label", "s3", "murmur", "reference"]
@@ -118,8 +118,8 @@ def test_training_goes_on_from_the_weights_that_it_is_given(folder, tmp_path):
 def test_a_stopped_training_goes_on_as_if_it_had_not_stopped(tmp_path):
     torch = pytest.importorskip("torch")
     from stethos.dsp.detect.s3_evidence import CLUES
-    from stethos.tools.research.train.descent import descend, progress_of
     from stethos.tools.research.train.networks import ClueNetwork
+    from stethos.tools.research.train.optimiser import descend, progress_of
 
     def run(name, stop_at=None, steps=300):
         torch.manual_seed(0)

@@ -1,10 +1,11 @@
-"""Model-labelling: what a whole recording shows once its beats are lined up. Live detectors cannot look so."""
+"""Pseudo-labels: what a whole recording shows once its beats are lined up. A causal detector cannot look so."""
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import find_peaks
 
 from stethos.dsp.stage import RATE, Samples
+from stethos.tools.research.corpus import S1, S2
 from stethos.tools.research.train.extras import Beat
 from stethos.tools.research.train.shaping import band_of
 
@@ -13,6 +14,27 @@ _FEWEST = 4  # beats
 
 def _envelope(samples: Samples, low_hz: float, high_hz: float) -> Samples:
     return np.abs(uniform_filter1d(band_of(samples, low_hz, high_hz) ** 2, RATE // 25)) + 1e-20
+
+
+def recentred(samples: Samples, states: Samples) -> Samples:
+    """`states` with S1 and S2 moved, by up to 30 ms, onto the centres of their sounds.
+
+    Where an ECG set the marks, they have a fixed length, and their centres lie later than those of short sounds.
+    """
+    power, reach, moved = band_of(samples, 25, 400) ** 2, int(0.08 * RATE), states.copy()
+    for state in (S1, S2):
+        rows = np.flatnonzero(states[:, 2] == state)
+        centres = (states[rows, :2].mean(axis=1) * RATE).astype(int)
+        if len(centres := centres[(centres >= reach) & (centres < len(power) - reach)]) < _FEWEST:
+            continue
+        typical = np.median(power[centres[:, None] + np.arange(-reach, reach)], axis=0)
+        typical = np.maximum(uniform_filter1d(typical, RATE // 50) - np.percentile(typical, 40), 0) ** 2 + 1e-40
+        shift_s = np.clip(np.average(np.arange(-reach, reach), weights=typical) / RATE, -0.03, 0.03)
+        moved[rows, :2] += shift_s
+        moved[rows[rows > 0] - 1, 1] += shift_s
+        moved[rows[rows < len(states) - 1] + 1, 0] += shift_s
+    moved[:, :2] = np.maximum.accumulate(np.maximum(moved[:, :2], 0).ravel()).reshape(-1, 2)
+    return moved
 
 
 def _typical_diastole_db(power: Samples, beats: list[Beat]) -> Samples | None:

@@ -1,10 +1,12 @@
-"""The equipment between a chest and the samples: chest pieces, their filters, gain control and codecs."""
+"""Data augmentation with the equipment between a chest and the samples: chest pieces, gain control and codecs."""
 
 from typing import NamedTuple
 
 import numpy as np
+import pywt
 from numpy.random import Generator
-from scipy.signal import oaconvolve
+from scipy.ndimage import uniform_filter1d
+from scipy.signal import oaconvolve, resample_poly
 
 from stethos.dsp.compiled import njit
 from stethos.dsp.stage import RATE, Samples
@@ -101,17 +103,45 @@ def _coded(rng: Generator, x: Samples) -> Samples:
     return (blocks[:-1, size:] + blocks[1:, :size]).ravel()[: len(x)]
 
 
-def digitised(rng: Generator, x: Samples) -> Samples:
-    """`x`, at times through gain control, an overdriven amplifier, a codec, a low rate or a coarse converter."""
-    share = rng.random()
+def _wavelet_thresholded(rng: Generator, x: Samples) -> Samples:
+    """As people denoise a heart sound: at a low rate, with the universal threshold of Donoho and Johnstone."""
+    every = int(rng.choice([1, 2, 4, 8]))
+    low = resample_poly(x + rng.standard_normal(len(x)) * rms(x) * gain(rng, -30, -4), 1, every)
+    wavelet, mode = rng.choice(["db4", "db6", "sym8", "coif3"]), rng.choice(["soft", "soft", "hard"])
+    coarse, *details = pywt.wavedec(low, wavelet, level=int(rng.integers(6, 9)) - every.bit_length() + 1)
+    limit = np.median(np.abs(details[-1 if every > 2 else 2])) / 0.6745 * rng.uniform(2.5, 4.5) + 1e-12
+    low = pywt.waverec([coarse, *(pywt.threshold(detail, limit, mode) for detail in details)], wavelet)
+    return resample_poly(low, every, 1)[: len(x)]
+
+
+def _gated(rng: Generator, x: Samples) -> Samples:
+    level = uniform_filter1d(np.abs(x), int(between(rng, 0.01, 0.04) * RATE))
+    gate = np.where(level > np.percentile(level[::16], rng.uniform(55, 80)), 1, gain(rng, -70, -30))
+    return x * uniform_filter1d(gate, int(between(rng, 0.003, 0.03) * RATE))
+
+
+class Digitised(NamedTuple):
+    samples: Samples
+    automatic_gain: bool
+    denoised: bool
+
+
+def digitised(rng: Generator, x: Samples, denoising: float = 0.0) -> Digitised:
+    """`x`, at times through gain control, an overdriven amplifier, a codec, a low rate or a coarse converter.
+
+    With probability `denoising`, somebody has cleaned it.
+    """
+    share, denoised = rng.random(), rng.random() < denoising
     if share < 0.07:
         x = _automatic_gain(rng, x)
     elif share < 0.11:
         x = np.clip(x, *(np.array([-1, 1]) * np.abs(x).max() * between(rng, 0.1, 0.8)))
     elif share < 0.15:
         x = _coded(rng, x)
+    if denoised:
+        x = (_wavelet_thresholded if rng.random() < 0.7 else _gated)(rng, passed(x, "high", between(rng, 10, 30), 4))
     if rng.random() < 0.06:
-        x = filtered(butterworth(10, rng.choice([470, 940, 940]), "low"), x)
+        x = filtered(butterworth(10, rng.choice([235, 470, 940, 940]), "low"), x)
     if rng.random() < 0.3:
-        x = x + (rng.random(len(x)) - 0.5) * rms(x) * gain(rng, -65, -25)
-    return x
+        x = x + (rng.random(len(x)) - 0.5) * rms(x) * gain(rng, -65, -45 if denoised else -25)
+    return Digitised(x, share < 0.07, denoised)

@@ -1,11 +1,11 @@
-"""Applies a frame's gains through a short filter, so that sound need not wait for a whole frame."""
+"""A low-latency FIR filter that applies a frame's gains, so that sound need not wait for a whole frame."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from stethos.dsp.arrays import aligned_zeros
 from stethos.dsp.kernels import fast_kernel
-from stethos.dsp.learned.frames import BINS, HOP, Floats
+from stethos.dsp.learned.stft import BINS, HOP, Floats
 from stethos.dsp.stage import Samples
 from stethos.dsp.vectors import FLOATS, item, load, spread, store, total
 
@@ -48,7 +48,7 @@ def _filter(x: Samples, first: int, gains: Floats, responses: Floats, taps: Floa
             frame += 1
 
 
-class PromptFilter:
+class LowLatencyFIR:
     """A linear-phase filter that follows the newest gains. Its output is `REACH` samples late."""
 
     def __init__(self, edges: NDArray[np.int64]) -> None:

@@ -1,4 +1,4 @@
-"""Layers whose weights are rounded to 8 bits: half the memory, and twice as many products in an instruction.
+"""Dense layers with int8 quantisation: half the memory, and twice as many products in a SIMD instruction.
 
 Only the separator uses them. The rounding lies far under its own errors, and no finding depends on it.
 """
@@ -10,21 +10,21 @@ from numpy.typing import NDArray
 
 from stethos.dsp.arrays import aligned_zeros
 from stethos.dsp.kernels import fast_part
-from stethos.dsp.learned.frames import Floats
+from stethos.dsp.learned.stft import Floats
 from stethos.dsp.vectors import FLOATS, add_pairs, as_floats, item, larger, load, spread, store
 
 PANEL = 4 * FLOATS  # columns worked on together; a layer's width is a multiple of this
 _SUM_LIMIT = 2**31 - 1
 
 
-class Rounded(NamedTuple):
+class Quantised(NamedTuple):
     """A matrix, or a stack of them."""
 
     steps: NDArray[np.int8]  # (panels, pairs of rows, 2 × PANEL)
     scales: Floats  # each column's step, each column's bias, and then each row's scale
 
 
-def rounded(matrix: Floats) -> Rounded:
+def quantised(matrix: Floats) -> Quantised:
     """From a matrix whose last row is the bias."""
     *stack, rows, columns = matrix.shape
     scale = np.abs(matrix[..., :-1, :]).max(axis=-1, keepdims=True) + np.float32(1e-15)
@@ -35,7 +35,7 @@ def rounded(matrix: Floats) -> Rounded:
     steps = aligned_zeros((*stack, columns // PANEL, rows // 2, 2 * PANEL), np.int8)
     by_pair = whole.reshape(*stack, rows // 2, 2, -1, PANEL)
     steps[...] = np.moveaxis(by_pair, (-4, -3), (-3, -1)).reshape(steps.shape)
-    return Rounded(steps, np.concatenate((step[..., 0, :], matrix[..., -1, :], scale[..., 0]), axis=-1))
+    return Quantised(steps, np.concatenate((step[..., 0, :], matrix[..., -1, :], scale[..., 0]), axis=-1))
 
 
 @fast_part

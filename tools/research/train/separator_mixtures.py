@@ -1,4 +1,4 @@
-"""Mixtures whose heart and lung are known, as the separator's inputs and targets."""
+"""Training mixtures whose heart and lung are known, as the separator's features and targets."""
 
 from typing import NamedTuple
 
@@ -7,28 +7,31 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.random import Generator
 
 from stethos.dsp.learned.bands import band_products
-from stethos.dsp.learned.cues import BANDS, EDGES, CueFinder
-from stethos.dsp.learned.frames import HOP, WINDOW, Floats, Framer, Spectra, spectra_of
-from stethos.dsp.learned.prompt import AIMED_AT, REACH
+from stethos.dsp.learned.fir import AIMED_AT, REACH
+from stethos.dsp.learned.separator_features import BANDS, EDGES, SeparatorFeatures
+from stethos.dsp.learned.stft import HOP, WINDOW, Floats, Framer, Spectra, spectra_of
 from stethos.dsp.stage import RATE, Samples
 from stethos.tools.research.corpus import DIASTOLE, SYSTOLE
+from stethos.tools.research.train.bedside_augmentation import against, handling, level_changes, rumble
+from stethos.tools.research.train.equipment_augmentation import instrument
 from stethos.tools.research.train.hearts import state_of_samples
-from stethos.tools.research.train.instruments import instrument
 from stethos.tools.research.train.library import Library, pick, played
-from stethos.tools.research.train.mishaps import against, handling, level_changes, rumble
-from stethos.tools.research.train.shaping import between, faded, gain, looped, passed, rms, unit
+from stethos.tools.research.train.shaping import between, gain, looped, passed, rms, unit
 
 TREBLE = 8  # the first band above 120 Hz: murmurs, wheezes and crackles lie there, far softer than the bass
-_PROMPT = np.hanning(2 * REACH) * (WINDOW / (2 * REACH)) ** 0.5
-# Each kind of scene, and its share.
+_FIR_TAPER = np.hanning(2 * REACH) * (WINDOW / (2 * REACH)) ** 0.5
+# Each kind of mixture, and its share.
 _KINDS = {
-    "heart lung": 0.32,
-    "heart room": 0.06,
-    "heart voice": 0.05,
-    "heart hiss": 0.07,
-    "heart lung room": 0.12,
-    "heart lung voice": 0.11,
-    "heart": 0.025,
+    "heart lung": 0.265,
+    "heart room": 0.045,
+    "heart voice": 0.04,
+    "heart hiss": 0.06,
+    "heart residual": 0.04,
+    "heart lung room": 0.095,
+    "heart lung voice": 0.09,
+    "heart lung residual": 0.05,
+    "heart": 0.01,
+    "murmur": 0.06,
     "raw-heart": 0.07,
     "raw-lung": 0.06,
     "wheeze": 0.02,
@@ -39,11 +42,11 @@ _KINDS = {
     "voice": 0.005,
 }
 # How much worse it is to lose the chest's sound from `clean` than to keep as much noise.
-_CARE = {"wheeze": 16.0, "raw-heart": 6.0, "raw-lung": 6.0}
+_CARE = {"wheeze": 16.0, "raw-heart": 6.0, "murmur": 6.0, "raw-lung": 6.0}
 _USUAL_CARE = 1.2
 
 
-class Scene(NamedTuple):
+class Mixture(NamedTuple):
     """Each array has a row for each frame."""
 
     wide: Floats
@@ -52,7 +55,7 @@ class Scene(NamedTuple):
     # then the power of the rest. The mixture's mean power is 1. All are 0 where the truth is not known.
     sums: Floats
     # For `clean`, whose gains are for newer sound: the mixture's power, its product with the chest's, and the chest's.
-    prompt_sums: Floats
+    clean_sums: Floats
     usual: Floats  # the mixture's mean power in the treble
     care: Floats
 
@@ -66,22 +69,13 @@ def _heart(rng: Generator, library: Library, length: int) -> Samples:
     return unit(passed(instrument(rng, 140, 0.15)(x) if rng.random() < 0.6 else x, "high", 20, 4, True))
 
 
-def _half_cancelled(rng: Generator, noise: Samples) -> Samples:
-    """As the room canceller leaves it: far softer, but back for a moment at each blow on the microphone."""
-    gains = np.full(len(noise), gain(rng, -26, -10))
-    for start in rng.integers(len(noise), size=1 + len(noise) // (2 * RATE)):
-        back = gains[start : start + int(between(rng, 0.04, 0.25) * RATE)]
-        back += faded(np.ones(len(back)), 20)
-    return noise * gains * gain(rng, -10, 0)
-
-
-def _prompt_spectra(x: Samples) -> Spectra:
+def _clean_spectra(x: Samples) -> Spectra:
     """Of the short stretches that each frame's gains for `clean` act on."""
-    padded = np.pad(x, (len(_PROMPT) // 2 + AIMED_AT - HOP, len(_PROMPT)))
-    return np.fft.rfft(sliding_window_view(padded, len(_PROMPT))[::HOP][: len(x) // HOP] * _PROMPT, WINDOW)
+    padded = np.pad(x, (len(_FIR_TAPER) // 2 + AIMED_AT - HOP, len(_FIR_TAPER)))
+    return np.fft.rfft(sliding_window_view(padded, len(_FIR_TAPER))[::HOP][: len(x) // HOP] * _FIR_TAPER, WINDOW)
 
 
-def separator_scene(rng: Generator, library: Library, frames: int) -> Scene:
+def separator_mixture(rng: Generator, library: Library, frames: int) -> Mixture:
     length, parts = frames * HOP, rng.choice(list(_KINDS), p=list(_KINDS.values())).split()
     heart, lung, rest, known = np.zeros(length), np.zeros(length), np.zeros(length), np.ones((frames, BANDS))
 
@@ -90,9 +84,13 @@ def separator_scene(rng: Generator, library: Library, frames: int) -> Scene:
 
     if "heart" in parts or ("raw-heart" in parts and not library.murmurs):
         heart = _heart(rng, library, length)
+    elif "murmur" in parts:  # a loud one that buries S1 and S2 is much like a breath, and must still be kept
+        heart = played(rng, library.murmuring_heart().samples, length, 1.1)
+        heart = unit(instrument(rng, 300, 0.15)(heart) if rng.random() < 0.7 else heart)
+        rest += against(library.hiss(length), rng.uniform(25, 60))
     elif "raw-heart" in parts:
         # As recorded, with whatever else was in the room. Only S1, S2 and a murmur are surely the heart's.
-        murmur, speed = pick(rng, (0.75, library.murmurs), (0.25, library.loops)), between(rng, 0.7, 1.15)
+        murmur, speed = pick(rng, (0.75, library.murmurs), (0.25, library.loops)), between(rng, 0.55, 1.15)
         assert murmur.states is not None
         heart = looped(murmur.samples, 0.0, speed, length)
         heart = unit(instrument(rng, 140, 0.15)(heart) if rng.random() < 0.6 else heart)
@@ -100,6 +98,8 @@ def separator_scene(rng: Generator, library: Library, frames: int) -> Scene:
         state = state_of_samples(murmur.states, len(murmur.samples))[centres.astype(int)]
         sureness = np.array([0, 0.3, 1 if murmur.systolic_murmur else 0, 0.3, 0])  # for each state
         sureness[DIASTOLE] = 0.05 * sureness[SYSTOLE]
+        if murmur.systolic_murmur and rng.random() < 0.5:  # as through a phone, or a stiff diaphragm
+            heart = unit(passed(heart, "high", between(rng, 80, 250)))
         known *= sureness[state][:, None]
         known[:, :3] = 0
     if "raw-lung" in parts:
@@ -118,30 +118,31 @@ def separator_scene(rng: Generator, library: Library, frames: int) -> Scene:
         rest += against(library.hiss(length), rng.uniform(30, 60))
     for name, source in (("room", library.room), ("voice", library.voice), ("hiss", library.hiss)):
         if name in parts:
-            noise = against(source(length), snr_db() + 2 * (name == "hiss"))
-            rest += _half_cancelled(rng, noise) if name != "hiss" and rng.random() < 0.2 else noise
+            rest += against(source(length), snr_db() + 2 * (name == "hiss"))
+    if "residual" in parts:
+        rest += library.canceller_residual(length)
     if not parts[0].startswith("raw") and rng.random() < 0.5:
         rest += handling(rng, length)
     if rng.random() < 0.2:  # a stethoscope or a file that passes little treble
         corner_hz = between(rng, 450, 1300)
         heart, lung, rest = (passed(x, "low", corner_hz, 8) for x in (heart, lung, rest))
     gains = level_changes(rng, length)
-    cues = CueFinder().push(Framer().push((heart + lung + rest) * gains))
-    sums, left = [band_products(cues.spectra, cues.spectra, EDGES)], cues.spectra
+    features = SeparatorFeatures().push(Framer().push((heart + lung + rest) * gains))
+    sums, left = [band_products(features.spectra, features.spectra, EDGES)], features.spectra
     for source_sound in (heart, lung):
         if rms(source_sound) < 1e-9:
             sums += [np.zeros((frames, BANDS))] * 2
             continue
-        # One hop late, as the cues are.
+        # One hop late, as the features are.
         spectra = spectra_of(Framer().push(np.concatenate((np.zeros(HOP), (source_sound * gains)[:-HOP]))))
-        sums += [band_products(cues.spectra, spectra, EDGES), band_products(spectra, spectra, EDGES)]
+        sums += [band_products(features.spectra, spectra, EDGES), band_products(spectra, spectra, EDGES)]
         left = left - spectra
     sums.append(band_products(left, left, EDGES))
-    # Undo the changes of level, so that the soft part of a scene counts as much as the loud one.
+    # Undo the changes of level, so that the soft part of a mixture counts as much as the loud one.
     loudest = np.max([np.roll(gains[::HOP], age) for age in range(WINDOW // HOP + 2)], axis=0)
     known /= np.maximum(loudest, 1e-3)[:, None] ** 2
     known[: RATE // HOP // 2] *= 0.3  # nothing has been heard yet
-    mixture, chest = _prompt_spectra((heart + lung + rest) * gains), _prompt_spectra((heart + lung) * gains)
+    mixture, chest = _clean_spectra((heart + lung + rest) * gains), _clean_spectra((heart + lung) * gains)
     sums += [band_products(a, b, EDGES) for a, b in ((mixture, mixture), (mixture, chest), (chest, chest))]
     stacked = np.stack(sums, axis=1) * known[:, None]
     stacked[:, -3:] *= (gains[::HOP] == np.roll(gains[::HOP], -1))[:, None, None] | (gains.max() < 3 * gains.min())
@@ -150,4 +151,4 @@ def separator_scene(rng: Generator, library: Library, frames: int) -> Scene:
     usual = np.full((frames, 1), stacked[:, 0, TREBLE:].sum(axis=1).mean() + 1e-9)
     care = np.full((frames, 1), _CARE.get(parts[-1], _USUAL_CARE))
     targets = stacked[:, :-3], stacked[:, -3:], usual, care
-    return Scene(cues.wide, cues.local, *(x.astype(np.float32) for x in targets))
+    return Mixture(features.wide, features.local, *(x.astype(np.float32) for x in targets))

@@ -1,4 +1,4 @@
-"""The lung listener's inputs: fine bands, where a wheeze is a ridge, and fine time, where a crackle is a spike."""
+"""The lung branch's features: fine bands, where a wheeze is a ridge, and fine time, where a crackle is a spike."""
 
 from functools import partial
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from stethos.dsp.kernels import fast_kernel
 from stethos.dsp.learned.bands import BELS, SILENCE, BandLevels
-from stethos.dsp.learned.frames import BINS, HOP, WINDOW, Calls, Floats, Spectra, once
+from stethos.dsp.learned.stft import BINS, HOP, WINDOW, Calls, Floats, Spectra, once
 from stethos.dsp.stage import RATE, Samples
 from stethos.dsp.vectors import DOUBLES, load, spread, store
 
@@ -54,7 +54,7 @@ def _spikes(frames: Samples, levels: Samples, held: Samples, usual: Samples, pow
             usual[OCTAVES] = levels[i]
 
 
-class LungCues:
+class LungFeatures:
     def __init__(self) -> None:
         self._levels = BandLevels(EDGES, _LEVEL_BINS, _MEMORY)
         self._held, self._usual = np.zeros((4, DOUBLES)), np.zeros(OCTAVES + 1)

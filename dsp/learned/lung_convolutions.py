@@ -1,37 +1,22 @@
-"""Says, for each 32 ms, whether breath is heard, and whether it wheezes or crackles."""
+"""Small convolutions that find the ridge of a wheeze at any pitch, and the spike of a crackle at any moment."""
 
-from enum import IntEnum
 from functools import partial
 
 import numpy as np
 
 from stethos.dsp.kernels import fast_kernel
-from stethos.dsp.learned.dilated import Dilated
-from stethos.dsp.learned.frames import HOP_S, Calls, Floats, Spectra, once
 from stethos.dsp.learned.layers import RECTIFIED, Packed, Weights, affine, packed
-from stethos.dsp.learned.lung_cues import BANDS, OCTAVES, SLICES, LungCues
+from stethos.dsp.learned.lung_features import BANDS, OCTAVES, SLICES, LungFeatures
+from stethos.dsp.learned.stft import Calls, Floats, Spectra
 from stethos.dsp.stage import Samples
 from stethos.dsp.vectors import FLOATS, larger, load, store
 
 FRAMES = 2  # in a step
-STEP_S = FRAMES * HOP_S
-LOOK_AHEAD = 9  # steps: 288 ms
-DILATIONS = np.array([1, 2, 4, 8, 16, 32, 64, 1, 2, 4])  # they reach back 8.3 s
 SHAPES = FLOATS  # that each small convolution looks for
 RIDGE, TRACK, SPIKE = (2, 5), (3, 3), 12  # their sizes: steps by bands, twice, and slices of 2 ms
 GROUPS = 4  # of bands, in each of which only the best match of a shape is kept
 COARSE = BANDS // 4
-INPUTS = GROUPS * SHAPES + 2 * SHAPES + 2 * COARSE
-
-
-class Breathed(IntEnum):
-    """The network's outputs, each a log-odds."""
-
-    WHEEZE = 0
-    CRACKLES = 1
-    BREATH = 2  # air is heard moving now
-    INHALING = 3  # this is the first part of a breath; only training reads it
-    LUNG = 4  # breathing is heard about now
+OUTPUTS = GROUPS * SHAPES + 2 * SHAPES + 2 * COARSE
 
 
 # What the convolutions see lies band by band, then step by step with the oldest first, so that each patch is one run.
@@ -45,7 +30,6 @@ _STEP = FRAMES * SLICES * OCTAVES
 def _shapes(
     bands: Floats,
     spikes: Floats,
-    first: int,
     levels: Floats,
     ridges: Floats,
     slices: Floats,
@@ -56,7 +40,7 @@ def _shapes(
     out: Floats,
 ) -> None:
     for i in range(len(bands)):
-        half, step = (first + i) % FRAMES, (first % FRAMES + i) // FRAMES
+        half, step = i % FRAMES, i // FRAMES
         for band in range(BANDS):
             for kind in range(2):
                 at = (RIDGE[1] // 2 + band) * _LEVELS + 2 * half + kind
@@ -85,7 +69,7 @@ def _shapes(
         for band in range(BANDS):
             for channel in range(_CHANNELS):
                 newest = levels[(RIDGE[1] // 2 + band + 1) * _LEVELS - _CHANNELS + channel]
-                row[INPUTS - 2 * COARSE + band // 4 * 2 + channel % 2] += newest / (4 * FRAMES)
+                row[OUTPUTS - 2 * COARSE + band // 4 * 2 + channel % 2] += newest / (4 * FRAMES)
         for j in range(_HELD):
             slices[j] = slices[j + _STEP]
 
@@ -95,23 +79,17 @@ def _band_by_band(matrix: Floats, size: tuple[int, int]) -> Floats:
     return np.vstack((matrix[:-1].reshape(*size, -1, SHAPES).swapaxes(0, 1).reshape(-1, SHAPES), matrix[-1:]))
 
 
-class LungListener:
+class LungConvolutions:
     def __init__(self, weights: Weights) -> None:
-        self._cues, self.body, self._frames = LungCues(), Dilated(weights, DILATIONS, LOOK_AHEAD), 0
+        self._features = LungFeatures()
         # There are zeros beyond the lowest and the highest band.
         sizes = (BANDS + RIDGE[1] - 1) * _LEVELS, (BANDS // 2 + TRACK[1] - 1) * _RIDGES, _HELD + _STEP, SHAPES
         matrices = _band_by_band(weights["ridge"], RIDGE), _band_by_band(weights["track"], TRACK), weights["spike"]
         self._parts = *(np.zeros(size, np.float32) for size in sizes), *map(packed, matrices)
 
-    def push(self, frames: Samples, spectra: Spectra) -> Floats:
-        """A row of `Breathed` for each next step, from step 0. A step's row comes `LOOK_AHEAD` steps after it."""
-        heard = once(self.plan, frames, spectra)
-        self._frames += len(frames)
-        return self.body.trimmed(heard)[:, 0]
-
-    def plan(self, calls: Calls, frames: Samples, spectra: Spectra) -> Floats:
-        """The calls may be repeated if the frames make whole steps."""
-        shapes = np.empty(((self._frames % FRAMES + len(frames)) // FRAMES, INPUTS), np.float32)
-        cues = self._cues.plan(calls, frames, spectra)
-        calls += partial(shapes.fill, 0), partial(_shapes, *cues, self._frames, *self._parts, shapes)
-        return self.body.plan(calls, shapes)
+    def plan(self, calls: Calls, frames: Samples, spectra: Spectra, columns: int) -> Floats:
+        """A row of `columns` for each `FRAMES` frames, whose first `OUTPUTS` are filled."""
+        shapes = np.empty((len(frames) // FRAMES, columns), np.float32)
+        features = self._features.plan(calls, frames, spectra)
+        calls += partial(shapes.fill, 0), partial(_shapes, *features, *self._parts, shapes)
+        return shapes

@@ -1,4 +1,4 @@
-"""A streaming short-time Fourier transform and its inverse."""
+"""A streaming short-time Fourier transform (STFT), and its inverse by overlap-add."""
 
 from collections.abc import Callable
 from functools import partial

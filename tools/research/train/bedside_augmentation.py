@@ -1,4 +1,4 @@
-"""What happens to a signal at the bedside, whatever is being listened to."""
+"""Data augmentation with what happens at the bedside: handling noise and changes of level."""
 
 import numpy as np
 from numpy.random import Generator

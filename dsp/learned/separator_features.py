@@ -1,4 +1,4 @@
-"""The separator's inputs. Training and inference both get them from here."""
+"""The separator's input features. Training and inference both get them from here."""
 
 from functools import partial
 from typing import NamedTuple
@@ -7,24 +7,24 @@ import numpy as np
 
 from stethos.dsp.kernels import fast_kernel
 from stethos.dsp.learned.bands import BELS, FLOOR, BandLevels
-from stethos.dsp.learned.echoes import MATCHERS, Echoes
-from stethos.dsp.learned.frames import BINS, WINDOW, Calls, Floats, Spectra, once, plan_spectra
+from stethos.dsp.learned.beat_template import MATCHERS, BeatTemplates
+from stethos.dsp.learned.stft import BINS, WINDOW, Calls, Floats, Spectra, once, plan_spectra
 from stethos.dsp.stage import Samples
 
 # Single bins of 15.6 Hz up to 500 Hz, where the sources overlap most; wider bands above.
 EDGES = np.array([*range(32), *range(32, 48, 2), *range(48, 72, 6), 72, 84, 98, 112, BINS])
 BANDS = len(EDGES) - 1
 LOCAL = 10 + 2 * MATCHERS
-_ECHO_BANDS = 20  # heart sounds repeat their waveform below about 300 Hz
-_SCORES = Echoes.SCORES
-WIDE = 3 * BANDS + 2 * MATCHERS * _ECHO_BANDS + _SCORES
+_TEMPLATE_BANDS = 20  # heart sounds repeat their waveform below about 300 Hz
+_SCORES = BeatTemplates.SCORES
+WIDE = 3 * BANDS + 2 * MATCHERS * _TEMPLATE_BANDS + _SCORES
 # A frame's own taper all but hides its last 10 ms, which `clean` must know about. This one rises for 26 ms and falls
 # in 6. It would let rumble leak into every band, so it is laid over the sound's slope, and the tilt is then undone.
 _NEWEST = np.concatenate((np.zeros(WINDOW // 2), np.hanning(209)[:104], np.hanning(49)[24:-1]))
 _UNTILT = 2**0.5 / (np.abs(np.fft.rfft([1, -1], WINDOW)) + 0.03)
 
 
-class Cues(NamedTuple):
+class Features(NamedTuple):
     """One row for each new frame. It describes the frame before, which gives the network 16 ms of look-ahead."""
 
     spectra: Spectra  # of the frame that the gains are for
@@ -37,7 +37,7 @@ def _arrange(
     bands: Floats,
     new: Spectra,
     newest: Spectra,
-    echoes: Spectra,
+    templates: Spectra,
     scores: Floats,
     levels: Samples,
     earlier: Floats,
@@ -61,15 +61,15 @@ def _arrange(
             for m in range(MATCHERS):
                 theirs, shared, k = floor, 0.0, EDGES[b]
                 while k < EDGES[b + 1]:
-                    echo, own = echoes[MATCHERS * i + m, k], spectra[i, k]
-                    theirs += echo.real**2 + echo.imag**2
-                    shared += echo.real * own.real + echo.imag * own.imag
+                    template, own = templates[MATCHERS * i + m, k], spectra[i, k]
+                    theirs += template.real**2 + template.imag**2
+                    shared += template.real * own.real + template.imag * own.imag
                     k += 1
                 louder, alike = min(max(BELS * np.log(theirs / ours), -3.0), 3.0), shared / np.sqrt(ours * theirs)
                 local[i, 8 + 2 * m, b], local[i, 9 + 2 * m, b] = louder, alike
-                if 0 < b <= _ECHO_BANDS:
-                    at = 2 * BANDS + 2 * m * _ECHO_BANDS + b - 1
-                    wide[i, at], wide[i, at + _ECHO_BANDS] = louder, alike
+                if 0 < b <= _TEMPLATE_BANDS:
+                    at = 2 * BANDS + 2 * m * _TEMPLATE_BANDS + b - 1
+                    wide[i, at], wide[i, at + _TEMPLATE_BANDS] = louder, alike
             level = (BELS * np.log(now / levels[i] ** 2 + FLOOR) + 3) / 2 if levels[i] else -2.0
             local[i, LOCAL - 2, b] = level
             local[i, LOCAL - 1, b] = wide[i, WIDE - BANDS + b] = 2 * (level - bands[i, 0, b])
@@ -81,21 +81,23 @@ def _arrange(
             wide[i, WIDE - BANDS - 1 - k] = 3 * scores[i, k] - 1.5
 
 
-class CueFinder:
+class SeparatorFeatures:
     def __init__(self) -> None:
-        self._levels, self._echoes = BandLevels(EDGES), Echoes()
+        self._levels, self._templates = BandLevels(EDGES), BeatTemplates()
         self._earlier, self._last = np.zeros((4, 2, BANDS), np.float32), np.zeros(BINS, np.complex128)
 
-    def push(self, frames: Samples) -> Cues:
+    def push(self, frames: Samples) -> Features:
         return once(self.plan, frames)
 
-    def plan(self, calls: Calls, frames: Samples) -> Cues:
+    def plan(self, calls: Calls, frames: Samples) -> Features:
         new, count = plan_spectra(calls, frames), len(frames)
         bands, levels = self._levels.plan(calls, new)
-        echoes, scores = self._echoes.plan(calls, frames, levels)
-        cues = Cues(
+        templates, scores = self._templates.plan(calls, frames, levels)
+        features = Features(
             np.empty_like(new), np.empty((count, WIDE), np.float32), np.empty((count, LOCAL, BANDS), np.float32)
         )
-        newest, echoed = plan_spectra(calls, frames, _NEWEST, slope=True), plan_spectra(calls, echoes)
-        calls.append(partial(_arrange, bands, new, newest, echoed, scores, levels, self._earlier, self._last, *cues))
-        return cues
+        newest, echoed = plan_spectra(calls, frames, _NEWEST, slope=True), plan_spectra(calls, templates)
+        calls.append(
+            partial(_arrange, bands, new, newest, echoed, scores, levels, self._earlier, self._last, *features)
+        )
+        return features

@@ -1,8 +1,8 @@
-"""What the same moment of earlier beats sounded like.
+"""Beat-synchronous templates: what the same moment of earlier beats sounded like.
 
-A heart repeats its waveform; breath and room noise do not. For each frame we find the earlier moments that match
-best, and average them. The network sees how well the frame agrees with that average. Echoes only steer the gains:
-none of their sound reaches an output, so a missed beat is never filled in.
+A heart repeats its waveform; breath and room noise do not. For each frame, a running normalised autocorrelation finds
+the earlier moments that match best, and their average is the template. The network sees how well the frame agrees
+with it. Templates only steer the gains: none of their sound reaches an output, so a missed beat is never filled in.
 """
 
 from functools import partial
@@ -11,7 +11,7 @@ import numpy as np
 
 from stethos.dsp.arrays import aligned_zeros
 from stethos.dsp.kernels import fast_kernel, fast_part
-from stethos.dsp.learned.frames import HOP, WINDOW, Calls, Floats
+from stethos.dsp.learned.stft import HOP, WINDOW, Calls, Floats
 from stethos.dsp.stage import RATE, Samples
 from stethos.dsp.vectors import DOUBLES, FLOATS, greatest, item, larger, load, spread, store, total
 
@@ -76,8 +76,8 @@ def _highest(values: Floats, start: int, stop: int) -> int:
 
 
 @fast_part
-def _average_matches(scores: Floats, sound: Samples, end: int, echo: Samples, found: Floats, first: int) -> None:
-    """Average the frames at the best lags before `end` into `echo`; `found` gets their scores, from `first` on."""
+def _average_matches(scores: Floats, sound: Samples, end: int, template: Samples, found: Floats, first: int) -> None:
+    """Average the frames at the best lags before `end` into `template`; `found` gets their scores, from `first` on."""
     weights = 1e-3
     for match in range(_MATCHES):
         group = _highest(scores, _LAGS, _LAGS + _GROUPS) - _LAGS
@@ -92,9 +92,9 @@ def _average_matches(scores: Floats, sound: Samples, end: int, echo: Samples, fo
         found[first + match] = scores[j]
         weights += weight
         for n in range(0, WINDOW, DOUBLES):
-            store(echo, n, load(echo, n) + weight * load(sound, earlier + n))
+            store(template, n, load(template, n) + weight * load(sound, earlier + n))
     for n in range(0, WINDOW, DOUBLES):
-        store(echo, n, load(echo, n) * (1 / weights))
+        store(template, n, load(template, n) * (1 / weights))
 
 
 @fast_kernel
@@ -108,7 +108,7 @@ def _find(
     sums: Floats,
     memory: Samples,
     scores: Floats,
-    echoes: Samples,
+    templates: Samples,
     found: Floats,
 ) -> None:
     at = counter[0]
@@ -119,13 +119,13 @@ def _find(
         _take_in(frames[i], levels[i], at, low, scales, memory)
         for m in range(MATCHERS):
             _correlate(low, at + _KEPT + _NEW - 1, _FADES[m], sums[m], scales[m], scores)
-            _average_matches(scores, sound, (at + _KEPT) * _STEP, echoes[MATCHERS * i + m], found[i], m * _MATCHES)
+            _average_matches(scores, sound, (at + _KEPT) * _STEP, templates[MATCHERS * i + m], found[i], m * _MATCHES)
         at = (at + _NEW) % _KEPT
     counter[0] = at
 
 
-class Echoes:
-    """Finds, as each frame arrives, the echoes of the frame before it."""
+class BeatTemplates:
+    """Finds, as each frame arrives, the templates of the frame before it."""
 
     SCORES = MATCHERS * _MATCHES
 
@@ -137,8 +137,8 @@ class Echoes:
         self._parts = np.zeros(1, np.int64), sound, low, scales, sums, memory, scores
 
     def plan(self, calls: Calls, frames: Samples, levels: Samples) -> tuple[Samples, Floats]:
-        """Each frame's echoes (frames × MATCHERS, WINDOW), and how well their parts matched (frames, SCORES)."""
-        echoes, found = np.zeros((MATCHERS * len(frames), WINDOW)), np.zeros((len(frames), self.SCORES), np.float32)
-        calls += partial(echoes.fill, 0), partial(found.fill, 0)
-        calls.append(partial(_find, frames, levels, *self._parts, echoes, found))
-        return echoes, found
+        """Each frame's templates (frames × MATCHERS, WINDOW), and how well their parts matched (frames, SCORES)."""
+        templates, found = np.zeros((MATCHERS * len(frames), WINDOW)), np.zeros((len(frames), self.SCORES), np.float32)
+        calls += partial(templates.fill, 0), partial(found.fill, 0)
+        calls.append(partial(_find, frames, levels, *self._parts, templates, found))
+        return templates, found

@@ -3,15 +3,15 @@
 import numpy as np
 import pytest
 
-from stethos.dsp.learned.cues import BANDS, EDGES
-from stethos.dsp.learned.frames import HOP, WINDOW
-from stethos.dsp.learned.prompt import REACH, PromptFilter
+from stethos.dsp.learned.fir import REACH, LowLatencyFIR
+from stethos.dsp.learned.separator_features import BANDS, EDGES
+from stethos.dsp.learned.stft import HOP, WINDOW
 from stethos.dsp.stage import RATE
 from stethos.stream import Processor
 
 
 def filtered(x, gains):
-    return PromptFilter(EDGES).push(x, np.tile(np.float32(gains), (len(x) // HOP, 1)))
+    return LowLatencyFIR(EDGES).push(x, np.tile(np.float32(gains), (len(x) // HOP, 1)))
 
 
 def test_gains_of_one_change_nothing():

@@ -1,4 +1,4 @@
-"""Residual causal convolutions of three taps, at widening spacings: the body of both listeners."""
+"""A temporal convolutional network (TCN): residual causal convolutions of three taps, at widening dilations."""
 
 from functools import partial
 
@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from stethos.dsp.arrays import aligned_zeros
 from stethos.dsp.kernels import fast_kernel, fast_part
-from stethos.dsp.learned.frames import Calls, Floats
-from stethos.dsp.learned.layers import LINEAR, RECTIFIED, Packed, Weights, packed, sigmoid, whole_vectors
+from stethos.dsp.learned.layers import LINEAR, RECTIFIED, Packed, Weights, packed, whole_vectors
+from stethos.dsp.learned.stft import Calls, Floats
 from stethos.dsp.vectors import FLOATS, item, larger, load, spread, store, total
 
 
@@ -42,7 +42,8 @@ def _run(
     merge: Packed,
     out: Packed,
     work: Floats,
-    heard: Floats,
+    outputs: Floats,
+    hidden: Floats,
 ) -> None:
     """Takes the rows two at a time. `past` has a ring for each layer.
 
@@ -75,30 +76,23 @@ def _run(
                     store(work[i], j, load(work[i], j) + load(work[i], change + j))
         _affine_pair(out, work, 0, units, LINEAR)
         for i in range(rows):
-            store(heard[first + i], 0, load(work[i], units))
-            store(heard[first + i], FLOATS, sigmoid(load(work[i], units)))
+            store(outputs[first + i], 0, load(work[i], units))
+            for j in range(0, width, FLOATS):
+                store(hidden[first + i], j, load(work[i], j))
         counter[0] += rows
 
 
-class Dilated:
-    def __init__(self, weights: Weights, dilations: NDArray[np.int64], look_ahead: int) -> None:
-        entry, widen, merge, out = (packed(weights[name], 2) for name in ("entry", "spread", "merge", "out"))
-        width, self._outputs = whole_vectors(weights["entry"], 2), weights["out"].shape[1]
+class TCN:
+    def __init__(self, weights: Weights, branch: str, dilations: NDArray[np.int64]) -> None:
+        matrices = [weights[f"{branch}_{name}"] for name in ("entry", "spread", "merge", "out")]
+        entry, widen, merge, out = (packed(matrix, 2) for matrix in matrices)
+        self._width = width = whole_vectors(matrices[0], 2)
         past = aligned_zeros((len(dilations), 2 * int(dilations.max()) + 1, width), np.float32)
         work = aligned_zeros((2, 5 * width + (widen.shape[1] + entry.shape[1] // FLOATS) * FLOATS), np.float32)
         self._parts = np.zeros(1, np.int64), past, dilations, entry, widen, merge, out, work
-        self._early = look_ahead
 
-    def plan(self, calls: Calls, features: Floats) -> Floats:
-        """(rows, 2, outputs): log-odds, and chances. There are at most 16 outputs."""
-        heard = np.empty((len(features), 2, FLOATS), np.float32)
-        calls.append(partial(_run, features, *self._parts, heard))
-        return heard[:, :, : self._outputs]
-
-    def trimmed(self, heard: Floats) -> Floats:
-        """The next output of a plan, from row 0 on. A row's outputs come `look_ahead` rows after it."""
-        if not self._early:
-            return heard
-        skipped = min(self._early, len(heard))
-        self._early -= skipped
-        return heard[skipped:]
+    def plan(self, calls: Calls, features: Floats) -> tuple[Floats, Floats]:
+        """For each row, the outputs, padded to 16, and the last hidden state."""
+        outputs, hidden = (np.empty((len(features), size), np.float32) for size in (FLOATS, self._width))
+        calls.append(partial(_run, features, *self._parts, outputs, hidden))
+        return outputs, hidden
