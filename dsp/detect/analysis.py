@@ -1,35 +1,83 @@
-"""The stage that runs both listeners, and hands what they hear to the heart's and the lungs' detectors."""
+"""The analysis stage: features, the network, the decoders, their evidence, and the verdicts."""
 
 import math
-from collections import deque
 from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
-from stethos.dsp.detect.diastole import REACH_S
-from stethos.dsp.detect.heart import HeartDetector
+from stethos.dsp.detect.disturbance import DisturbanceDetector
+from stethos.dsp.detect.evidence import Evidence
+from stethos.dsp.detect.heart.detector import HeartDetector
 from stethos.dsp.detect.history import History
-from stethos.dsp.detect.lungs import LungDetector
+from stethos.dsp.detect.lungs.detector import LungDetector
 from stethos.dsp.detect.spans import LONGEST_S
-from stethos.dsp.detect.steady import Steady
+from stethos.dsp.detect.verdict import Debounce
 from stethos.dsp.events import Event, change_events
 from stethos.dsp.findings import Findings, Hearing
 from stethos.dsp.learned.framewise import Framewise
 from stethos.dsp.learned.layers import Weights, shipped_weights
-from stethos.dsp.learned.listener import Listener
-from stethos.dsp.learned.lung_listener import FRAMES, LungListener
+from stethos.dsp.learned.lung_convolutions import FRAMES
+from stethos.dsp.learned.network import LOOK_AHEAD, STEP_S, AnalysisNetwork
 from stethos.dsp.learned.stft import HOP, Calls, Floats, centre_s, plan_spectra
 from stethos.dsp.stage import RATE, Block, Samples
 
-# Half a frame (32 ms), the listener's look-ahead (320), the wait after a peak (64), the other frame of a pair (16),
-# and up to 32 more where a sound's centre lies before its peak.
+# Half a frame (32 ms), the network's look-ahead (320), the decoder's lag (64 or 80), the other frame of a pair (16),
+# and up to 16 more where a sound's centre lies before its frame.
 EVENT_DELAY_S = 0.47
-_NEEDS_S = REACH_S - 0.03  # of sound after a frame, for the diastole of an S2 that is found at it
-_POWER_BINS = slice(2, 20)  # the heart's band: 30 to 300 Hz
-_JUDGED_EVERY, _FORGETS_EVERY = 8, 64  # frames
+JUDGED_EVERY = 8  # steps: 256 ms
+_NEEDS_S = 0.24  # of sound after a frame, for the pitch of an S3 that is decided at it
 _WARNS_FOR_S = 10.0  # after its cause has gone, so that a warning can be read
+_CLIPPED_SHARE, _CLIPPED_MEMORY_S = 0.002, 0.7  # of recent samples: the tips of S1 reach this, and one click does not
+_OVERDRIVEN_AFTER_S = 1.5  # of clipping, whose harmonics sound like a murmur
 _HEARING: tuple[Hearing, ...] = ("neither", "heart", "lung", "both")
+
+
+class Detectors:
+    """All that follows the network. It reads the sound around each event from the histories."""
+
+    def __init__(self, sound: History, s3_sound: History, clipped: History, rules: Weights) -> None:
+        self._clipped, self._evidence = clipped, Evidence()
+        self.heart = HeartDetector(sound, s3_sound, self._evidence, rules)
+        self.lungs, self._disturbances = LungDetector(sound, self._evidence, rules), DisturbanceDetector()
+        self._clipped_share, self._is_clipped, self._overdriven = 0.0, False, Debounce(False)
+        self._hearing = Debounce[Hearing]("neither")
+        self.steps, self.findings = 0, Findings()
+        self.warned_at: dict[str, float] = {}
+
+    def take(self, heart: Floats, lung: Floats, events: list[Event]) -> int:
+        """Take the network's next outputs, as far as the next judgement. Returns how many steps that was."""
+        count, t = min(len(lung), JUDGED_EVERY - self.steps % JUDGED_EVERY), centre_s(FRAMES * self.steps + 0.5)
+        heart, lung = heart[: FRAMES * count], lung[:count]
+        sounds, new = self._evidence.gather(heart, lung), list[Event]()
+        self.heart.hear(heart, new)
+        self.lungs.hear(t, lung, sounds, new)
+        self._disturbances.hear(t, lung, sounds, new)
+        events += new
+        self.steps += count
+        if self.steps % JUDGED_EVERY == 0:
+            self._judge(centre_s(FRAMES * self.steps - 1), events)
+        return count
+
+    def finish(self) -> list[Event]:
+        return self.lungs.finish() + self._disturbances.finish()
+
+    def _judge(self, t: float, events: list[Event]) -> None:
+        span = JUDGED_EVERY * FRAMES * HOP
+        share = np.count_nonzero(self._clipped.held(t - (span - HOP) / RATE, span)) / span
+        # The cap keeps one loud knock from counting.
+        self._clipped_share += (min(share, 0.0125) - self._clipped_share) * -math.expm1(-span / RATE / _CLIPPED_MEMORY_S)
+        self._is_clipped = clipped = self._clipped_share > _CLIPPED_SHARE * (0.7 if self._is_clipped else 1)
+        overdriven = self._overdriven.offer(t, clipped, _OVERDRIVEN_AFTER_S * clipped)
+        heart = self.heart.judge(t, clipped, overdriven, self.warned_at)
+        lungs = self.lungs.judge(t, overdriven, heart["heart_rate_bpm"], self.warned_at)
+        hearing = _HEARING[self.heart.heard + 2 * self.lungs.heard]
+        self._hearing.offer(t, hearing, 0 if self._hearing.value == "neither" or hearing == "both" else 1.0)
+        findings = Findings(**heart, **lungs, hearing=self._hearing.value)
+        if findings != self.findings:
+            events += change_events(self.findings, findings, t)
+            self.findings = findings
+        if warned_at := self.warned_at | dict.fromkeys(self.heart.warnings + self.lungs.warnings, t):
+            self.warned_at = {text: at for text, at in warned_at.items() if t - at < _WARNS_FOR_S}
 
 
 class Analysis:
@@ -42,20 +90,12 @@ class Analysis:
         self.reset()
 
     def reset(self) -> None:
-        self._frames = Framewise(self._plan, together=FRAMES)  # each fetch of the weights serves two frames
-        self._listener, self._lung_listener = Listener(self._weights("listener")), LungListener(self._weights("lungs"))
+        self._frames, self._network = Framewise(self._plan, together=FRAMES), AnalysisNetwork(self._weights("analysis"))
         self._sound, self._clipped = History(), History()
         self._s3_sound = self._sound if self._s3_from == "cancelled" else History()
-        # What each listener has said, and each frame's powers, wait here until their frame's turn.
-        self._heard: deque[list[list[float]]] = deque()  # log-odds and chances
-        self._breathed: deque[list[float]] = deque()
-        self._powers: deque[float] = deque()
-        self._frame = 0
-        self._heart = HeartDetector(self._sound, self._s3_sound, self._weights("s3"))
-        self._lungs = LungDetector(self._sound, self._weights("breathing"))
-        self._hearing = Steady[Hearing]("neither", 1.0)
-        self._findings = Findings()
-        self._warned_at: dict[str, float] = {}
+        self._detectors = Detectors(self._sound, self._s3_sound, self._clipped, self._weights("rules"))
+        self._early = LOOK_AHEAD // FRAMES  # steps of output that describe the time before the first sample
+        self._waiting: list[tuple[Floats, Floats]] = []  # outputs that are ahead of a late `s3_from`
 
     def process(self, block: Block) -> None:
         samples = block.signals["cancelled"]
@@ -65,51 +105,33 @@ class Analysis:
             self._sound.extend(samples)
         if self._s3_sound is not self._sound:
             self._s3_sound.extend(block.signals[self._s3_from][: self._sound.length - self._s3_sound.length])
-        for heard, breathed, powers in self._frames.push(samples):
-            self._heard += self._listener.body.trimmed(heard).tolist()
-            self._breathed += self._lung_listener.body.trimmed(breathed).tolist()
-            self._powers += powers.tolist()
+        while self._waiting and not len((left := self._hand_on(*self._waiting[0], block))[1]):
+            del self._waiting[0]
+        if self._waiting:
+            self._waiting[0] = left
+        for heart, lung in self._frames.push(samples):
+            if skipped := min(self._early, len(lung)):
+                heart, lung, self._early = heart[FRAMES * skipped :], lung[skipped:], self._early - skipped
+            if not self._waiting:
+                heart, lung = self._hand_on(heart, lung, block)
+            if len(lung):
+                self._waiting.append((heart.copy(), lung.copy()))
+        block.findings, block.warnings = self._detectors.findings, tuple(self._detectors.warned_at)
+
+    def _plan(self, calls: Calls, frames: Samples) -> tuple[Floats, Floats]:
+        return self._network.plan(calls, frames, plan_spectra(calls, frames))
+
+    def _hand_on(self, heart: Floats, lung: Floats, block: Block) -> tuple[Floats, Floats]:
+        """Give the detectors the steps whose sound has come, and return the others."""
+        detectors, ended = self._detectors, block.padding and self._s3_sound.length == self._sound.length
         # Nothing is decided about time past the end of the input, however much padding follows it.
-        end_s = self._sound.length / RATE if block.padding else math.inf
-        while self._heard:
-            t = centre_s(self._frame)
-            if t > end_s:
-                block.events += self._lungs.finish()
-                break
-            if min(t + _NEEDS_S, end_s) > self._s3_sound.length / RATE:
-                break
-            self._take_frame(t, block.events)
-        block.findings, block.warnings = self._findings, tuple(self._warned_at)
-
-    def _plan(self, calls: Calls, frames: Samples) -> tuple[Floats, Floats, Samples]:
-        spectra, powers = plan_spectra(calls, frames), np.empty(len(frames))
-        band = spectra[:, _POWER_BINS].view(np.float64)
-        calls.append(partial(np.vecdot, band, band, powers))
-        return self._listener.plan(calls, spectra), self._lung_listener.plan(calls, frames, spectra)[:, 1], powers
-
-    def _take_frame(self, t: float, events: list[Event]) -> None:
-        log_odds, chances = self._heard.popleft()
-        self._heart.hear(t, log_odds, chances, self._powers.popleft(), events)
-        self._frame += 1
-        if self._frame % FRAMES == 0:  # the lung listener looks less far ahead, so its step is ready
-            self._lungs.hear(centre_s(self._frame - 1.5), self._breathed.popleft(), events)
-        if self._frame % _JUDGED_EVERY == 0:
-            self._judge(t, events)
-        if self._frame % _FORGETS_EVERY == 0:
-            for history in (self._sound, self._s3_sound, self._clipped):
-                history.forget_before(t - LONGEST_S - 0.5)
-
-    def _judge(self, t: float, events: list[Event]) -> None:
-        span = _JUDGED_EVERY * HOP
-        clipped_share = np.count_nonzero(self._clipped.held(t - (span - HOP) / RATE, span)) / span
-        self._heart.judge(t, clipped_share, self._lungs.plain_spacing_s, self._warned_at)
-        heart = self._heart.findings()
-        self._lungs.judge(t, self._heart.overdriven, heart["heart_rate_bpm"], self._warned_at)
-        hearing = _HEARING[self._heart.heard + 2 * self._lungs.heard]
-        self._hearing.offer(t, hearing, at_once=self._hearing.value == "neither" or hearing == "both")
-        findings = Findings(**heart, **self._lungs.findings(), hearing=self._hearing.value)
-        if findings != self._findings:
-            events += change_events(self._findings, findings, t)
-            self._findings = findings
-        if warned_at := self._warned_at | dict.fromkeys(self._heart.warnings() + self._lungs.warnings(), t):
-            self._warned_at = {text: at for text, at in warned_at.items() if t - at < _WARNS_FOR_S}
+        last_s = self._s3_sound.length / RATE - _NEEDS_S * (not ended)
+        while len(lung) and (ready := int((last_s - centre_s(1)) / STEP_S) + 1 - detectors.steps) > 0:
+            taken = detectors.take(heart, lung[:ready], block.events)
+            heart, lung = heart[FRAMES * taken :], lung[taken:]
+            if detectors.steps % (4 * JUDGED_EVERY) == 0:
+                for history in (self._sound, self._s3_sound, self._clipped):
+                    history.forget_before(detectors.steps * STEP_S - LONGEST_S - 0.5)
+        if ended and len(lung):
+            block.events += detectors.finish()
+        return heart, lung

@@ -1,0 +1,1 @@
+"""Beats, rhythm, S3 and murmur."""

@@ -1,0 +1,123 @@
+"""Turns the network's outputs into the heart's events and findings."""
+
+import math
+from collections.abc import Container
+from typing import Any
+
+from stethos.dsp.detect.evidence import OF_THE_HEART, Evidence, Mean
+from stethos.dsp.detect.heart import equipment
+from stethos.dsp.detect.heart.decoder import BeatDecoder, Sound
+from stethos.dsp.detect.heart.rhythm import FASTEST_BPM, KEPT_S, SLOWEST_BPM, Pulse, pulse_of
+from stethos.dsp.detect.heart.s3 import S3Detector
+from stethos.dsp.detect.history import History
+from stethos.dsp.detect.verdict import Debounce, Rule
+from stethos.dsp.events import Event
+from stethos.dsp.findings import Quality, Timing
+from stethos.dsp.learned.layers import Weights
+from stethos.dsp.learned.network import HeartOutput
+from stethos.dsp.learned.stft import Floats
+
+OUT_OF_RANGE = (
+    f"the heart sounds come at under {SLOWEST_BPM} or over {FASTEST_BPM} a minute, where Stethos gives no rate; "
+    "count the pulse another way, and check that the input's sampling rate is right"
+)
+TOO_SLOW = (
+    "systole lasts longer than a living heart's, as when sound is played too slowly; "
+    "check the input's sampling rate, and give the true one with --rate"
+)
+_LONGEST_SYSTOLE_S = 0.5  # Weissler's regression gives 0.45 at 30 bpm
+_LOST_AFTER_S = (2.5, 4.3)  # with no sound: 1.6 times the longest recent interval, but within these
+_ENOUGH_S = 0.3  # of clearly heard systole: three or four beats
+_NOISY = 0.5
+_RHYTHMS = {"present": "irregular", "absent": "regular", "unknown": "unknown"}
+_PATTERNS = {"present": "no_pattern", "absent": "early_beats", "unknown": "unknown"}
+
+
+class HeartDetector:
+    def __init__(self, sound: History, s3_sound: History, evidence: Evidence, rules: Weights) -> None:
+        self._evidence, self._decoder, self._bands = evidence, BeatDecoder(), equipment.BandCheck(sound)
+        self._s3 = S3Detector(s3_sound, self._decoder.seen, rules)
+        names = "heart", "rhythm", "irregularity", "s3", "systolic_murmur", "diastolic_murmur"
+        self.rules = {name: Rule(rules, name) for name in names} | {"s3_sound": self._s3.rule}
+        self._quality = Debounce[Quality]("no_heart_sound")
+        self._faults: dict[str, Debounce[bool]] = {}
+        self._pulse, self._last, self._lost_at = Pulse(), Sound(HeartOutput.S2, -math.inf, 0), 0.0
+        self.heard = False
+        self.warnings: list[str] = []
+
+    def hear(self, outputs: Floats, events: list[Event]) -> None:
+        """Take the heart branch's next frames."""
+        while len(outputs):
+            taken, sounds = self._decoder.push(outputs)
+            outputs = outputs[taken:]
+            for sound in sounds:
+                events += self._s3.hear(sound)
+                if sound.kind != HeartOutput.S3:
+                    events.append(self._heart_sound(sound))
+
+    def _heart_sound(self, sound: Sound) -> Event:
+        first = sound.kind == HeartOutput.S1
+        if first or self._last.kind == sound.kind:
+            self._pulse = pulse_of(self._decoder.beats(KEPT_S).tolist(), self.rules["rhythm"].verdict == "absent")
+        self._bands.after(sound.t)
+        self._last = sound
+        self._lost_at = sound.t + min(max(1.6 * self._pulse.longest_s, _LOST_AFTER_S[0]), _LOST_AFTER_S[1])
+        confidence, rate = round(1 / (1 + math.exp(-sound.log_odds)), 2), self._pulse.rate_bpm
+        return Event("s1" if first else "s2", round(sound.t, 4), confidence, rate if first and self.heard else None)
+
+    def judge(self, t: float, clipped: bool, overdriven: bool, warned: Container[str]) -> dict[str, Any]:
+        """The findings at `t`. `warned` is what users are shown, and nothing is ruled out beside its warning."""
+        evidence, rules = self._evidence, self.rules
+        if t > self._lost_at:
+            self._pulse = Pulse()
+        pulse, heard_before = self._pulse, self.heard
+        features = [evidence.mean(Mean.HEART), pulse.plainness] if pulse.plainness else None
+        self.heard = rules["heart"].judge(t, features) == "present"
+        if heard_before and not self.heard:  # the next heart heard may be another site's, or another patient's
+            self._s3.forget()
+            self._bands.forget()
+            evidence.forget(OF_THE_HEART)
+        noisy = evidence.mean(Mean.NOISE) > _NOISY + (-0.1 if self._quality.value == "noisy" else 0.1)
+        quality: Quality = "clipped" if clipped else "no_heart_sound" if not self.heard else "noisy" if noisy else "good"
+        self._quality.offer(t, quality, 0.6 * (self.heard == heard_before))
+        faults = self._judge_faults(t, clipped)
+        hidden = {name for text, names in equipment.HIDES.items() if text in faults or text in warned for name in names}
+        judging = self.heard and not overdriven
+        rhythm = rules["rhythm"].judge(t, pulse.unevenness if judging else None)
+        pattern = rules["irregularity"].judge(t, pulse.disorder if rhythm == "present" else None)
+        clear = evidence.seconds(Mean.DIASTOLIC_MURMUR) + evidence.seconds(Mean.SYSTOLIC_MURMUR) > _ENOUGH_S
+        return {
+            "heart_rate_bpm": pulse.rate_bpm if self.heard else None,
+            "quality": self._quality.value,
+            "rhythm": _RHYTHMS[rhythm],
+            "irregularity": _PATTERNS[pattern],
+            "s3": rules["s3"].judge(t, self._s3.features if judging else None, clear and "s3" not in hidden),
+            **self._judge_murmur(t, judging, "murmur" not in hidden),
+        }
+
+    def _judge_faults(self, t: float, clipped: bool) -> list[str]:
+        """What is wrong now. It becomes a warning once it has lasted."""
+        mean, pulse = self._evidence.mean, self._pulse
+        found = {
+            equipment.NO_TREBLE: self._bands.no_treble,
+            equipment.NO_BASS: self._bands.no_bass,
+            equipment.AUTOMATIC_GAIN: mean(Mean.AUTOMATIC_GAIN, 0.5) > 0.5 and not clipped,
+            equipment.DENOISED: mean(Mean.DENOISED, 0.5) > 0.5,
+            OUT_OF_RANGE: pulse.counted_bpm is not None and pulse.rate_bpm is None,
+            TOO_SLOW: pulse.counted_bpm is not None and pulse.systole_s > _LONGEST_SYSTOLE_S,
+        }
+        self._faults = self._faults or {text: Debounce(False) for text in found}
+        self.warnings = [text for text, now in found.items() if self._faults[text].offer(t, now and self.heard, 1.5)]
+        return [text for text, now in found.items() if now]
+
+    def _judge_murmur(self, t: float, judging: bool, can_rule_out: bool) -> dict[str, str]:
+        evidence, verdicts = self._evidence, []
+        enough = _ENOUGH_S * (1 if self.rules["systolic_murmur"].verdict == "unknown" else 0.5)
+        judging &= evidence.seconds(Mean.SYSTOLIC_MURMUR) > enough
+        for which in (Mean.SYSTOLIC_MURMUR, Mean.DIASTOLIC_MURMUR):
+            features = [evidence.mean(which, _ENOUGH_S / 2)] if judging else None
+            verdicts.append(self.rules[which.name.lower()].judge(t, features, can_rule_out))
+        systolic, diastolic = (verdict == "present" for verdict in verdicts)
+        timing: Timing = "both" if systolic and diastolic else "systolic" if systolic else "diastolic"
+        murmur = "present" if systolic or diastolic else "unknown" if "unknown" in verdicts else "absent"
+        return {"murmur": murmur, "murmur_timing": timing if murmur == "present" else "unknown"}

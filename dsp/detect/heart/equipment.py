@@ -1,0 +1,60 @@
+"""Notices, from the heart sounds themselves, equipment that hides a band, and words what each fault hides."""
+
+from collections import deque
+from statistics import median
+
+import numpy as np
+
+from stethos.dsp.detect.history import History
+from stethos.dsp.stage import RATE
+
+NO_TREBLE = (
+    "nothing above about 190 Hz reaches Stethos, so a murmur cannot be ruled out; "
+    "switch the stethoscope to its diaphragm or wide mode, and turn off any low-pass filter"
+)
+NO_BASS = (
+    "little below 70 Hz reaches Stethos, so an S3 or a low murmur cannot be ruled out; "
+    "switch the stethoscope to its bell or wide mode, and turn off any high-pass filter or voice processing"
+)
+AUTOMATIC_GAIN = (
+    "the input seems to have automatic gain, which makes quiet sounds loud and can pass for a murmur; "
+    "turn off automatic gain or level control"
+)
+DENOISED = (
+    "the input seems to have been denoised or gated, which erases faint sounds, so an S3 or a murmur cannot be ruled "
+    "out; give Stethos the sound as it was captured"
+)
+# A phone's microphone, or voice processing, takes a low murmur out with the bass.
+HIDES = {NO_TREBLE: ("murmur",)} | dict.fromkeys((NO_BASS, AUTOMATIC_GAIN, DENOISED), ("s3", "murmur"))
+
+_LENGTH = 1024  # samples around each sound
+_TAPER = np.kaiser(_LENGTH, 12)  # lets nothing leak, so that a band 70 dB down is still its own
+_EDGES = np.round(np.array([25, 70, 190, 290, 390, 490]) * _LENGTH / RATE).astype(int)
+_BASS, _TREBLE, _BEYOND = 0, 2, 4
+# Shares of the heart sounds' power. Nearly all recordings have over -11 dB in the bass and over -42 dB in the
+# treble. A bell mode leaves -67 dB there, in which murmurs are still found, unless it is only the converter's hiss.
+_LEAST_BASS, _LEAST_TREBLE, _FAINT_TREBLE = 10 ** (-15 / 10), 10 ** (-74 / 10), 10 ** (-45 / 10)
+_SOUNDS, _ENOUGH = 12, 4
+
+
+class BandCheck:
+    def __init__(self, sound: History) -> None:
+        self._sound = sound
+        self._shares: deque[list[float]] = deque(maxlen=_SOUNDS)
+        self.no_treble = self.no_bass = False
+
+    def forget(self) -> None:
+        self._shares.clear()
+        self.no_treble = self.no_bass = False
+
+    def after(self, t: float) -> None:
+        """Take the S1 or S2 at `t`."""
+        x = self._sound.read(t - _LENGTH / 2 / RATE, _LENGTH)
+        power = np.add.reduceat(np.abs(np.fft.rfft(x * _TAPER)) ** 2, _EDGES)[:-1]
+        self._shares.append((power / (power.sum() + 1e-300)).tolist())
+        if len(self._shares) < _ENOUGH:
+            return
+        bass, treble, beyond = (median(shares[band] for shares in self._shares) for band in (_BASS, _TREBLE, _BEYOND))
+        self.no_bass = bass < _LEAST_BASS * (1.5 if self.no_bass else 1)
+        least = max(_LEAST_TREBLE, min(_FAINT_TREBLE, 1.6 * beyond))
+        self.no_treble = treble < least * (1.5 if self.no_treble else 1)

@@ -1,0 +1,1 @@
+"""Breaths, their rate, wheezes and crackles."""

@@ -1,0 +1,113 @@
+"""Turns the network's outputs into the lungs' events and findings."""
+
+import math
+from collections import deque
+from collections.abc import Container
+from itertools import pairwise
+from typing import Any
+
+from stethos.dsp.detect.evidence import OF_THE_LUNGS, Evidence, Mean
+from stethos.dsp.detect.history import History
+from stethos.dsp.detect.lungs.breathing import FASTEST_PER_MIN, SLOWEST_PER_MIN, BreathDecoder
+from stethos.dsp.detect.lungs.spectra import treble_share, wheeze_pitch_hz
+from stethos.dsp.detect.spans import Span, SpanFinder
+from stethos.dsp.detect.verdict import Rule
+from stethos.dsp.events import Event
+from stethos.dsp.learned.layers import Weights
+from stethos.dsp.learned.network import STEP_S
+from stethos.dsp.learned.stft import Floats
+from stethos.dsp.stage import RATE
+
+NO_TREBLE = (
+    "little of the breath above 300 Hz reaches Stethos, so wheezes and crackles cannot be ruled out; "
+    "switch the stethoscope to its diaphragm or wide mode, and turn off any low-pass filter"
+)
+# The probability at which a sound goes on, the confidence at which it counts, and its least length; from validation.
+FINDERS = {"wheeze": (0.15, 0.3, 0.06), "crackles": (0.15, 0.27, 0.06), "breath": (0.4, 0.55, 0.2)}
+_LOST_AFTER_S = (5.0, 13.0)  # with no sound: twice the longest recent gap, but within these
+_KEPT_S = 30.0  # of breath sounds
+_PRIOR_S = 3.0  # of breathing that is taken to have held nothing
+_PLAIN, _PAUSE = 0.9, 1.1  # between breaths of this confidence, a silence of so many periods is a pause
+_LEEWAY = 1.08  # so that breathing at either end of the range does not keep losing its rate
+_LEAST_TREBLE = 10 ** (-42 / 10)
+
+
+class LungDetector:
+    def __init__(self, sound: History, evidence: Evidence, rules: Weights) -> None:
+        self._sound, self._evidence, self._decoder = sound, evidence, BreathDecoder()
+        self._finders = {kind: SpanFinder(*limits) for kind, limits in FINDERS.items()}
+        self.rules = {name: Rule(rules, name) for name in ("wheeze", "crackles", "breathing_rate")}
+        self._breaths: deque[Span] = deque()
+        self._trebles: deque[float] = deque(maxlen=3)
+        self._patience_s = 0.0  # of undisturbed silence, before the lungs are lost
+        self._per_min: float | None = None
+        self.decoded_per_min = 0.0  # trusted or not
+        self.heard = False
+        self.warnings: list[str] = []
+
+    def hear(self, t: float, outputs: Floats, sounds: list[list[float]], events: list[Event]) -> None:
+        """Take the lung branch's steps from the one at `t`, and what `Evidence.gather` made of them."""
+        self._decoder.push(outputs)
+        for step, (*probabilities, disturbed) in enumerate(sounds):
+            self._patience_s -= STEP_S * (1 - 0.7 * disturbed)
+            for (kind, finder), probability in zip(self._finders.items(), probabilities, strict=True):
+                if span := finder.push(t + step * STEP_S, probability):
+                    events.append(self._event(kind, span))
+
+    def finish(self) -> list[Event]:
+        """The sounds that were still going on when the input ended."""
+        return [self._event(kind, span) for kind, finder in self._finders.items() if (span := finder.finish())]
+
+    def _event(self, kind: str, span: Span) -> Event:
+        breaths, sound = self._breaths, self._sound.read(span.start_s, int(span.duration_s * RATE))
+        if kind == "breath":
+            breaths.append(span)
+            while breaths[0].start_s < span.start_s - _KEPT_S:
+                breaths.popleft()
+            self._trebles.append(treble_share(sound))
+        gap_s = max((b.start_s - a.start_s for a, b in pairwise(breaths)), default=math.inf)
+        self._patience_s = min(max(2 * gap_s, _LOST_AFTER_S[0]), _LOST_AFTER_S[1])
+        if kind == "wheeze":
+            return span.event(kind, frequency_hz=round(wheeze_pitch_hz(sound), 1))
+        return span.event(kind, breaths_per_min=self._per_min if kind == "breath" else None)
+
+    def _paused_share(self, period_s: float) -> float:
+        """Of the recent time. The decoder carries the phase through a pause, which holds no breath."""
+        plain = [(a, b) for a, b in pairwise(self._breaths) if min(a.confidence, b.confidence) > _PLAIN]
+        gaps = [(b.start_s - a.start_s - a.duration_s) / period_s for a, b in plain]
+        missed = sum(int(gap) for gap in gaps if gap > _PAUSE)
+        return missed and missed * period_s / (self._breaths[-1].start_s - self._breaths[0].start_s + period_s)
+
+    def judge(self, t: float, overdriven: bool, heart_bpm: float | None, warned: Container[str]) -> dict[str, Any]:
+        """The findings at `t`. A flattened peak sounds like a crackle, so there are none when `overdriven`."""
+        evidence, breaths = self._evidence, self._breaths
+        if self._patience_s < 0 and self.heard and not self._finders["breath"].sounding:
+            # Whether the breathing or the listening stopped cannot be known, so nothing is said of either.
+            breaths.clear()
+            self._trebles.clear()
+            self._decoder.forget()
+            evidence.forget(OF_THE_LUNGS)
+        breathing = len(breaths) > 1
+        no_treble = breathing and max(self._trebles) < _LEAST_TREBLE
+        self.warnings = [NO_TREBLE] * no_treble
+        judging, found = self._patience_s >= 0 and not overdriven, dict[str, Any]()
+        for name in ("wheeze", "crackles"):
+            features = self._features(name) if judging else None
+            found[name] = self.rules[name].judge(t, features, breathing and not no_treble and NO_TREBLE not in warned)
+        self.heard = breathing or "present" in found.values()
+        return found | {"breaths_per_min": self._judge_rate(t, breathing and not overdriven, heart_bpm)}
+
+    def _features(self, name: str) -> list[float]:
+        mean = self._evidence.mean
+        some, plain = (mean(Mean[prefix + name.upper()], _PRIOR_S) for prefix in ("", "PLAIN_"))
+        murmur = max(mean(Mean.SYSTOLIC_MURMUR, 0.3), mean(Mean.DIASTOLIC_MURMUR, 0.3), 0)
+        return [math.log(some + 0.003), math.log(plain + 0.0003), mean(Mean.DISTURBED), murmur]
+
+    def _judge_rate(self, t: float, judging: bool, heart_bpm: float | None) -> float | None:
+        rate, features = self._decoder.rate() if judging else (0.0, None)
+        self.decoded_per_min = rate = rate and rate * (1 - self._paused_share(60 / rate))
+        trusted = self.rules["breathing_rate"].judge(t, features) == "present"
+        # A murmur repeats too, so a rate within a tenth of the heart's is the heart's.
+        own = SLOWEST_PER_MIN / _LEEWAY <= rate <= FASTEST_PER_MIN * _LEEWAY and abs(rate - (heart_bpm or 0)) > rate / 10
+        self._per_min = round(rate, 1) if trusted and own else None
+        return self._per_min
