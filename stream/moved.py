@@ -1,4 +1,4 @@
-"""Keeps the module paths of release 0.1.0 working, for `import` and `python -m`. Each gives the very same module."""
+"""Keeps the module paths of earlier releases working, for `import` and `python -m`. Each gives the very same module."""
 
 import sys
 from collections.abc import Sequence
@@ -22,6 +22,14 @@ MOVED = {
 } | {
     "stethos.tools.train.corpus": "stethos.tools.research.corpus",
     "stethos.tools.evaluate.measures": "stethos.tools.research.measures",
+    "stethos.tools.report.export": "stethos.tools.export.events",
+    "stethos.tools.report.stored": "stethos.tools.stored.events",
+    "stethos.tools.report.stored_results": "stethos.tools.stored.results",
+    "stethos.tools.report.stored_run": "stethos.tools.stored.run",
+}
+MOVED |= {
+    f"stethos.tools.report.{name}": f"stethos.tools.stored.{name}"
+    for name in ("clock", "inputs", "output", "subject", "tracks")
 }
 
 

@@ -34,9 +34,9 @@ def export(
     variable: Variable = None,
 ) -> None:
     """Write events as CSV, or as labels for Audacity."""
-    from stethos.tools.report.export import FORMATS, noting_silence
-    from stethos.tools.report.output import new_text_file
-    from stethos.tools.report.stored import EventTable, stored_events
+    from stethos.tools.export.events import FORMATS, noting_silence
+    from stethos.tools.stored.events import EventTable, stored_events
+    from stethos.tools.stored.output import new_text_file
 
     format = (format or ("audacity" if out and out.suffix.lower() == ".txt" else "csv")).lower()
     if format not in FORMATS:
@@ -45,7 +45,7 @@ def export(
     if table and (preset, config, channel, reference_channel, rate, variable) != (None,) * 6:
         raise ValueError(f"{path} holds its events already; for other settings, run `stethos process` on it first")
     if not table:
-        from stethos.tools.report.inputs import plan
+        from stethos.tools.stored.inputs import plan
 
         analysis = plan(path, preset, config, channel, reference_channel, rate, variable)
         events = (event for output in analysis.outputs() for event in output.events)

@@ -30,10 +30,10 @@ def report(
 ) -> None:
     """Write one self-contained web page about a sound."""
     from stethos.tools.report.document import document
-    from stethos.tools.report.inputs import subject_of
     from stethos.tools.report.opening import warnings_of
-    from stethos.tools.report.output import new_text_file
     from stethos.tools.report.study import Study
+    from stethos.tools.stored.inputs import subject_of
+    from stethos.tools.stored.output import new_text_file
 
     subject = subject_of(path, warn, preset, config, channel, reference_channel, rate, variable)
     named = subject.about.path

@@ -1,1 +1,1 @@
-"""`stethos report` and `stethos export`. docs/recording.md describes what they write."""
+"""`stethos report`. docs/reports.md describes what it writes."""

@@ -17,12 +17,12 @@ from stethos.tools.console import printable
 from stethos.tools.report import beat_figures, time_figures
 from stethos.tools.report.clip_figure import clip_figure
 from stethos.tools.report.clips import KINDS, VERDICT_LAG_S, Clip
-from stethos.tools.report.clock import Clock, lasting
 from stethos.tools.report.drawing import as_png, data_uri
 from stethos.tools.report.opening import opening, text, time_found
 from stethos.tools.report.study import Study
-from stethos.tools.report.subject import About, Subject
 from stethos.tools.report.trend_figure import trend_figure
+from stethos.tools.stored.clock import Clock, lasting
+from stethos.tools.stored.subject import About, Subject
 
 _POLICY = "default-src 'none'; img-src data:; media-src data:; style-src 'unsafe-inline'"
 _PLAY_RATE = 8000  # the lowest that every browser plays

@@ -9,7 +9,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 
 from stethos.dsp.events import Event
-from stethos.tools.report.clock import Clock
+from stethos.tools.stored.clock import Clock
 
 COLOURS = {"raw": "#6b7885", "clean": "#1b2732", "heart": "#0a8a66", "lung": "#2b6fc2", "s3": "#b35c00"}
 EDGE = "#9aa5b0"

@@ -7,9 +7,9 @@ from statistics import median
 
 from stethos.dsp.findings import FINDINGS, Finding
 from stethos.tools.console import printable
-from stethos.tools.report.clock import from_start, lasting
 from stethos.tools.report.study import Study
-from stethos.tools.report.subject import About
+from stethos.tools.stored.clock import from_start, lasting
+from stethos.tools.stored.subject import About
 
 _LONG_S = 30.0  # of a spell; shorter ones come with every start, gap and move of the chest piece
 _GROUPS = {"heart": "Heart", "lung": "Lungs", "signal": "Listening"}

@@ -10,10 +10,10 @@ from matplotlib.path import Path
 
 from stethos.dsp.findings import CHANGES, FINDINGS, Finding
 from stethos.dsp.stage import OUTPUTS, RATE
-from stethos.tools.report.clock import Clock
 from stethos.tools.report.drawing import COLOURS, EDGE, mark_heart, mark_lung, new_figure, time_axis
 from stethos.tools.report.pages import Page
 from stethos.tools.report.study import SPECTRUM_SIZE, Study
+from stethos.tools.stored.clock import Clock
 
 # A band tells only yes from no, so a finding that says "both" gets a row for each of its two parts.
 _PARTS = {

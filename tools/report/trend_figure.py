@@ -7,8 +7,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from stethos.dsp.findings import FINDINGS
-from stethos.tools.report.clock import Clock
 from stethos.tools.report.drawing import COLOURS, EDGE, new_figure, time_axis
+from stethos.tools.stored.clock import Clock
 from stethos.tools.trends import TRENDS, Series, Trends
 
 _LEAST_SPAN = {"heart_rate_bpm": 20, "breaths_per_min": 10, "s3_level_db": 12}  # so that small swings look small

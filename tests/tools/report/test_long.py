@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 
 from stethos.dsp.events import Event
 from stethos.tools.report.clips import KINDS, Clip
-from stethos.tools.report.clock import Clock, lasting
 from stethos.tools.report.document import document
-from stethos.tools.report.inputs import subject_of
 from stethos.tools.report.study import Study
 from stethos.tools.report.trend_figure import trend_figure
+from stethos.tools.stored.clock import Clock, lasting
+from stethos.tools.stored.inputs import subject_of
 from stethos.tools.trends import TRENDS
 
 pytestmark = pytest.mark.slow  # long recordings take a while to make and to draw

@@ -15,11 +15,11 @@ from stethos.dsp.stage import OUTPUTS
 from stethos.stream import Output
 from stethos.tools.report import beat_figures
 from stethos.tools.report.document import document
-from stethos.tools.report.inputs import plan
 from stethos.tools.report.opening import opening
-from stethos.tools.report.output import new_text_file
 from stethos.tools.report.pages import pages
 from stethos.tools.report.study import BEFORE_S2, Study
+from stethos.tools.stored.inputs import plan
+from stethos.tools.stored.output import new_text_file
 
 
 class Parsed(HTMLParser):

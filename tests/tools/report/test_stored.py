@@ -16,11 +16,11 @@ from stethos.stream.live.sink import RunInfo, Step
 from stethos.stream.recording import Recorder, Recording
 from stethos.tools.batch.job import Job, work
 from stethos.tools.report.document import document
-from stethos.tools.report.inputs import Analysis, plan, subject_of
 from stethos.tools.report.opening import opening
-from stethos.tools.report.stored_run import StoredRun
 from stethos.tools.report.study import Study
-from stethos.tools.report.tracks import as_outputs
+from stethos.tools.stored.inputs import Analysis, plan, subject_of
+from stethos.tools.stored.run import StoredRun
+from stethos.tools.stored.tracks import as_outputs
 
 RELEASED = Path(__file__).parents[2] / "released"
 

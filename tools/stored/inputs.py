@@ -10,11 +10,11 @@ from stethos.stream.processing.batch import process_sound
 from stethos.stream.processing.processor import Output
 from stethos.stream.processing.settings import Settings, load_settings
 from stethos.stream.recording import Recording
-from stethos.tools.report.stored import processed_from
-from stethos.tools.report.stored_results import StoredResults
-from stethos.tools.report.stored_run import StoredRun
-from stethos.tools.report.subject import About, Subject, about_sound
 from stethos.tools.sources import open_sound, reference_of
+from stethos.tools.stored.events import processed_from
+from stethos.tools.stored.results import StoredResults
+from stethos.tools.stored.run import StoredRun
+from stethos.tools.stored.subject import About, Subject, about_sound
 
 # A shorter run takes seconds to process, and so gains from whatever Stethos has learned since.
 _AFRESH_UP_TO_S = 600

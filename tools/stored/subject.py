@@ -8,8 +8,8 @@ from typing import Protocol
 from stethos.devices.source import Sound
 from stethos.stream.processing.processor import Output
 from stethos.stream.recording import Recording
-from stethos.tools.report.clock import Clock
-from stethos.tools.report.stored import clock_of, marks_of
+from stethos.tools.stored.clock import Clock
+from stethos.tools.stored.events import clock_of, marks_of
 
 
 @dataclass(frozen=True)

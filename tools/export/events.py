@@ -11,8 +11,8 @@ from msgspec.structs import astuple
 from stethos.dsp.events import Event, change_in
 from stethos.dsp.findings import FINDINGS
 from stethos.tools.console import printable
-from stethos.tools.report.stored import EventTable
 from stethos.tools.spreadsheet import text_cell
+from stethos.tools.stored.events import EventTable
 
 _HELD = 500  # events; they are sent as they are decided, which for a long wheeze is 5 s after its start
 # The first release has no `hearing`.

@@ -10,9 +10,9 @@ from stethos.dsp.stage import OUTPUTS, RATE
 from stethos.stream.processing.processor import Output
 from stethos.stream.recording import Recording
 from stethos.stream.recording.layout import EVENTS, INPUT, WARNINGS, Warned, read_lines, track_name
-from stethos.tools.report.stored import marks_of
-from stethos.tools.report.subject import about_sound
-from stethos.tools.report.tracks import Audio, as_outputs, open_tracks
+from stethos.tools.stored.events import marks_of
+from stethos.tools.stored.subject import about_sound
+from stethos.tools.stored.tracks import Audio, as_outputs, open_tracks
 
 _NOTE = "These are the findings that the run gave live."
 

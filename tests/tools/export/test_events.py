@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from stethos.devices import SimulatedPatient
 from stethos.dsp.events import Event
-from stethos.tools.report.export import noting_silence, write_csv, write_labels
-from stethos.tools.report.stored import EventTable
+from stethos.tools.export.events import noting_silence, write_csv, write_labels
+from stethos.tools.stored.events import EventTable
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ from stethos.dsp.events import Event, change_event
 from stethos.stream.recording.layout import EVENTS, INDEX, Mark, is_recording, read_lines
 from stethos.stream.recording.reader import Recording, read_manifest
 from stethos.tools.batch.layout import SUMMARY
-from stethos.tools.report.clock import Clock
+from stethos.tools.stored.clock import Clock
 
 
 @dataclass(frozen=True)

@@ -13,10 +13,10 @@ from stethos.dsp.stage import RATE
 from stethos.stream.processing.processor import Output, Processor
 from stethos.stream.recording.layout import read_lines
 from stethos.tools.batch.layout import AUDIO, EVENTS
-from stethos.tools.report.stored import Processed, with_hearing
-from stethos.tools.report.subject import About, about_sound
-from stethos.tools.report.tracks import Audio, Tracks, as_outputs, open_tracks
 from stethos.tools.sources import open_sound
+from stethos.tools.stored.events import Processed, with_hearing
+from stethos.tools.stored.subject import About, about_sound
+from stethos.tools.stored.tracks import Audio, Tracks, as_outputs, open_tracks
 
 _COMPARED = 20 * RATE  # samples of the source, set against `clean`
 _SEGMENT = 256

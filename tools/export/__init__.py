@@ -1,0 +1,1 @@
+"""`stethos export`. docs/reports.md describes what it writes."""
