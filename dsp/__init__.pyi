@@ -5,6 +5,9 @@ from .decompose.itd import itd as itd
 from .decompose.sliding import SlidingITD as SlidingITD
 from .decompose.sliding import SlidingVMD as SlidingVMD
 from .decompose.vmd import vmd as vmd
+from .events import Event as Event
+from .events import change_event as change_event
+from .findings import Findings as Findings
 from .methods.avmd import avmd as avmd
 from .methods.guided import rls_separate as rls_separate
 from .methods.mean_frequency import itd_separate as itd_separate
@@ -15,4 +18,6 @@ from .methods.screening import vgw as vgw
 from .methods.screening import vwg as vwg
 from .methods.segmentation import segment_beats as segment_beats
 from .methods.vmd_wavelet import vmd_wavelet as vmd_wavelet
+from .stage import Block as Block
+from .stage import Stage as Stage
 from .timefreq import reassigned_wigner_ville as reassigned_wigner_ville

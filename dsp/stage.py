@@ -43,7 +43,10 @@ class Block:
 
 
 class Stage(Protocol):
-    """One step of a preset. What it writes never depends on how the input was cut into blocks."""
+    """One step of a preset. What it writes never depends on how the input was cut into blocks.
+
+    A stage may also have `outputs`, a tuple of the names of its streams that are to leave the processor.
+    """
 
     @property
     def delay_s(self) -> float:

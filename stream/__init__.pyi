@@ -8,6 +8,8 @@ from .network.wire import AudioMessage as AudioMessage
 from .network.wire import EventMessage as EventMessage
 from .network.wire import StatusMessage as StatusMessage
 from .processing.batch import process_sound as process_sound
+from .processing.loading import load_stage as load_stage
+from .processing.presets import build_stages as build_stages
 from .processing.processor import Output as Output
 from .processing.processor import Processor as Processor
 from .processing.settings import Settings as Settings

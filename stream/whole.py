@@ -1,6 +1,8 @@
 """One call for a whole sound: what `stethos process` writes, in memory."""
 
 import os
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -12,7 +14,8 @@ from stethos.devices.file import AudioFile
 from stethos.devices.source import Sound
 from stethos.dsp.detect import Summary
 from stethos.dsp.events import Event, Findings
-from stethos.dsp.stage import OUTPUTS, RATE
+from stethos.dsp.measures.table import beat_table
+from stethos.dsp.stage import RATE, Stage
 from stethos.stream.processing.batch import process_sound
 from stethos.stream.processing.settings import Settings
 from stethos.stream.recording import Recording
@@ -33,6 +36,11 @@ class Results:
     warnings: list[str]
     rate: int = RATE
 
+    @property
+    def beats(self) -> dict[str, NDArray[np.float64]]:
+        """The `beat` events as columns, with NaN for what was not measured. `pandas.DataFrame` takes them."""
+        return beat_table(self.events)
+
 
 def process(
     sound: str | os.PathLike[str] | ArrayLike,
@@ -43,6 +51,8 @@ def process(
     channel: int | None = None,
     reference_channel: int | None = None,
     variable: str | None = None,
+    stages: Sequence[Stage] = (),
+    weights: str | os.PathLike[str] | None = None,
 ) -> Results:
     """Process a sound file, a folder that `run --record` wrote, or an array of floats at `rate` Hz.
 
@@ -59,15 +69,15 @@ def process(
     if isinstance(opened, Recording) and opened.channels == 2 and (channel, reference_channel) == (None, None):
         reference_channel = 2
 
-    pieces: dict[str, list[tuple[int, NDArray[np.float32]]]] = {name: [] for name in OUTPUTS}
+    pieces: dict[str, list[tuple[int, NDArray[np.float32]]]] = defaultdict(list)
     events: list[Event] = []
     length = 0
-    for output in process_sound(opened, preset, settings, channel, reference_channel):
-        for name in OUTPUTS:
+    for output in process_sound(opened, preset, settings, channel, reference_channel, stages, weights):
+        for name in output.audio:
             pieces[name].append((output.first_sample[name], output.audio[name]))
         events += output.events
         length = output.first_sample["raw"] + len(output.audio["raw"])
-    audio = {name: np.zeros(length, np.float32) for name in OUTPUTS}
+    audio = {name: np.zeros(length, np.float32) for name in pieces}
     for name, whole in audio.items():
         for first, samples in pieces.pop(name):
             whole[first : first + len(samples)] = samples

@@ -98,6 +98,8 @@ class StatusMessage(_FindingsHeader, kw_only=True):  # type: ignore[misc]
     lost_samples: _Count = 0
     events_sent: dict[_Name, _Count] = msgspec.field(default_factory=dict)
     warnings: list[str] = msgspec.field(default_factory=list)
+    recording: bool = False
+    outputs: list[_Name] = msgspec.field(default_factory=list)  # those of the user's own stages
 
     @property
     def topic(self) -> str:

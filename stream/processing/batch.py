@@ -1,9 +1,11 @@
 """The live stages over stored sound, as fast as they go."""
 
-from collections.abc import Iterator
+import os
+from collections.abc import Iterator, Sequence
 
 from stethos.devices.channels import choose_channels
 from stethos.devices.source import Gap, Sound, warn_if_short
+from stethos.dsp.stage import Stage
 from stethos.stream.processing.processor import Output, Processor
 from stethos.stream.processing.settings import Settings
 
@@ -18,13 +20,15 @@ def process_sound(
     settings: Settings | None = None,
     channel: int | None = None,
     reference_channel: int | None = None,
+    stages: Sequence[Stage] = (),
+    weights: str | os.PathLike[str] | None = None,
 ) -> Iterator[Output]:
     """Everything that a live run of `sound` would send, a few seconds at a time. Channels count from 1.
 
     Each warning about the signal is also added, once, to `sound.warnings`.
     """
     columns = list(choose_channels(sound, channel, reference_channel))
-    processor = Processor(sound.rate, preset, settings, has_reference=len(columns) > 1)
+    processor = Processor(sound.rate, preset, settings, len(columns) > 1, stages, weights)
     for block in sound.blocks(min(_BLOCK_S * sound.rate, _MOST_SAMPLES // sound.channels)):
         output = processor.skip(block.frames) if isinstance(block, Gap) else processor.process(block[:, columns])
         yield _noted(output, sound)

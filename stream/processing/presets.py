@@ -1,5 +1,6 @@
 """The presets: each is a list of stages."""
 
+import os
 from collections.abc import Callable
 
 from stethos.dsp.stage import Stage
@@ -18,19 +19,30 @@ PRESETS = {
 }
 
 
-def build_stages(preset: str, settings: Settings | None = None, has_reference: bool = False) -> list[Stage]:
-    """New stages that turn `raw`, and `reference` if there is one, into every output, event and finding."""
+def build_stages(
+    preset: str,
+    settings: Settings | None = None,
+    has_reference: bool = False,
+    weights: str | os.PathLike[str] | None = None,
+) -> list[Stage]:
+    """New stages that turn `raw`, and `reference` if there is one, into every output, event and finding.
+
+    `weights` is a folder that `stethos train` wrote, whose networks are used in place of the shipped ones.
+    """
     if preset not in PRESETS:
         raise ValueError(f"there is no preset {preset!r}; choose from {', '.join(PRESETS)}")
     # Imported here, so that naming the presets loads no kernels, and the default preset no other method's libraries.
     from stethos.dsp.cancel.cancellers import Cancellers
     from stethos.dsp.detect import listening_stages
+    from stethos.dsp.learned.layers import shipped_weights
+    from stethos.stream.processing.loading import load_weights
 
     settings = settings or Settings()
+    networks = shipped_weights if weights is None else load_weights(weights)
     cancellers = Cancellers(settings.hum, settings.ambient if has_reference else None)
     if preset == "bedside":
-        return [cancellers, *listening_stages(separate=True)]
-    analysis = listening_stages(separate=False, s3_from="heart" if preset == "itd" else None)
+        return [cancellers, *listening_stages(separate=True, weights=networks)]
+    analysis = listening_stages(separate=False, s3_from="heart" if preset == "itd" else None, weights=networks)
     return [cancellers, _published(preset, settings), *analysis]
 
 

@@ -1,6 +1,7 @@
 """Blocks of input in, outputs and events out, with no thread or socket involved."""
 
 import math
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,9 +13,11 @@ from stethos.devices.simulated import SimulatedPatient
 from stethos.devices.source import check_format
 from stethos.dsp.clipping import ClipDetector, Mender
 from stethos.dsp.detect import EVENT_DELAY_S
-from stethos.dsp.events import Event, Findings, change_events
+from stethos.dsp.events import Event, Findings, change_events, extra_change_in
+from stethos.dsp.findings import Extra
 from stethos.dsp.resample import Resampler
 from stethos.dsp.stage import OUTPUTS, RATE, Block, Samples, Stage
+from stethos.stream.processing.guard import Guarded, outputs_of
 from stethos.stream.processing.presets import build_stages
 from stethos.stream.processing.settings import Settings
 from stethos.stream.processing.starting import WARM_UP_S, loading_kernels
@@ -42,7 +45,8 @@ class Output:
 class Processor:
     """Runs a preset, or a list of stages, over input at `rate` Hz. Use it from one thread at a time.
 
-    Its results do not depend on how the input is cut into blocks.
+    Its results do not depend on how the input is cut into blocks. `stages` are the user's own, which run after the
+    preset and are dropped with a warning if they fail. `weights` is a folder that `stethos train` wrote.
     """
 
     def __init__(
@@ -51,11 +55,21 @@ class Processor:
         preset: str | Sequence[Stage] = "bedside",
         settings: Settings | None = None,
         has_reference: bool = False,
+        stages: Sequence[Stage] = (),
+        weights: str | os.PathLike[str] | None = None,
     ) -> None:
         check_format("the input", rate, 1)
         self.rate, self.has_reference, self.settings = int(rate), has_reference, settings or Settings()
         self.preset = preset if isinstance(preset, str) else "custom"
-        self._stages = build_stages(preset, self.settings, has_reference) if isinstance(preset, str) else list(preset)
+        if isinstance(preset, str):
+            preset = build_stages(preset, self.settings, has_reference, weights)
+        elif weights is not None:
+            raise ValueError("weights are for a named preset; for a list of stages, give them to build_stages")
+        self._preset, self._added = list(preset), [Guarded(stage) for stage in stages]
+        self._stages = [*self._preset, *self._added]
+        self.outputs = (*OUTPUTS, *(name for stage in self._stages for name in outputs_of(stage)))
+        if repeated := [name for name in self.outputs if self.outputs.count(name) > 1]:
+            raise ValueError(f"two stages have an output named {repeated[0]!r}; rename one")
         self._resamplers = [Resampler(self.rate) for _ in range(1 + has_reference)]
         self.reset()
 
@@ -80,8 +94,12 @@ class Processor:
         patient = SimulatedPatient(s3=True, ambient=self.has_reference)  # some kernels run only on a beat
         nearest = np.arange(WARM_UP_S * self.rate) * patient.rate // self.rate
         with loading_kernels():
-            self.process(patient.render(WARM_UP_S).samples[nearest])
-            self.flush()
+            self._stages = self._preset  # a user's stage may store what it hears, and must not hear a made-up patient
+            try:
+                self.process(patient.render(WARM_UP_S).samples[nearest])
+                self.flush()
+            finally:
+                self._stages = [*self._preset, *self._added]
             self.reset()
 
     def process(self, samples: ArrayLike) -> Output:
@@ -125,7 +143,8 @@ class Processor:
         self._menders = [Mender() for _ in self._resamplers]
         self._clipping = ClipDetector(self.rate, self._frames)
         self._origin = self._fed = self._resamplers[0].next_output
-        self._sent = dict.fromkeys(OUTPUTS, self._origin)
+        self._sent = dict.fromkeys(self.outputs, self._origin)
+        self._extra: Extra | None = None
 
     def _channels(self, samples: ArrayLike) -> tuple[Samples, Samples | None]:
         """Copies of the chest piece's channel and of the reference."""
@@ -158,7 +177,7 @@ class Processor:
             before, block = block, self._run(dict.fromkeys(names, silence), padding=True)
             block.events[:0] = before.events
             block.signals = {
-                name: np.concatenate([part.signals.get(name, ()) for part in (before, block)]) for name in OUTPUTS
+                name: np.concatenate([part.signals.get(name, ()) for part in (before, block)]) for name in self.outputs
             }
         return self._output(block)
 
@@ -169,6 +188,11 @@ class Processor:
             if (count := len(samples)) > fed - first:  # padding
                 samples, count = samples[: fed - first], fed - first
             audio[name], self._sent[name] = samples, first + count
+        for event in events:
+            if change := extra_change_in(event):
+                self._extra = (self._extra or {}) | {change[0]: change[1]}
+        if self._extra:
+            block.findings = replace(block.findings, extra=self._extra)
         if events and self._origin:
             events = [replace(event, t=round(event.t + self._origin / RATE, 4)) for event in events]
         return Output(audio, first_sample, events, block.findings, block.warnings)

@@ -1,0 +1,1 @@
+"""The numbers of each beat. docs/measures.md defines them."""
