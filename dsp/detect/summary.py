@@ -3,21 +3,34 @@
 import math
 from collections import defaultdict, deque
 from collections.abc import Iterable
+from datetime import timedelta
+from heapq import nlargest
 from typing import Any
 
-from stethos.dsp.detect.breath_periods import KEPT_S
-from stethos.dsp.events import Event, change_in
-from stethos.dsp.findings import CHANGES, FINDINGS, Findings, Verdict
+from stethos.dsp.events import EVENT_TYPES, Event, change_in, extra_change_in
+from stethos.dsp.findings import CHANGES, FINDINGS, Findings
 
+# The findings that are either there or not, and the value of each that says it is not.
+_CLEAR = {
+    row.name: next(value for value in row.values if value not in (*row.notable, row.start))
+    for row in CHANGES.values()
+    if len(row.notable) == 1 and len(row.values) == 3
+}
 _LEAST_S = 0.5  # of verdicts
 _STARTING_S = 4.0  # that it takes to hear anything, and so no evidence that nothing could be heard
-_SURELY_S = 30.0  # present for this long is worth reporting, however long the recording
-_SHARE = {"lung": 0.15}  # of the time judged, for a sound that belongs to some breaths only; otherwise half
-_IRREGULAR_SHARE = 0.15  # of the regular time: it takes longer to show that a rhythm is uneven
+_LAG_S = 5.0  # about the time that a verdict takes to follow its sound
+_A_WHILE_S = 3.0  # a few beats, or a breath; a shorter spell may be one stray sound
+_RARE = 0.15  # of the time: several times the share for which a healthy chest is given a false finding
+_LONG_S = 60.0  # outlasts what one disturbance leaves behind
+_SUBJECTS = {"s3": "an S3 was", "murmur": "a murmur was", "wheeze": "a wheeze was", "crackles": "crackles were"}
+_MOST_VALUES = 4096  # that are told apart, of a finding of the user's own
+
 _SURE = 0.7  # the confidence of an S1 that counts as a beat even when it is early or late
 _LONGEST_S = 3.0  # between beats
 _BEATS_AMONG_BREATHS = 15  # fewer may have been the breaths themselves
 _RATED_SHARE, _RATED = 0.25, 20  # of the breaths, or so many of them, must have come with a rate
+_RATE_SETTLES_S = 36.0  # the sound that a breathing rate rests on, once there is that much
+_ALIKE = 0.1  # two rates this near each other come from one sound
 
 
 class _BeatCount:
@@ -41,51 +54,129 @@ class _BeatCount:
             self.seconds += interval_s
 
 
+class _Course:
+    """For how long one finding has had each value."""
+
+    def __init__(self, start: Any) -> None:
+        self.value, self._since = start, _STARTING_S
+        self._seconds = defaultdict[Any, float](float)
+        self._longest: dict[Any, tuple[float, float]] = {}  # the length and start of each value's longest spell
+
+    def change(self, value: Any, t: float) -> None:
+        if value == self.value:
+            return
+        self._seconds[self.value] += max(t - self._since, 0)
+        self._longest[self.value] = self.longest(self.value, t)
+        self.value, self._since = value, t
+        if len(self._seconds) > _MOST_VALUES:
+            self._coarsen()
+
+    def seconds(self, end_s: float) -> defaultdict[Any, float]:
+        seconds = self._seconds.copy()
+        seconds[self.value] += max(end_s - self._since, 0)
+        return seconds
+
+    def longest(self, value: Any, end_s: float) -> tuple[float, float]:
+        going_on = (end_s - self._since, self._since) if value == self.value else (0.0, 0.0)
+        return max(self._longest.get(value, (0.0, 0.0)), going_on, key=lambda spell: spell[0])
+
+    def _coarsen(self) -> None:
+        merged = defaultdict[Any, float](float)
+        for value, held_s in self._seconds.items():
+            merged[float(f"{value:.3g}") if isinstance(value, float) else value] += held_s
+        self._seconds = defaultdict(float, nlargest(_MOST_VALUES * 3 // 4, merged.items(), key=lambda item: item[1]))
+        self._longest.clear()
+
+
 class Summary:
     """Its memory does not grow with the recording."""
 
     def __init__(self) -> None:
-        self._now = {row.name: (str(row.start), 0.0) for row in CHANGES.values()}
-        self._seconds = {name: defaultdict[str, float](float) for name in self._now}
-        self._numbers = {name: defaultdict[float, float](float) for name in FINDINGS if name not in self._now}
+        self._courses = {row.name: _Course(row.start) for row in CHANGES.values()}
+        self._extra = defaultdict[str, _Course](lambda: _Course(None))
+        self._numbers = {name: defaultdict[float, float](float) for name in FINDINGS if name not in self._courses}
         self._count, self._breaths = _BeatCount(), 0.0
 
     def add(self, events: Iterable[Event]) -> None:
         for event in events:
-            if event.type == "s1":
-                self._count.add(event, self._now["rhythm"][0])
-            weight = 1.0
-            if event.type == "breath":  # the first rates rest on few breaths
-                weight = min(max(event.t, 1) / KEPT_S, 1) ** 2
-                self._breaths += weight
-            for name, counts in self._numbers.items():
-                if (number := getattr(event, name)) is not None:
-                    counts[round(number, 1)] += weight
             if change := change_in(event):
-                name, new = change
-                state, since = self._now[name]
-                since = since if self._seconds[name] else _STARTING_S
-                self._seconds[name][state] += max(event.t - since, 0)
-                self._now[name] = new, event.t
+                self._courses[change[0]].change(change[1], event.t)
+            elif extra := extra_change_in(event):
+                self._extra[extra[0]].change(extra[1], event.t)
+            elif event.type in EVENT_TYPES:
+                self._measure(event)
 
     def findings(self, duration_s: float) -> Findings:
-        """The beats counted, the median breathing rate, the verdicts that held, and the commonest of the rest."""
+        """The beats counted, the median of each other number, the verdicts that held, and the commonest of the rest."""
         found: dict[str, Any] = {name: _median(counts) for name, counts in self._numbers.items()}
-        for name, (state, since) in self._now.items():
-            seconds = self._seconds[name].copy()
-            seconds[state] += max(duration_s - since, 0)
-            row = FINDINGS[name]
-            is_verdict = row.event_field == "verdict"
-            found[name] = _overall(seconds, _SHARE.get(row.group, 0.5)) if is_verdict else _commonest(seconds)
-            if name == "rhythm" and seconds["irregular"] > max(_IRREGULAR_SHARE * seconds["regular"], _LEAST_S):
-                found[name] = "irregular"
-        if self._count.beats >= (_BEATS_AMONG_BREATHS if found["hearing"] == "lung" else 3):
+        for name, course in self._courses.items():
+            is_verdict, seconds = name in _CLEAR, course.seconds(duration_s)
+            found[name] = self._verdict(name, duration_s) if is_verdict else _commonest(name, seconds)
+        self._settle_rates(found)
+        if found["murmur"] != "present":
+            found |= {"murmur_timing": "unknown", "murmur_level_db": None, "murmur_pitch_hz": None}
+        if found["rhythm"] != "irregular":
+            found["irregularity"] = "unknown"
+        if found["irregularity"] == "no_pattern":
+            found["rmssd_ms"] = None
+        extra = {name: _typical(course.seconds(duration_s)) for name, course in self._extra.items()}
+        return Findings(**found, extra=extra or None)
+
+    def times(self, duration_s: float) -> dict[str, dict[str, float]]:
+        """For each finding that is either there or not, the seconds for which it was judged, and was there."""
+        times = {name: self._time(name, duration_s) for name in _CLEAR}
+        return {name: {"judged_s": round(j, 2), "present_s": round(p, 2)} for name, (j, p) in times.items()}
+
+    def warnings(self, duration_s: float) -> list[str]:
+        """One for each finding that was plain for a while, yet is not that of the whole recording."""
+        warnings = []
+        for name in _CLEAR:
+            row, (judged_s, present_s) = FINDINGS[name], self._time(name, duration_s)
+            longest_s, start_s = self._courses[name].longest(row.notable[0], duration_s)
+            if longest_s >= _A_WHILE_S and self._verdict(name, duration_s) != row.notable[0]:
+                warnings.append(
+                    f"{_SUBJECTS.get(name, f'the {row.label} was')} {row.notable[0]} for {present_s:.0f} s of the "
+                    f"{judged_s:.0f} s judged, too little to say so of the whole; "
+                    f"listen from {timedelta(seconds=int(max(start_s, 0)))}, where it lasted longest"
+                )
+        return warnings
+
+    def _measure(self, event: Event) -> None:
+        weight = 1.0
+        if event.type == "s1":
+            self._count.add(event, self._courses["rhythm"].value)
+        elif event.type == "breath":  # the first rates rest on few breaths
+            weight = min(max(event.t, 1) / _RATE_SETTLES_S, 1) ** 2
+            self._breaths += weight
+        for name, counts in self._numbers.items():
+            if (number := getattr(event, name)) is not None:
+                counts[round(number, 1)] += weight
+
+    def _time(self, name: str, end_s: float) -> tuple[float, float]:
+        seconds = self._courses[name].seconds(end_s)
+        present_s = seconds[FINDINGS[name].notable[0]]
+        return present_s + seconds[_CLEAR[name]], present_s
+
+    def _verdict(self, name: str, duration_s: float) -> str:
+        """Rare is absent. Present takes most of a short recording, or a long time in a long one. Between is unknown."""
+        if self._time(name, duration_s)[0] < _LEAST_S:
+            return "unknown"
+        # The last verdict would have gone on. That matters in a clip, much of which passes while evidence gathers.
+        judged_s, present_s = self._time(name, duration_s + _LAG_S)
+        if present_s < _RARE * judged_s:
+            return _CLEAR[name]
+        enough_s = min(max(judged_s / 2, _RARE * duration_s), _LONG_S)
+        return FINDINGS[name].notable[0] if present_s >= enough_s else "unknown"
+
+    def _settle_rates(self, found: dict[str, Any]) -> None:
+        on_lungs = found["hearing"] == "lung"
+        if self._count.beats >= (_BEATS_AMONG_BREATHS if on_lungs else 3):
             found["heart_rate_bpm"] = round(60 * self._count.beats / self._count.seconds, 1)
         if sum(self._numbers["breaths_per_min"].values()) < min(_RATED_SHARE * self._breaths, _RATED):
             found["breaths_per_min"] = None
-        if found["murmur"] != "present":
-            found["murmur_timing"] = "unknown"
-        return Findings(**found)
+        bpm, per_min = found["heart_rate_bpm"], found["breaths_per_min"]
+        if bpm and per_min and abs(bpm - per_min) <= _ALIKE * max(bpm, per_min):
+            found["heart_rate_bpm" if on_lungs else "breaths_per_min"] = None
 
 
 def _median(counts: dict[float, float]) -> float | None:
@@ -97,16 +188,20 @@ def _median(counts: dict[float, float]) -> float | None:
     return None
 
 
-def _commonest(seconds: dict[str, float]) -> str:
-    """`unknown` only if nothing else was said for long enough."""
-    known = {value: held_s for value, held_s in seconds.items() if value != "unknown"}
-    if "unknown" in seconds and sum(known.values()) < _LEAST_S:
-        return "unknown"
-    return max(known, key=known.__getitem__)
+def _commonest(name: str, seconds: dict[str, float]) -> str:
+    """First whether anything was heard, and only then what, so that no vote is split."""
+    unheard = str(FINDINGS[name].start)
+    heard = defaultdict(float, {value: held_s for value, held_s in seconds.items() if value != unheard})
+    heard_s = sum(heard.values())
+    if not heard or heard_s < (_LEAST_S if unheard == "unknown" else seconds.get(unheard, 0)):
+        return unheard
+    if name == "hearing" and min(heard["heart"], heard["lung"]) + heard["both"] > heard_s / 2:
+        return "both"
+    return max(heard, key=heard.__getitem__)
 
 
-def _overall(seconds: defaultdict[str, float], share: float) -> Verdict:
-    judged_s = seconds["present"] + seconds["absent"]
-    if judged_s < _LEAST_S:
-        return "unknown"
-    return "present" if seconds["present"] >= min(share * judged_s, _SURELY_S) else "absent"
+def _typical(seconds: dict[Any, float]) -> str | float | None:
+    """Of a finding of the user's own: the word that held longest, or the median of its numbers over time."""
+    if words := {value: held_s for value, held_s in seconds.items() if isinstance(value, str)}:
+        return max(words, key=words.__getitem__)
+    return _median({value: held_s for value, held_s in seconds.items() if value is not None and math.isfinite(value)})
