@@ -29,6 +29,7 @@ def process_sound(
     """
     columns = list(choose_channels(sound, channel, reference_channel))
     processor = Processor(sound.rate, preset, settings, len(columns) > 1, stages, weights)
+    processor.known_clipping = getattr(sound, "known_clipping", None)
     for block in sound.blocks(min(_BLOCK_S * sound.rate, _MOST_SAMPLES // sound.channels)):
         output = processor.skip(block.frames) if isinstance(block, Gap) else processor.process(block[:, columns])
         yield _noted(output, sound)

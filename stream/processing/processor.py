@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -70,6 +70,8 @@ class Processor:
         self.outputs = (*OUTPUTS, *(name for stage in self._stages for name in outputs_of(stage)))
         if repeated := [name for name in self.outputs if self.outputs.count(name) > 1]:
             raise ValueError(f"two stages have an output named {repeated[0]!r}; rename one")
+        # Takes a first sample and a count, and gives the marks of an input that no longer shows its own clipping.
+        self.known_clipping: Callable[[int, int], Samples] | None = None
         self._resamplers = [Resampler(self.rate) for _ in range(1 + has_reference)]
         self.reset()
 
@@ -163,6 +165,8 @@ class Processor:
             signals["clipped"] = np.zeros(count)
         else:
             signals["clipped"] = self._clipping.take(self._fed, count)
+            if self.known_clipping:
+                signals["clipped"] = self.known_clipping(self._fed, count)
             self._fed += count
         block = Block(signals, padding, [], _NOTHING)
         for stage in self._stages:

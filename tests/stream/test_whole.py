@@ -81,8 +81,8 @@ def test_masked_samples_are_not_taken_for_sound():
     [
         (CHEST, {}, "rate=4000"),
         (CHEST, {"rate": "4000"}, "not rate='4000'"),
-        (CHEST, {"rate": 4.0}, "from 1000"),
-        (CHEST, {"rate": float("nan")}, "from 1000"),
+        (CHEST, {"rate": 4.0}, "to 192000"),
+        (CHEST, {"rate": float("nan")}, "to 192000"),
         (np.ones(9, np.int16), {"rate": 4000}, "samples / 32768 for 16-bit"),
         (np.ones(9, np.uint8), {"rate": 4000}, "samples / 128 - 1 for 8-bit"),
         (CHEST.astype(complex), {"rate": 4000}, "real floats"),
