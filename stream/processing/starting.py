@@ -5,6 +5,7 @@ import gc
 import os
 import subprocess
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
@@ -15,6 +16,7 @@ from stethos.dsp.detect import listening_stages
 from stethos.dsp.stage import Block
 
 WARM_UP_S = 3  # enough for every preset to fill a window and so reach each of its kernels
+_TETHERED = "--until-input-ends"
 
 
 class _SecondCore(event.Listener):
@@ -28,8 +30,8 @@ class _SecondCore(event.Listener):
         if self._wanted:
             self._wanted, nowhere = False, subprocess.DEVNULL
             with suppress(OSError):  # it only saves time
-                command = [sys.executable, "-P", "-m", __name__]
-                self.process = subprocess.Popen(command, stdin=nowhere, stdout=nowhere, stderr=nowhere)
+                command = [sys.executable, "-P", "-m", __name__, _TETHERED]
+                self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=nowhere, stderr=nowhere)
 
     def on_end(self, _: event.Event) -> None:
         pass
@@ -46,15 +48,22 @@ def loading_kernels() -> Iterator[None]:
         if collecting:
             gc.enable()
         if second_core.process:
-            second_core.process.kill()
-            second_core.process.wait()
+            with second_core.process as process:
+                process.kill()
     gc.collect()
     # glibc keeps what was freed, and a run never again needs as much as its start did.
     if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
         trim(0)
 
 
+def _end_with_parent() -> None:
+    os.read(0, 1)  # returns when the parent has gone, even if it was killed
+    os._exit(0)
+
+
 if __name__ == "__main__":
+    if _TETHERED in sys.argv:
+        threading.Thread(target=_end_with_parent, daemon=True).start()
     gc.disable()
     sound = SimulatedPatient(s3=True).render(WARM_UP_S).samples[:, 0].astype(float)
     for stage in reversed(listening_stages(separate=True)):

@@ -1,7 +1,6 @@
 """Finds the inputs, and gives each a folder that no other input's results are in."""
 
 import itertools
-import json
 import os
 import unicodedata
 from collections.abc import Callable, Iterable
@@ -9,7 +8,7 @@ from pathlib import Path
 
 from stethos.devices.file import AudioFile
 from stethos.devices.formats.recognise import RECORD_SUFFIXES, TEXT_SUFFIXES
-from stethos.tools.batch.layout import AUDIO, EVENTS, SUMMARY, source_of
+from stethos.tools.batch.layout import is_free_for
 from stethos.tools.batch.search import search
 from stethos.tools.console import warn
 
@@ -44,7 +43,7 @@ def assign_folders(inputs: list[Path], out: Path) -> list[Path]:
         path, stem = inputs[index], stems[index]
         numbered = (name for n in itertools.count(2) if _key(name := f"{stem}-{n}") not in reserved)
         names = itertools.chain([stem], numbered)
-        name = next(name for name in names if _key(name) not in used and _free_for(path, out / name))
+        name = next(name for name in names if _key(name) not in used and is_free_for(path, out / name))
         used.add(_key(name))
         folders[index] = out / name
     return folders
@@ -58,11 +57,3 @@ def _stem(path: Path) -> str:
 def _key(name: str) -> str:
     """Names that macOS or Windows would take for the same."""
     return unicodedata.normalize("NFC", name).casefold().rstrip(". ")
-
-
-def _free_for(path: Path, folder: Path) -> bool:
-    try:
-        return bool(json.loads((folder / SUMMARY).read_bytes())["source"] == source_of(path))
-    except (OSError, ValueError, KeyError, TypeError):
-        taken = [folder / name for name in (SUMMARY, EVENTS, *AUDIO.values())]
-        return not any(map(os.path.lexists, taken)) and (os.path.isdir(folder) or not os.path.lexists(folder))  # noqa: PTH112

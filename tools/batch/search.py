@@ -2,7 +2,9 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator
+from operator import call
 from pathlib import Path
+from typing import Any
 
 from stethos.devices.file import AudioFile
 from stethos.devices.formats.reader import NotSoundError
@@ -17,7 +19,7 @@ from stethos.devices.formats.recognise import (
 from stethos.devices.formats.text.reader import may_be_sound
 from stethos.devices.formats.wfdb_header import named_files
 from stethos.stream.recording import is_recording
-from stethos.tools.batch.layout import AUDIO, EVENTS, SUMMARY, source_of
+from stethos.tools.batch.layout import AUDIO, EVENTS, SUMMARY, own_outputs, source_of
 
 # Documents, pictures, programs, and the annotations of WFDB, Praat and ELAN.
 _NEVER_SOUND = (
@@ -31,12 +33,18 @@ _NOTES = ("readme", "license", "licence", "copying", "records", "annotators", "m
 
 
 def search(
-    paths: Iterable[Path], fail: Callable[[Path, Exception | str], None], warn: Callable[[str], None]
+    paths: Iterable[Path],
+    fail: Callable[[Path, Exception | str], None],
+    warn: Callable[[str], None],
+    apart: Callable[..., Any] = call,
 ) -> list[Path]:
-    """Each file named, and the sound files and recordings anywhere in each folder, once."""
+    """Each file named, and the sound files and recordings anywhere in each folder, once.
+
+    Where a library must open a file, and so might crash, the call is made through `apart`.
+    """
     found: dict[str, Path] = {}
     for path in paths:
-        inside = list(_search(path, fail, warn)) if os.path.isdir(path) else [path]  # noqa: PTH112 - it never raises
+        inside = list(_search(path, fail, warn, apart)) if os.path.isdir(path) else [path]  # noqa: PTH112 - it never raises
         if not inside:
             fail(path, f"{path} holds no sound files, such as .wav, .flac, .mp3, .m4a, .mat, .edf or samples in a .csv")
         for item in inside:
@@ -44,7 +52,9 @@ def search(
     return list(found.values())
 
 
-def _search(top: Path, fail: Callable[[Path, Exception], None], warn: Callable[[str], None]) -> Iterator[Path]:
+def _search(
+    top: Path, fail: Callable[[Path, Exception], None], warn: Callable[[str], None], apart: Callable[..., Any]
+) -> Iterator[Path]:
     for place, folders, files in os.walk(top, onerror=lambda error: fail(Path(error.filename), error)):
         if is_recording(Path(place)):
             folders.clear()
@@ -55,10 +65,11 @@ def _search(top: Path, fail: Callable[[Path, Exception], None], warn: Callable[[
         for name in folders:
             if (link := Path(place, name)).is_symlink() and not link.resolve().is_relative_to(top.resolve()):
                 warn(f"{link} is a link to a folder, and is passed over; name it to have it searched")
-        skipped = {*(AUDIO.values() if SUMMARY in files and EVENTS in files else ()), *_record_parts(place, files)}
+        outputs = [*AUDIO.values(), *own_outputs(Path(place))] if SUMMARY in files and EVENTS in files else []
+        skipped = {*outputs, *_record_parts(place, files)}
         has_sounds = any(name.lower().endswith(SOUND_SUFFIXES) for name in files)
         for path in (Path(place, name) for name in sorted(files) if not name.startswith(".") and name not in skipped):
-            if _is_input(path, warn) and not (has_sounds and _holds_only_labels(path, warn)):
+            if _is_input(path, warn) and not (has_sounds and _holds_only_labels(path, warn, apart)):
                 yield path
 
 
@@ -73,17 +84,21 @@ def _record_parts(place: str, files: list[str]) -> Iterator[str]:
             yield header
 
 
-def _holds_only_labels(path: Path, warn: Callable[[str], None]) -> bool:
-    """Some collections keep their labels in MATLAB files. Only loading one tells."""
+def _holds_only_labels(path: Path, warn: Callable[[str], None], apart: Callable[..., Any]) -> bool:
+    """Some collections keep their labels in MATLAB or NumPy files. Only loading one tells."""
     try:
-        if path.suffix.lower() == ".mat":
-            AudioFile(path)
+        if path.suffix.lower() in (".mat", ".npy", ".npz"):
+            apart(_open, path)
     except NotSoundError as error:
         warn(f"passed over: {error}")
         return True
     except (ValueError, OSError):
         pass  # it is an input, and its turn will say what is wrong
     return False
+
+
+def _open(path: Path) -> None:
+    AudioFile(path)
 
 
 def _is_input(path: Path, warn: Callable[[str], None]) -> bool:
@@ -97,7 +112,7 @@ def _is_input(path: Path, warn: Callable[[str], None]) -> bool:
             return True
         if suffix in TEXT_SUFFIXES:
             return path.is_file() and may_be_sound(path)
-    except OSError:
+    except Exception:
         return True  # opening it will say what is wrong
     remedy = REMEDIES.get(suffix, "is of no known kind; if it holds sound, give its name")
     warn(f"passed over: {path} {remedy}")

@@ -2,23 +2,29 @@
 
 import csv
 import itertools
+import json
 import os
 import re
 import tempfile
 import zlib
+from collections.abc import Sequence
 from pathlib import Path
 
 from msgspec.structs import asdict
 
 from stethos.dsp.findings import Findings
 from stethos.tools.batch.job import Job, Result
-from stethos.tools.batch.layout import source_of
+from stethos.tools.batch.layout import LOCK, SUMMARY, UNFINISHED, owner_of, source_of
+from stethos.tools.batch.lock import locked
 from stethos.tools.spreadsheet import text_cell
 
 NAME = "summary.csv"
+_FIRST_FINDINGS = 10  # later ones go last, so that no column moves
+_TIMED = ("s3", "murmur", "rhythm", "wheeze", "crackles")
+_TIMES = tuple(f"{name}_{part}" for name in _TIMED for part in ("judged_s", "present_s"))
 _COLUMNS = (
-    *("input", "status", *Findings.__struct_fields__, "duration_s", "warnings", "error"),
-    *("results", "preset", "source", "v", "row_check"),
+    *("input", "status", *Findings.__struct_fields__[:_FIRST_FINDINGS], "duration_s", "warnings", "error"),
+    *("results", "preset", "source", "v", "row_check", *_TIMES, *Findings.__struct_fields__[_FIRST_FINDINGS:]),
 )
 _ENCODING = "utf-8-sig"  # without the mark, Excel reads a name such as Zoë in the system's code page
 # A spreadsheet would turn these into numbers, dates or truth values.
@@ -35,8 +41,9 @@ def row_of(path: Path, job: Job, result: Result) -> Row:
     if result.error:
         row["error"] = text_cell(result.error)
     else:
-        row |= {name: "" if value is None else str(value) for name, value in asdict(result.findings).items()}
-        row |= {"duration_s": str(result.duration_s), "results": text_cell(f"{job.folder.name}/")}
+        row |= {name: _finding_cell(value) for name, value in asdict(result.findings).items()}
+        row |= {f"{name}_{part}": str(s) for name, parts in result.times.items() for part, s in parts.items()}
+        row |= {"duration_s": str(result.duration_s), "results": text_cell(f"{result.folder_name or job.folder.name}/")}
     return _checked(row | {"warnings": text_cell(" | ".join(result.warnings)), "source": text_cell(source_of(path))})
 
 
@@ -46,11 +53,27 @@ def failure_row(path: Path, error: str) -> Row:
     return _checked(row | {"source": text_cell(source_of(path))})
 
 
-def write_table(out: Path, rows: list[Row], make: bool) -> Path | None:
+def write_table(out: Path, rows: list[Row], make: bool, spare: Sequence[Row] = ()) -> Path | None:
     """Put `rows` into the folder's table, in place of earlier rows for the same inputs. Returns the table's path.
 
+    Those of them that are `spare` do not replace a row whose status is `ok`.
     A table that anyone has changed is theirs, and the next free name is used. Without `make`, no new one is begun.
     """
+    with locked(out / LOCK):
+        return _write(out, rows, make, spare)
+
+
+def has_results(path: Path, folder: Path) -> bool:
+    """Whether `folder` holds results of `path`, which has not changed since."""
+    try:
+        made_at = (folder / SUMMARY).stat().st_mtime
+        changed_at = max((status := path.stat()).st_mtime, status.st_ctime) if path.exists() else 0
+    except OSError:
+        return False
+    return owner_of(folder) == source_of(path) and changed_at <= made_at
+
+
+def _write(out: Path, rows: list[Row], make: bool, spare: Sequence[Row]) -> Path | None:
     for number in itertools.count(1):
         path = out / (NAME if number == 1 else f"summary-{number}.csv")
         if not os.path.lexists(path):
@@ -60,8 +83,11 @@ def write_table(out: Path, rows: list[Row], make: bool) -> Path | None:
             break
         if (earlier := _our_rows(path)) is not None:
             break
-    merged = {row["source"]: row for row in [*(earlier or ()), *rows]}.values()
-    handle, draft = tempfile.mkstemp(dir=out, prefix=".unfinished-")  # only its owner can read it
+    good = {row["source"] for row in earlier or () if row.get("status") == "ok"}
+    new = [row for row in rows if not (row in spare and row["source"] in good)]
+    owners = {text_cell(f"{place.name}/"): text_cell(owner) for place in out.iterdir() if (owner := owner_of(place))}
+    merged = [_unlinked(row, owners) for row in {row["source"]: row for row in [*(earlier or ()), *new]}.values()]
+    handle, draft = tempfile.mkstemp(dir=out, prefix=UNFINISHED)  # only its owner can read it
     try:
         with os.fdopen(handle, "w", encoding=_ENCODING, newline="") as file:
             writer = csv.DictWriter(file, _COLUMNS)
@@ -71,6 +97,12 @@ def write_table(out: Path, rows: list[Row], make: bool) -> Path | None:
     finally:
         Path(draft).unlink(missing_ok=True)
     return path
+
+
+def _unlinked(row: Row, owners: dict[str, str]) -> Row:
+    """If an input's results were deleted and another's took their name, its row must not lead there."""
+    is_taken = owners.get(row.get("results", ""), row["source"]) != row["source"]
+    return _checked(row | {"results": ""}) if is_taken else row
 
 
 def _our_rows(path: Path) -> list[Row] | None:
@@ -93,6 +125,12 @@ def _checked(row: Row) -> Row:
     row = row | {"v": "1"}
     filled = sorted((name, cell) for name, cell in row.items() if cell and name != "row_check")
     return row | {"row_check": f"x{zlib.crc32(ascii(filled).encode()):08x}"}
+
+
+def _finding_cell(value: object) -> str:
+    if isinstance(value, dict):  # of a user's stage
+        return text_cell(json.dumps(value, ensure_ascii=False))
+    return "" if value is None else str(value)
 
 
 def _name_cell(path: Path) -> str:

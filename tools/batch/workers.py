@@ -1,50 +1,55 @@
-"""Shares jobs out: to this process, to several, or to a Dask cluster. Results come as they are finished."""
+"""Shares jobs out: to processes on this computer, or to a Dask cluster. Results come as they are finished."""
 
-import multiprocessing
-import signal
+import queue
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
-from contextlib import contextmanager
+from concurrent.futures import Executor, Future, ThreadPoolExecutor, as_completed
+from contextlib import ExitStack, contextmanager
+from functools import partial
 
 from stethos.tools.batch.job import Job, Result, work
+from stethos.tools.batch.worker import CrashError, Worker
 from stethos.tools.console import needs_extra, warn
 
 _CONNECT_S = 10
 
-
-def results(
-    jobs: list[Job], processes: int, scheduler: str | None, progress: Callable[[float], None]
-) -> Generator[tuple[int, Result], None, None]:
-    """Each job's index and result. `progress` is told how much of the present one is done, where that is known."""
-    if not scheduler and min(processes, len(jobs)) <= 1:
-        for index, job in enumerate(jobs):
-            yield index, work(job, progress)
-        return
-    with _cluster(scheduler) if scheduler else _pool(min(processes, len(jobs))) as executor:
-        futures = {executor.submit(work, job): index for index, job in enumerate(jobs)}
-        for future in as_completed(futures):
-            index = futures.pop(future)
-            try:
-                result = future.result()
-            except Exception as error:  # the worker died, or lacks Stethos
-                result = Result(error=f"the worker for {jobs[index].path} failed ({error!r}); try it again alone")
-            yield index, result
+Results = Generator[tuple[int, Result], None, None]  # each job's index and result
 
 
-@contextmanager
-def _pool(processes: int) -> Iterator[Executor]:
-    # Spawned, because a fork would copy the progress bar's thread's locks. Ctrl-C is left to this process.
-    pool = ProcessPoolExecutor(
-        processes, multiprocessing.get_context("spawn"), signal.signal, (signal.SIGINT, signal.SIG_IGN)
-    )
-    try:
-        yield pool
-    except BaseException:
-        for child in multiprocessing.active_children():
-            child.kill()
-        raise
-    finally:
-        pool.shutdown()
+def results_here(jobs: list[Job], workers: list[Worker], progress: Callable[[int, float], None]) -> Results:
+    """`progress` is told a job's index, and how much of it is done. The workers are closed at the end."""
+    idle: queue.SimpleQueue[Worker] = queue.SimpleQueue()
+
+    def do(index: int) -> Result:
+        worker, path = idle.get(), jobs[index].path
+        try:
+            return worker.call(work, jobs[index], progress=partial(progress, index))
+        except CrashError as error:
+            return Result(error=f"{path} crashed the process that was reading it ({error}); export it as WAV")
+        finally:
+            idle.put(worker)
+
+    threads = ThreadPoolExecutor(len(workers))
+    with ExitStack() as stack:
+        stack.callback(threads.shutdown, cancel_futures=True)
+        for worker in workers:
+            stack.callback(worker.close)
+            idle.put(worker)
+        yield from _finished(jobs, {threads.submit(do, index): index for index in range(len(jobs))})
+
+
+def results_of_cluster(jobs: list[Job], scheduler: str) -> Results:
+    with _cluster(scheduler) as executor:
+        yield from _finished(jobs, {executor.submit(work, job): index for index, job in enumerate(jobs)})
+
+
+def _finished(jobs: list[Job], futures: dict[Future[Result], int]) -> Results:
+    for future in as_completed(futures):
+        index = futures.pop(future)
+        try:
+            result = future.result()
+        except Exception as error:  # it could not be started, or a cluster's died or lacks Stethos
+            result = Result(error=f"the worker for {jobs[index].path} failed ({error!r}); try it again alone")
+        yield index, result
 
 
 @contextmanager

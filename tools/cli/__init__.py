@@ -1,8 +1,10 @@
 """The `stethos` command. Each subcommand imports what it needs when it runs, so that `--help` is quick."""
 
+import _thread
 import os
 import sys
-from typing import Annotated
+import threading
+from typing import Annotated, Any
 
 import typer
 
@@ -26,6 +28,7 @@ from stethos.tools.cli import (
 )
 from stethos.tools.console import complain, say
 
+_REPEAT_S = 0.05
 _COMMANDS = (
     run.run,
     process.process,
@@ -79,17 +82,41 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):  # a name that the terminal cannot show is no fault
             reconfigure(errors="backslashreplace")
+    interrupts = _repeat_swallowed_interrupts()
     try:
         app(prog_name="stethos")
-    except (ValueError, OSError) as error:
-        complain(error)
-        sys.exit(1)
-    except SystemError as error:
-        if not _interrupted(error):
+    except Exception as error:
+        is_explained = isinstance(error, ValueError | OSError)
+        if interrupts or (not is_explained and _interrupted(error)):
+            for timer in interrupts:
+                timer.cancel()
+            sys.exit(130)  # as for any other Ctrl-C
+        if isinstance(error, MemoryError):
+            complain("there is too little memory; close other programs, or cut the input into parts")
+        elif is_explained:
+            complain(error)
+        else:
             raise
-        sys.exit(130)  # as for any other Ctrl-C
+        sys.exit(1)
+
+
+def _repeat_swallowed_interrupts() -> list[threading.Timer]:
+    """The compiler calls back into Python, where a Ctrl-C is printed and dropped, and leaves the compiler broken."""
+    timers: list[threading.Timer] = []
+
+    def hook(unraisable: Any) -> None:
+        if not isinstance(unraisable.exc_value, KeyboardInterrupt):
+            return sys.__unraisablehook__(unraisable)
+        timers.append(timer := threading.Timer(_REPEAT_S, _thread.interrupt_main))
+        timer.daemon = True
+        return timer.start()
+
+    sys.unraisablehook = hook
+    return timers
 
 
 def _interrupted(error: BaseException | None) -> bool:
-    """A Ctrl-C that lands while a numba kernel is returning comes out wrapped in SystemErrors."""
-    return error is not None and (isinstance(error, KeyboardInterrupt) or _interrupted(error.__cause__))
+    """A Ctrl-C that lands in a numba kernel or its compiler comes out wrapped in other errors."""
+    return error is not None and (
+        isinstance(error, KeyboardInterrupt) or _interrupted(error.__cause__ or error.__context__)
+    )

@@ -22,6 +22,11 @@ Channel = Annotated[
 ReferenceChannel = Annotated[
     int | None, typer.Option(metavar="N", help="The channel of an ambient microphone, whose noise is cancelled.")
 ]
+Stages = Annotated[
+    list[str] | None,
+    typer.Option("--stage", metavar="MODULE:FACTORY", help="Add a stage of your own, after the preset's. Repeatable."),
+]
+Weights = Annotated[Path | None, typer.Option(metavar="DIR", help="Use the networks that `stethos train` wrote here.")]
 Endpoint = Annotated[str, typer.Option(metavar="ENDPOINT", help="A ZeroMQ endpoint, such as tcp://127.0.0.1:5556.")]
 
 

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-Rate = Annotated[int | None, typer.Option(metavar="HZ", help="The sample rate, for a file that does not say its own.")]
+Rate = Annotated[int | None, typer.Option(metavar="HZ", help="The true sample rate. It overrules a file's own.")]
 Variable = Annotated[
-    str | None, typer.Option(metavar="NAME", help="The sound's variable, in a MATLAB file that has several.")
+    str | None, typer.Option(metavar="NAME", help="The sound's variable, in a MATLAB or NumPy file that has several.")
 ]

@@ -2,6 +2,7 @@ import gc
 import os
 import subprocess
 import sys
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -18,6 +19,23 @@ def test_compiling_starts_a_second_process_which_does_not_outlive_the_start():
         njit(lambda: 1)()
         assert len(psutil.Process().children()) == len(before) + 1
     assert psutil.Process().children() == before and gc.isenabled()
+
+
+@pytest.mark.skipif((os.cpu_count() or 1) < 2, reason="needs two cores")
+def test_nor_does_it_outlive_a_start_that_is_killed(tmp_path, wait_until):
+    code = """
+import os, numba, psutil
+from stethos.stream.processing.starting import loading_kernels
+with loading_kernels():
+    numba.njit(lambda: 1)()
+    print(psutil.Process().children()[0].pid, flush=True)
+    os.kill(os.getpid(), 15)
+"""
+    env = os.environ | {name: str(tmp_path) for name in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "TMPDIR")}
+    second = int(subprocess.run([sys.executable, "-c", code], env=env, capture_output=True).stdout)
+    with suppress(psutil.NoSuchProcess):
+        wait_until(lambda: psutil.Process(second).status() == psutil.STATUS_ZOMBIE)
+    assert len(list(tmp_path.rglob("*.kernel"))) < 3  # left to itself, it would have compiled them all
 
 
 @pytest.mark.slow

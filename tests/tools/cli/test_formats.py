@@ -82,6 +82,7 @@ def test_the_table_says_what_each_summary_does(processed, folder):
     for row in processed[0].values():
         summary = json.loads((folder.parent / "out" / row["results"] / "summary.json").read_text())
         assert (summary.pop("rate"), summary.pop("variable")) == (4000, "a")
+        summary |= {f"{name}_{part}": s for name, parts in summary.pop("times").items() for part, s in parts.items()}
         summary["warnings"] = " | ".join(summary["warnings"])
         assert {name: row[name] for name in summary} == {k: "" if v is None else str(v) for k, v in summary.items()}
 

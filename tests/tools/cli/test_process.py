@@ -127,8 +127,9 @@ def test_an_interrupted_batch_leaves_no_half_results(spawn, wait_until, tmp_path
 def test_a_long_file_needs_no_more_memory_than_a_short_one(results, tmp_path):
     # Not getrusage's figure, which starts from the size of the process that forked.
     code = (
-        "import atexit; from stethos.tools.cli import main;"
-        "atexit.register(lambda: print(open('/proc/self/status').read())); main()"
+        "import psutil; from stethos.tools.cli import main; from stethos.tools.batch.worker import Worker;"
+        "show = lambda: [print(open(f'/proc/{p.pid}/status').read()) for p in psutil.Process().children()];"
+        "close = Worker.close; Worker.close = lambda worker: (show(), close(worker)); main()"
     )
 
     def peak_kb(repeats):
