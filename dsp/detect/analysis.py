@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from operator import itemgetter
 
 import numpy as np
 
@@ -48,11 +49,9 @@ class Detectors:
         """Take the network's next outputs, as far as the next judgement. Returns how many steps that was."""
         count, t = min(len(lung), JUDGED_EVERY - self.steps % JUDGED_EVERY), centre_s(FRAMES * self.steps + 0.5)
         heart, lung = heart[: FRAMES * count], lung[:count]
-        sounds, new = self._evidence.gather(heart, lung), list[Event]()
-        self.heart.hear(heart, new)
-        self.lungs.hear(t, lung, sounds, new)
-        self._disturbances.hear(t, lung, sounds, new)
-        events += new
+        sounds = self._evidence.gather(heart, lung)
+        if new := self.heart.hear(heart) + self.lungs.hear(t, lung, sounds) + self._disturbances.hear(t, lung, sounds):
+            events += (event for _, event in sorted(new, key=itemgetter(0)))  # as if they had come a step at a time
         self.steps += count
         if self.steps % JUDGED_EVERY == 0:
             self._judge(centre_s(FRAMES * self.steps - 1), events)
@@ -65,7 +64,9 @@ class Detectors:
         span = JUDGED_EVERY * FRAMES * HOP
         share = np.count_nonzero(self._clipped.held(t - (span - HOP) / RATE, span)) / span
         # The cap keeps one loud knock from counting.
-        self._clipped_share += (min(share, 0.0125) - self._clipped_share) * -math.expm1(-span / RATE / _CLIPPED_MEMORY_S)
+        self._clipped_share += (min(share, 0.0125) - self._clipped_share) * -math.expm1(
+            -span / RATE / _CLIPPED_MEMORY_S
+        )
         self._is_clipped = clipped = self._clipped_share > _CLIPPED_SHARE * (0.7 if self._is_clipped else 1)
         overdriven = self._overdriven.offer(t, clipped, _OVERDRIVEN_AFTER_S * clipped)
         heart = self.heart.judge(t, clipped, overdriven, self.warned_at)

@@ -17,16 +17,18 @@ class DisturbanceDetector:
     def __init__(self) -> None:
         self._finder, self._logits = SpanFinder(*_LIMITS, _PIECE_S), [0.0] * len(_NAMES)
 
-    def hear(self, t: float, outputs: Floats, sounds: list[list[float]], events: list[Event]) -> None:
+    def hear(self, t: float, outputs: Floats, sounds: list[list[float]]) -> list[tuple[int, Event]]:
         """As for `LungDetector`."""
+        events = []
         for step, (*_, disturbed) in enumerate(sounds):
             if span := self._finder.push(t + step * STEP_S, disturbed):
-                events.append(self._event(span))
+                events.append((step, self._event(span)))
             if disturbed > _LIMITS[0]:
                 logits = zip(self._logits, outputs[step, KINDS].tolist(), strict=True)
                 self._logits = [_FADE * old + disturbed * new for old, new in logits]
             elif not self._finder.open:
                 self._logits = [0.0] * len(_NAMES)
+        return events
 
     def finish(self) -> list[Event]:
         return [self._event(span)] if (span := self._finder.finish()) else []

@@ -31,7 +31,6 @@ class Rule:
     """
 
     def __init__(self, rules: Weights, name: str) -> None:
-        self.name = name
         *self._coefficients, self._intercept, self._absent_below, self._present_above = rules[name].tolist()
         self._verdict = Debounce[Verdict]("unknown")
         self.features: Sequence[float] | None = None
@@ -45,7 +44,6 @@ class Rule:
 
     def passes(self, features: Sequence[float]) -> bool:
         """For one sound, which is judged once."""
-        self.features = features
         return self.log_odds(features) > self._present_above
 
     def judge(self, t: float, features: Sequence[float] | None, can_rule_out: bool = True) -> Verdict:

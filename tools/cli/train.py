@@ -45,7 +45,8 @@ def train(
     parts = list(dict.fromkeys(_SUCCESSORS.get(part, part.value) for part in only or Part))
     with needs_extra("train"):
         from stethos.tools.research.train import recipe
-    from stethos.tools.research.corpus import read_corpus
+    from stethos.tools.research.corpus import read_corpus, read_rhythms
+    from stethos.tools.research.train.validation import bedside_figures, in_a_line
 
     for part in parts:
         if recipe.is_finished(path := out / f"{part}.npz"):
@@ -58,9 +59,7 @@ def train(
         raise ValueError(f"{folder} has nothing to fit. List recordings of 1 s or more, with `train` as their split.")
     say(f"Fitting to {len(fit)} recordings; {len(held)} are set aside.")
     out.mkdir(parents=True, exist_ok=True)
-    recipe.train(fit, out, parts, seed, scale, start)
-    from stethos.tools.research.train.validation import bedside_figures, in_a_line
-
+    recipe.train(fit, out, parts, seed, scale, start, held, read_rhythms(folder, "train"))
     for figure in bedside_figures(partial(recipe.weights_in, out), held, parts):
         say(in_a_line(figure))
-    say(f"The weights are in {out}. To use them, copy them into dsp/learned/ and install Stethos again.")
+    say(f"The weights are in {out}. To use them, give --weights {out} to run or process.")

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import math
 import zlib
 from dataclasses import dataclass
@@ -28,6 +29,11 @@ class Breath(NamedTuple):
 
     def has(self, sound: str) -> bool:
         return self.heard in (sound, "both")
+
+
+class PatientRhythm(NamedTuple):
+    name: str  # sinus, fibrillation or early beats
+    intervals_s: list[float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,6 +135,21 @@ def read_recordings(folder: Path, split: str) -> list[Recording]:
         raise ValueError(f"{index} lacks the columns {', '.join(missing)}. Add them; most may be left empty.")
     recordings = (_read(folder, row) for row in rows)
     return [recording for recording in recordings if len(recording.samples) >= RATE and recording.samples.any()]
+
+
+def read_rhythms(folder: Path, split: str) -> list[PatientRhythm]:
+    """The stretches of one split in rhythms.jsonl; none if there is no such file."""
+    path = folder / "rhythms.jsonl"
+    try:
+        rows = [json.loads(line) for line in path.read_text("utf-8-sig").splitlines() if line.strip()]
+        found = [PatientRhythm(r["rhythm"], [*map(float, r["intervals_s"])]) for r in rows if r["split"] == split]
+        if not all(one.intervals_s and all(0.1 < s < 10 for s in one.intervals_s) for one in found):
+            raise ValueError
+    except FileNotFoundError:
+        return []
+    except (ValueError, KeyError, TypeError):
+        raise ValueError(f"Cannot read {path}. Give each line a split, a rhythm, and intervals_s in seconds.") from None
+    return found
 
 
 def read_corpus(folder: Path, leave_out: str | None = None) -> tuple[list[Recording], list[Recording]]:

@@ -24,11 +24,11 @@ _SHORTEST, _LONGEST = np.array([6, 5]), np.array([210, 52])  # frames before an 
 _LOGS = np.log(np.arange(512) + 1e-9)
 # Searched on the train split, for the best F1: a sound's bonus, the most that a duration costs, the cost of
 # finding or losing a heart, and the weight of each frame's log-odds of a heart.
-PRIORS = np.array([1.8, 1.8, 2.5, 0.06])
+PRIORS = np.array([1.5, 2.2, 4.0, 0.06])
 _SPREAD, _FOLLOWING = 0.11, 0.3  # of a log duration about its estimate; how fast the estimate follows
-_HEARD = 0.17  # a sound less probable than this is only inferred, and gives no event
+_HEARD = -1.6  # a sound with lower log-odds is only inferred, and gives no event
 _APART = 11  # frames between sounds of one kind: well past 240 bpm
-_FAINTEST_S3 = -3.0  # log-odds
+_FAINTEST_S3, _NEVER = -3.0, -7.0  # log-odds. No one sound can rule a path out
 _S3, _HEART = int(HeartOutput.S3), int(HeartOutput.HEART)
 _SCORE, _SYSTOLE, _INTERVAL, _BEFORE = range(4)  # of the best path to a sound; the last is the previous sound's frame
 _FRAME, _IDLE, _BEST_KIND, _BEST_FRAME, _SENT = range(5)  # of the state; the last is for each kind of sound
@@ -67,6 +67,17 @@ def _extend(paths: Samples, kind: int, now: int, start: float, most: float) -> N
 
 
 @fast_part
+def _choose(paths: Samples, now: int, state: Samples) -> float:
+    """Note the last sound of the best path, or none if no heart is likelier, and return its score."""
+    best, state[_BEST_FRAME] = state[_IDLE], -1
+    for kind in range(2):
+        for frame in range(max(now - _LONGEST[1 - kind], 0), now + 1):
+            if paths[kind, frame % KEPT, _SCORE] > best:
+                best, state[_BEST_KIND], state[_BEST_FRAME] = paths[kind, frame % KEPT, _SCORE], kind, frame
+    return best
+
+
+@fast_part
 def _peak(seen: Samples, kind: int, frame: int) -> float:
     """The centroid of a sound's probability, in frames."""
     total = moment = 0.0
@@ -74,6 +85,15 @@ def _peak(seen: Samples, kind: int, frame: int) -> float:
         probability = expit(seen[(frame + k) % KEPT, kind])
         total, moment = total + probability, moment + k * probability
     return frame + min(max(1.5 * moment / total, -1.0), 1.0)
+
+
+@fast_part
+def _is_s3_peak(seen: Samples, frame: int) -> bool:
+    top = seen[frame % KEPT, _S3]
+    for k in range(1, LAG + 1):
+        if top <= seen[(frame - k) % KEPT, _S3] or top < seen[(frame + k) % KEPT, _S3]:
+            return False
+    return top > _FAINTEST_S3
 
 
 @fast_kernel
@@ -86,28 +106,20 @@ def _decode(outputs: Floats, priors: Samples, seen: Samples, paths: Samples, sta
         for k in range(seen.shape[1]):
             seen[now % KEPT, k] = outputs[i, k]
         state[_IDLE] -= trust * min(max(outputs[i, _HEART], -LIMIT), LIMIT)
-        for kind in range(2):
-            _extend(paths, kind, now, state[_IDLE] - switch, most)
-            paths[kind, now % KEPT, _SCORE] += max(outputs[i, kind], -2 * LIMIT) + bonus
-        best, kind, frame = state[_IDLE], 0, -1
-        for last in range(2):
-            for gap in range(min(_LONGEST[1 - last], now) + 1):
-                if (score := paths[last, (now - gap) % KEPT, _SCORE]) > best:
-                    best, kind, frame = score, last, now - gap
-        state[_IDLE] = max(state[_IDLE], best - switch)
-        state[_BEST_KIND], state[_BEST_FRAME] = kind, frame
-        while frame > now - LAG:
+        for k in range(2):
+            _extend(paths, k, now, state[_IDLE] - switch, most)
+            paths[k, now % KEPT, _SCORE] += max(outputs[i, k], _NEVER) + bonus
+        state[_IDLE] = max(state[_IDLE], _choose(paths, now, state) - switch)
+        kind, frame = int(state[_BEST_KIND]), int(state[_BEST_FRAME])
+        while frame > max(now - LAG, -1):
             kind, frame = 1 - kind, int(paths[kind, frame % KEPT, _BEFORE])
         found[0] = found[1] = found[_S3] = np.nan
-        due = frame >= max(now - LAG - 1, state[_SENT + kind] + _APART, 2)
-        if decided := due and expit(seen[frame % KEPT, kind]) > _HEARD:
+        sounded = frame >= max(now - LAG - 1, state[_SENT + kind] + _APART, 2)
+        if sounded and seen[frame % KEPT, kind] > _HEARD:
             state[_SENT + kind], found[kind] = frame, _peak(seen, kind, frame)
-        top = seen[(now - LAG) % KEPT, _S3] if now > 2 * LAG else -np.inf
-        for k in range(2 * LAG + 1):
-            top = top if k == LAG or seen[(now - k) % KEPT, _S3] < top else -np.inf
-        if top > _FAINTEST_S3:
-            decided, found[_S3] = True, _peak(seen, _S3, now - LAG)
-        if decided:
+        if _is_s3_peak(seen, now - LAG):
+            found[_S3] = _peak(seen, _S3, now - LAG)
+        if found[kind] >= 0 or found[_S3] >= 0:
             return i + 1
     return len(outputs)
 

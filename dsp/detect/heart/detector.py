@@ -14,6 +14,7 @@ from stethos.dsp.detect.verdict import Debounce, Rule
 from stethos.dsp.events import Event
 from stethos.dsp.findings import Quality, Timing
 from stethos.dsp.learned.layers import Weights
+from stethos.dsp.learned.lung_convolutions import FRAMES
 from stethos.dsp.learned.network import HeartOutput
 from stethos.dsp.learned.stft import Floats
 
@@ -36,30 +37,32 @@ _PATTERNS = {"present": "no_pattern", "absent": "early_beats", "unknown": "unkno
 class HeartDetector:
     def __init__(self, sound: History, s3_sound: History, evidence: Evidence, rules: Weights) -> None:
         self._evidence, self._decoder, self._bands = evidence, BeatDecoder(), equipment.BandCheck(sound)
-        self._s3 = S3Detector(s3_sound, self._decoder.seen, rules)
+        self.s3 = S3Detector(s3_sound, self._decoder.seen, rules)
         names = "heart", "rhythm", "irregularity", "s3", "systolic_murmur", "diastolic_murmur"
-        self.rules = {name: Rule(rules, name) for name in names} | {"s3_sound": self._s3.rule}
+        self.rules = {name: Rule(rules, name) for name in names}
         self._quality = Debounce[Quality]("no_heart_sound")
         self._faults: dict[str, Debounce[bool]] = {}
         self._pulse, self._last, self._lost_at = Pulse(), Sound(HeartOutput.S2, -math.inf, 0), 0.0
         self.heard = False
         self.warnings: list[str] = []
 
-    def hear(self, outputs: Floats, events: list[Event]) -> None:
-        """Take the heart branch's next frames."""
-        while len(outputs):
-            taken, sounds = self._decoder.push(outputs)
-            outputs = outputs[taken:]
+    def hear(self, outputs: Floats) -> list[tuple[int, Event]]:
+        """Take the heart branch's next frames. Each event comes with the step that decided it."""
+        events, done = [], 0
+        while done < len(outputs):
+            taken, sounds = self._decoder.push(outputs[done:])
+            done += taken
             for sound in sounds:
-                events += self._s3.hear(sound)
-                if sound.kind != HeartOutput.S3:
-                    events.append(self._heart_sound(sound))
+                if event := self.s3.hear(sound) if sound.kind == HeartOutput.S3 else self._heart_sound(sound):
+                    events.append(((done - 1) // FRAMES, event))
+        return events
 
     def _heart_sound(self, sound: Sound) -> Event:
         first = sound.kind == HeartOutput.S1
         if first or self._last.kind == sound.kind:
             self._pulse = pulse_of(self._decoder.beats(KEPT_S).tolist(), self.rules["rhythm"].verdict == "absent")
         self._bands.after(sound.t)
+        (self.s3.after_s1 if first else self.s3.after_s2)(sound.t)
         self._last = sound
         self._lost_at = sound.t + min(max(1.6 * self._pulse.longest_s, _LOST_AFTER_S[0]), _LOST_AFTER_S[1])
         confidence, rate = round(1 / (1 + math.exp(-sound.log_odds)), 2), self._pulse.rate_bpm
@@ -74,11 +77,13 @@ class HeartDetector:
         features = [evidence.mean(Mean.HEART), pulse.plainness] if pulse.plainness else None
         self.heard = rules["heart"].judge(t, features) == "present"
         if heard_before and not self.heard:  # the next heart heard may be another site's, or another patient's
-            self._s3.forget()
+            self.s3.forget()
             self._bands.forget()
             evidence.forget(OF_THE_HEART)
         noisy = evidence.mean(Mean.NOISE) > _NOISY + (-0.1 if self._quality.value == "noisy" else 0.1)
-        quality: Quality = "clipped" if clipped else "no_heart_sound" if not self.heard else "noisy" if noisy else "good"
+        quality: Quality = (
+            "clipped" if clipped else "no_heart_sound" if not self.heard else "noisy" if noisy else "good"
+        )
         self._quality.offer(t, quality, 0.6 * (self.heard == heard_before))
         faults = self._judge_faults(t, clipped)
         hidden = {name for text, names in equipment.HIDES.items() if text in faults or text in warned for name in names}
@@ -91,7 +96,7 @@ class HeartDetector:
             "quality": self._quality.value,
             "rhythm": _RHYTHMS[rhythm],
             "irregularity": _PATTERNS[pattern],
-            "s3": rules["s3"].judge(t, self._s3.features if judging else None, clear and "s3" not in hidden),
+            "s3": rules["s3"].judge(t, self.s3.features(t) if judging else None, clear and "s3" not in hidden),
             **self._judge_murmur(t, judging, "murmur" not in hidden),
         }
 

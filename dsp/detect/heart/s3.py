@@ -20,6 +20,8 @@ _DELAYS_S = (0.085, 0.235)  # after S2; anything sooner is a split S2 or an open
 _S4_S, _S4_SHARE = 0.18, 0.6  # a sound both this late and this far through diastole is an S4
 _COLUMNS = np.arange(round(_DELAYS_S[0] / HOP_S) + 1, round(_DELAYS_S[1] / HOP_S))  # frames after S2
 _BEATS, _ENOUGH = 12, 3
+_STALE_S = 4.0  # with no S2 for this long, the beats are too old to judge by
+_LONGEST_SYSTOLE_S = 0.62  # an S1 further back is another beat's
 _SWAY = np.vander(np.linspace(-1, 1, RATE // 10), 2).T.copy()  # a slope and a level
 _SWAY /= np.linalg.norm(_SWAY, axis=1, keepdims=True)
 
@@ -27,37 +29,39 @@ _SWAY /= np.linalg.norm(_SWAY, axis=1, keepdims=True)
 class S3Detector:
     def __init__(self, sound: History, seen: Samples, rules: Weights) -> None:
         """`seen` is the decoder's ring of the network's outputs."""
-        self._sound, self._seen, self.rule = sound, seen[:, HeartOutput.S3], Rule(rules, "s3_sound")
+        self._sound, self._seen, self._rule = sound, seen[:, HeartOutput.S3], Rule(rules, "s3_sound")
         self._s1_s = self._s2_s = -math.inf
         self._latest_s, self._sent = _DELAYS_S[1], False
         self._diastoles: deque[Samples] = deque(maxlen=_BEATS)  # the probability of an S3 at each delay
         self._template = np.zeros(len(_COLUMNS))  # their beat-synchronous mean
-        self.features: list[float] | None = None  # of the recent beats, for the verdict
+        self._features: list[float] | None = None
+        self.candidates: list[tuple[float, list[float]]] | None = None  # given a list, training finds each here
 
     def forget(self) -> None:
         self._diastoles.clear()
-        self._template, self.features = 0 * self._template, None
+        self._template, self._features = 0 * self._template, None
 
-    def hear(self, sound: Sound) -> list[Event]:
-        if sound.kind == HeartOutput.S3:
-            return self._judged(sound)
-        if sound.kind == HeartOutput.S1:
-            self._s1_s, self._latest_s = sound.t, min(_DELAYS_S[1], max(_S4_S, _S4_SHARE * (sound.t - self._s2_s)))
-        else:
-            if sound.t - self._s2_s < 4:
-                self._add_diastole()
-            self._s2_s, self._sent = sound.t, False
-        return []
+    def after_s1(self, t: float) -> None:
+        self._s1_s, self._latest_s = t, min(_DELAYS_S[1], max(_S4_S, _S4_SHARE * (t - self._s2_s)))
+
+    def after_s2(self, t: float) -> None:
+        if t - self._s2_s < _STALE_S:
+            self._add_diastole()
+        self._s2_s, self._sent = t, False
+
+    def features(self, t: float) -> list[float] | None:
+        """Of the recent beats, for the verdict."""
+        return self._features if t - self._s2_s < _STALE_S else None
 
     def _add_diastole(self) -> None:
         log_odds = self._seen[(round((self._s2_s - centre_s(0)) / HOP_S) + _COLUMNS) % KEPT]
-        self._diastoles.append((_COLUMNS * HOP_S < self._latest_s) / (1 + np.exp(-np.maximum(log_odds, -2 * LIMIT))))
+        self._diastoles.append((self._latest_s > _COLUMNS * HOP_S) / (1 + np.exp(-np.maximum(log_odds, -2 * LIMIT))))
         recent = np.array(self._diastoles)
         self._template = recent[-8:].sum(axis=0) / (min(len(recent), 8) + 1)
         if len(recent) >= _ENOUGH:
             peaks = np.sort(recent.max(axis=1)).tolist()
             # An S3 can come and go with breathing, so the third of the beats in which it is plainest speaks for it.
-            self.features = [sum(peaks) / (len(peaks) + 1), peaks[len(peaks) * 2 // 3 - 1] ** 0.5]
+            self._features = [sum(peaks) / (len(peaks) + 1), peaks[len(peaks) * 2 // 3 - 1] ** 0.5]
 
     def _power(self, t: float) -> float:
         """The greatest over any 20 ms of the sound at `t`, once sway is taken out."""
@@ -66,22 +70,23 @@ class S3Detector:
         sums = (x * x).cumsum()
         return float((sums[RATE // 50 :] - sums[: -RATE // 50]).max()) + 1e-300
 
-    def _judged(self, sound: Sound) -> list[Event]:
+    def hear(self, sound: Sound) -> Event | None:
+        """Take a peak of the network's log-odds of an S3."""
         delay_s = sound.t - self._s2_s
         if self._sent or not _DELAYS_S[0] < delay_s < self._latest_s:
-            return []
+            return None
         column = max(round(delay_s / HOP_S) - _COLUMNS[0], 0)
         features = [min(sound.log_odds, LIMIT), float(self._template[max(column - 1, 0) : column + 2].max()) ** 0.5]
-        if not self.rule.passes(features):
-            return []
-        self._sent, paired = True, 0 < self._s2_s - self._s1_s < 0.85
-        return [
-            Event(
-                "s3",
-                round(sound.t, 4),
-                round(1 / (1 + math.exp(-self.rule.log_odds(features))), 2),
-                delay_ms=round(1000 * delay_s, 1),
-                frequency_hz=round(pitch_hz(self._sound, self._s2_s, delay_s), 1),
-                level_db=round(10 * math.log10(self._power(sound.t) / self._power(self._s1_s)), 1) if paired else None,
-            )
-        ]
+        if self.candidates is not None:
+            self.candidates.append((sound.t, features))
+        if not self._rule.passes(features):
+            return None
+        self._sent, paired = True, 0 < self._s2_s - self._s1_s < _LONGEST_SYSTOLE_S
+        return Event(
+            "s3",
+            round(sound.t, 4),
+            round(1 / (1 + math.exp(-self._rule.log_odds(features))), 2),
+            delay_ms=round(1000 * delay_s, 1),
+            frequency_hz=round(pitch_hz(self._sound, self._s2_s, delay_s), 1),
+            level_db=round(10 * math.log10(self._power(sound.t) / self._power(self._s1_s)), 1) if paired else None,
+        )

@@ -45,14 +45,16 @@ class LungDetector:
         self.heard = False
         self.warnings: list[str] = []
 
-    def hear(self, t: float, outputs: Floats, sounds: list[list[float]], events: list[Event]) -> None:
+    def hear(self, t: float, outputs: Floats, sounds: list[list[float]]) -> list[tuple[int, Event]]:
         """Take the lung branch's steps from the one at `t`, and what `Evidence.gather` made of them."""
         self._decoder.push(outputs)
+        events = []
         for step, (*probabilities, disturbed) in enumerate(sounds):
             self._patience_s -= STEP_S * (1 - 0.7 * disturbed)
             for (kind, finder), probability in zip(self._finders.items(), probabilities, strict=True):
                 if span := finder.push(t + step * STEP_S, probability):
-                    events.append(self._event(kind, span))
+                    events.append((step, self._event(kind, span)))
+        return events
 
     def finish(self) -> list[Event]:
         """The sounds that were still going on when the input ended."""
@@ -108,6 +110,8 @@ class LungDetector:
         self.decoded_per_min = rate = rate and rate * (1 - self._paused_share(60 / rate))
         trusted = self.rules["breathing_rate"].judge(t, features) == "present"
         # A murmur repeats too, so a rate within a tenth of the heart's is the heart's.
-        own = SLOWEST_PER_MIN / _LEEWAY <= rate <= FASTEST_PER_MIN * _LEEWAY and abs(rate - (heart_bpm or 0)) > rate / 10
+        own = (
+            SLOWEST_PER_MIN / _LEEWAY <= rate <= FASTEST_PER_MIN * _LEEWAY and abs(rate - (heart_bpm or 0)) > rate / 10
+        )
         self._per_min = round(rate, 1) if trusted and own else None
         return self._per_min

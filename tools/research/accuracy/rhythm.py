@@ -31,8 +31,8 @@ def rhythm(recordings: list[Recording], player: Player) -> Iterator[Figure]:
         yield Figure(f"{truth.capitalize()} rhythms called `{said}`", cases)
 
     plain = [one for one in recordings if (one.source, one.clear, one.murmur) == (CHILDREN, True, "absent")]
-    lenders = [(one, cut) for one in spread(plain, _MADE_FROM) if (cut := _whole_beats(one))]
-    made = [(one, truth, *_spaced(cut, intervals_s)) for one, cut in lenders for truth, intervals_s in _MADE]
+    lenders = [(one, cut) for one in spread(plain, _MADE_FROM) if (cut := systoles_of(one))]
+    made = [(one, truth, *spaced(cut, intervals_s)) for one, cut in lenders for truth, intervals_s in _MADE]
     pairs = list(zip(made, player.hear_sounds(x for *_, x in made), strict=True))
     yield Figure("Real beats at made intervals, right rate", [(o, _near(r, bpm)) for (o, _, bpm, _), r in pairs])
     right = [(one, result.findings.rhythm == truth) for (one, truth, *_), result in pairs]
@@ -59,7 +59,7 @@ def _true_rhythm(intervals_s: Samples) -> str | None:
     return "regular" if (changes < 0.15).all() else None
 
 
-def _whole_beats(recording: Recording) -> list[Samples]:
+def systoles_of(recording: Recording) -> list[Samples]:
     """From just before each S1 to just after its S2."""
     states, cut = recording.states if recording.states is not None else np.zeros((0, 3)), []
     for n in range(1, len(states) - 3):
@@ -69,11 +69,11 @@ def _whole_beats(recording: Recording) -> list[Samples]:
     return [beat for beat in cut if len(beat)]
 
 
-def _spaced(beats: list[Samples], intervals_s: Sequence[float]) -> tuple[float, Samples]:
+def spaced(beats: list[Samples], intervals_s: Sequence[float], seconds: int = _MADE_S) -> tuple[float, Samples]:
     """Their rate, and the sound of `beats` at these intervals."""
     times = accumulate(cycle([*intervals_s[1:], intervals_s[0]]), initial=0.3)
-    starts_s = list(takewhile(lambda t: t < _MADE_S - 0.7, times))
-    sound = _FLOOR * np.abs(beats[0]).max() * np.random.default_rng(0).standard_normal(_MADE_S * RATE)
+    starts_s = list(takewhile(lambda t: t < seconds - 0.7, times))
+    sound = _FLOOR * np.abs(beats[0]).max() * np.random.default_rng(0).standard_normal(seconds * RATE)
     for start_s, beat in zip(starts_s, cycle(beats)):
         rise = np.minimum(np.arange(len(beat)) / (_FADE_S * RATE), 1)
         place = sound[int(start_s * RATE) :][: len(beat)]

@@ -1,27 +1,20 @@
 """What each part of the design adds: `python -m stethos.tools.research.train.ablation FOLDER`."""
 
 import sys
-import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-import torch
 from scipy import signal
-from torch.nn.functional import binary_cross_entropy_with_logits
 
 from stethos.dsp.decompose.vmd import vmd
-from stethos.dsp.detect.diastole import LOW_RATE, Sifter, fast_rotations, picture_after
+from stethos.dsp.detect.heart.diastole import LOW_RATE, Sifter, fast_rotations, pitch_hz
 from stethos.dsp.detect.history import History
-from stethos.dsp.detect.s3_evidence import CLUES, HEARD_CLUES
-from stethos.dsp.learned.layers import shipped_weights
 from stethos.dsp.stage import RATE, Block, Samples, Stage
 from stethos.stream.processing.presets import build_stages
 from stethos.tools.research.accuracy import score
 from stethos.tools.research.accuracy.player import Stages
 from stethos.tools.research.corpus import S2, Recording, read_corpus
-from stethos.tools.research.train.fit_s3 import fit_s3, s3_examples
-from stethos.tools.research.train.library import Library
 from stethos.tools.research.train.shaping import passed
 from stethos.tools.research.train.validation import in_a_line
 
@@ -42,7 +35,7 @@ class _Rename:
 
 
 def _chains(last: int) -> dict[str, Stages]:
-    """Ways of feeding the separator (`last` = 1) or the listener (2), which are those stages of `bedside`."""
+    """Ways of feeding the separator (`last` = 1) or the analysis (2), which are those stages of `bedside`."""
 
     def network() -> Stage:
         return build_stages("bedside")[last]
@@ -92,40 +85,16 @@ def _pitch_errors(held: list[Recording], sway: float) -> Iterator[tuple[str, Sam
             x[s2 + 440 : s2 + 760] += np.abs(samples[s2 - 160 : s2 + 160]).max() / 2 * burst
             sound = History()
             sound.extend(x)
-            errors.append([picture_after(sound, s2_s, sift).frequency_hz(0.15) - hz for sift in sifters.values()])
+            errors.append([pitch_hz(sound, s2_s, 0.15, sift) - hz for sift in sifters.values()])
     return zip(sifters, np.abs(errors).T, strict=False)
 
 
-def _s3_losses(fit: list[Recording], held: list[Recording]) -> Iterator[tuple[str, float]]:
-    """The S3 weights are fitted again with some clues withheld, and judged on scenes made from other subjects."""
-    sifters = tuple(_SIFTERS.values())
-    rng, listener = np.random.default_rng(0), shipped_weights("listener")
-    clues, truths = s3_examples(rng, Library(rng, fit), listener, 600, sifters)
-    new_clues, new_truths = s3_examples(rng, Library(rng, held), listener, 400, sifters)
-    for name, sifter, kept in (
-        ("listener", 0, 2),
-        ("listener, recent beats", 0, HEARD_CLUES),
-        ("listener, recent beats, Wigner-Ville", 0, CLUES),
-        ("listener, recent beats, ITD, Wigner-Ville", 1, CLUES),
-        ("listener, recent beats, VMD, Wigner-Ville", 2, CLUES),
-    ):
-        torch.manual_seed(0)
-        shown = np.arange(CLUES) < kept
-        with tempfile.TemporaryDirectory() as scratch:
-            network = fit_s3(rng, clues[:, sifter] * shown, truths, 1500, Path(scratch, "s3.npz"))
-        log_odds = network(torch.tensor(new_clues[:, sifter] * shown).float())
-        yield name, binary_cross_entropy_with_logits(log_odds, torch.tensor(new_truths).float()).item()
-
-
 def ablate(folder: Path) -> None:
-    torch.set_num_threads(1)
-    fit, held = read_corpus(folder)
+    held = read_corpus(folder)[1]
     for sections, chains in ((("separate", "preserve"), _without_network() | _chains(1)), (("beats",), _chains(2))):
         for name, chain in chains.items():
             for _, figures in score(held, chain, sections):
                 print("\n".join(f"{name:<28}{in_a_line(figure)}" for figure in figures), flush=True)
-    for name, loss in list(_s3_losses(fit, held)):
-        print(f"{name:<44}{'S3 log-loss':<24}{loss:8.4f}")
     for sway in (0, 3):
         for name, errors in _pitch_errors(held, sway):
             print(f"{name:<12}S3 pitch error in sway of {sway}, median Hz{np.median(errors):8.1f}  (of {len(errors)})")

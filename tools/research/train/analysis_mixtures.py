@@ -83,6 +83,8 @@ class AnalysisMixtures:
             assert heart.states is not None
             # Played slowly, a child's heart passes for an adult's.
             quick = np.count_nonzero(heart.states[:, 2] == S1) > 1.4 * len(heart.samples) / RATE
+            if rng.random() < 0.035:  # a file that states half its true rate
+                return heart, between(rng, 0.46, 0.58), 0.1
             return heart, between(rng, 0.62 if quick and rng.random() < 0.4 else 0.85, 1.18), 0.1
         if 0.52 <= share < 0.72 and library.loops:
             loop = pick(rng, (0.55, library.loops), (0.45, library.clear_loops))
@@ -146,7 +148,7 @@ class AnalysisMixtures:
 
     def _without_known_heart(self, rng: Generator, labels: Labels, length: int, heartless: bool) -> Samples:
         x, lung = self._lung(rng, labels, length, 0.55 if heartless else 0)
-        labels.lung_weights[:, LungOutput.DISTURBED] = 0.5
+        labels.lung_weights[:, LungOutput.DISTURBED] = 0.8
         if heartless:
             labels.no_heart()
             x = passed(x, "high", between(rng, 150, 220), 4, True) if lung.stretches or rng.random() < 0.3 else x

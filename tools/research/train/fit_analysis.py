@@ -23,13 +23,14 @@ from stethos.tools.research.train.analysis_mixtures import AnalysisMixtures
 from stethos.tools.research.train.library import Library
 from stethos.tools.research.train.lungs import SOUNDS
 from stethos.tools.research.train.networks import AnalysisNetwork
-from stethos.tools.research.train.optimiser import descend, quickly, reused
+from stethos.tools.research.train.optimiser import Schedule, descend, quickly, reused
 from stethos.tools.research.train.provenance import Provenance
 
-_BATCH, _FRAMES = 12, 576
+_BATCH, _FRAMES, _ROUND = 12, 576, 500
 _HEART_IMPORTANCE = torch.tensor([2, 2, 4, 0.4, 0.4, 1.0, 0.7, 0.3, 0.15, 0.08, 0.08])  # in the order of `HeartOutput`
 _LUNG_IMPORTANCE = torch.tensor([1.2, 1.2, 0.25, 0.3, 0.2, 0.4])  # of `LungOutput`, up to the phase
-_POOLED_MURMURS, _POOLED_LUNG, _PHASE, _KIND = torch.tensor([0.35, 0.2]), 0.15, 0.6, 0.5
+_POOLED_MURMURS, _POOLED_LUNG, _PHASE, _KIND = torch.tensor([0.35, 0.2]), 0.15, 0.25, 0.4
+_SMOOTHED = 0.9  # the length of a phase's target, as in label smoothing
 _HIGHEST = 4  # steps: a stretch is judged by its 128 ms that sound most like a wheeze, or like crackles
 
 
@@ -59,7 +60,7 @@ def _lung_loss(logits: Tensor, targets: Tensor, weights: Tensor) -> Tensor:
         logits[..., binary], targets[..., binary], weights[..., binary] * _LUNG_IMPORTANCE
     ) * len(_LUNG_IMPORTANCE)
     concentration = (logits[..., PHASE].square().sum(-1) + 1e-6).sqrt()
-    phase = torch.special.i0e(concentration).log() + concentration - (logits * targets)[..., PHASE].sum(-1)
+    phase = torch.special.i0e(concentration).log() + concentration - _SMOOTHED * (logits * targets)[..., PHASE].sum(-1)
     kind = -(logits[..., KINDS].log_softmax(-1) * (0.94 * targets[..., KINDS] + 0.015)).sum(-1)
     return each + (_PHASE * phase * weights[..., PHASE.start] + _KIND * kind * weights[..., KINDS.start]).mean()
 
@@ -78,7 +79,7 @@ def _losses(network: AnalysisNetwork, library: Library, source: AnalysisMixtures
         return [*features_of(sound), *(array.astype(np.float32) for array in vars(labels).values())]
 
     library.restart(rng)
-    examples, late = reused(rng, example, uses=3), LOOK_AHEAD // FRAMES
+    examples, late = reused(rng, example, _ROUND * _BATCH // 3, uses=3), LOOK_AHEAD // FRAMES
     while True:
         batch = [
             torch.from_numpy(np.stack(x, axis=1)) for x in zip(*(next(examples) for _ in range(_BATCH)), strict=True)
@@ -98,4 +99,6 @@ def fit_analysis(recordings: list[Recording], provenance: Provenance, path: Path
     if start:
         network.load(start)
     losses = partial(_losses, network, library, AnalysisMixtures(library, recordings))
-    descend(network, losses, provenance, 1.5e-3 if start else 4e-3, 0.1, path)
+    # A heart branch that has learned has less to learn than the lung branch, and loses the S3 at a higher rate.
+    schedule = Schedule(1.2e-3, 0.1, _ROUND, ("heart.", 0.35)) if start else Schedule(4e-3, 0.1, _ROUND)
+    descend(network, losses, provenance, schedule, path)

@@ -14,7 +14,7 @@ from stethos.dsp.learned.layers import Weights
 from stethos.dsp.learned.separator import MOST_TAKEN
 from stethos.tools.research.train.library import Library
 from stethos.tools.research.train.networks import SeparatorNetwork
-from stethos.tools.research.train.optimiser import descend, quickly, reused
+from stethos.tools.research.train.optimiser import Schedule, descend, quickly, reused
 from stethos.tools.research.train.provenance import Provenance
 from stethos.tools.research.train.separator_mixtures import TREBLE, Mixture, separator_mixture
 
@@ -58,7 +58,7 @@ def _loss(logits: Tensor, sums: Tensor, usual: Tensor) -> Tensor:
 
 def _losses(network: SeparatorNetwork, library: Library, rng: Generator) -> Iterator[Tensor]:
     library.restart(rng)
-    mixtures = reused(rng, lambda: separator_mixture(rng, library, int(rng.integers(4, 8)) * _FRAMES), uses=3)
+    mixtures = reused(rng, lambda: separator_mixture(rng, library, int(rng.integers(4, 8)) * _FRAMES), 250, uses=3)
     state = network.blank_state(_BATCH)
     waiting: list[list[Mixture]] = [[] for _ in range(_BATCH)]
     while True:
@@ -87,4 +87,4 @@ def fit_separator(library: Library, provenance: Provenance, path: Path, start: W
     network = SeparatorNetwork()
     if start:
         network.load(start)
-    descend(network, partial(_losses, network, library), provenance, 5e-4 if start else 3e-3, 0.03, path)
+    descend(network, partial(_losses, network, library), provenance, Schedule(5e-4 if start else 3e-3, 0.03), path)

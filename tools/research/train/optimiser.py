@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 from pathlib import Path
 from pickle import UnpicklingError
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import torch
@@ -15,7 +15,13 @@ from stethos.tools.research.train.networks import Network
 from stethos.tools.research.train.provenance import Provenance, write_weights
 
 T = TypeVar("T")
-_ROUND = 250  # steps
+
+
+class Schedule(NamedTuple):
+    rate: float
+    decay: float  # of the weights
+    round_steps: int = 250
+    gentler: tuple[str, float] = ("", 1.0)  # the start of some parameters' names, and their share of the rate
 
 
 def quickly() -> torch.autocast:
@@ -23,10 +29,13 @@ def quickly() -> torch.autocast:
     return torch.autocast("cpu", torch.bfloat16, enabled=torch.cpu._is_avx512_bf16_supported())
 
 
-def reused(rng: Generator, make: Callable[[], T], uses: int) -> Iterator[T]:
-    """Each example `uses` times, shuffled among the others, since making one takes longer than learning from it."""
+def reused(rng: Generator, make: Callable[[], T], count: int, uses: int) -> Iterator[T]:
+    """Each example `uses` times, shuffled among `count`, since making one takes longer than learning from it.
+
+    Among too few, the network learns them by heart between uses, and grows too sure of itself.
+    """
     while True:
-        examples = [make() for _ in range(_ROUND)]
+        examples = [make() for _ in range(count)]
         for _ in range(uses):
             yield from (examples[i] for i in rng.permutation(len(examples)))
 
@@ -62,20 +71,19 @@ def _saved_progress(path: Path, provenance: Provenance) -> dict[str, Any]:
     return saved
 
 
-def _muon(matrices: list[Tensor], momenta: list[Tensor], rate: float, decay: float) -> None:
+def _muon(matrices: list[Tensor], momenta: list[Tensor], rates: dict[Tensor, float], decay: float) -> None:
     for shape in sorted({matrix.shape for matrix in matrices}):
         alike = [(m, momentum) for m, momentum in zip(matrices, momenta, strict=True) if m.shape == shape]
         nudges = [m.grad.lerp(momentum.lerp_(m.grad, 0.07), 0.93) for m, momentum in alike]  # type: ignore[union-attr, arg-type]
         for (matrix, _), update in zip(alike, _orthogonal(torch.stack(nudges)), strict=True):
-            matrix.mul_(1 - rate * decay).sub_(update, alpha=rate * 0.2 * max(shape) ** 0.5)
+            matrix.mul_(1 - rates[matrix] * decay).sub_(update, alpha=rates[matrix] * 0.2 * max(shape) ** 0.5)
 
 
 def descend(
     network: Network,
     losses: Callable[[Generator], Iterator[Tensor]],
     provenance: Provenance,
-    rate: float,
-    decay: float,
+    schedule: Schedule,
     path: Path,
 ) -> None:
     """Train in rounds, and save after each. `losses` gives a round's losses, and must keep nothing from the last.
@@ -83,7 +91,9 @@ def descend(
     A round draws from a generator of its own, so a run that was stopped ends with the same bits as one that was not.
     """
     matrices: list[Tensor] = [p for p in network.parameters() if p.ndim == 2 and min(p.shape) >= 32]
-    others = torch.optim.AdamW([p for p in network.parameters() if all(p is not m for m in matrices)], weight_decay=0)
+    prefix, gentler = schedule.gentler
+    shares: dict[Tensor, float] = {p: gentler if n.startswith(prefix) else 1 for n, p in network.named_parameters()}
+    others = torch.optim.AdamW([{"params": [p]} for p in shares if all(p is not m for m in matrices)], weight_decay=0)
     momenta, done, steps, progress = [torch.zeros_like(p) for p in matrices], 0, provenance.steps, progress_of(path)
     if progress.exists():
         saved = _saved_progress(progress, provenance)
@@ -92,15 +102,20 @@ def descend(
         done, momenta = saved["done"], saved["momenta"]
     while done < steps:
         history = []
-        for loss in islice(losses(np.random.default_rng([provenance.seed, done])), min(_ROUND, steps - done)):
+        for loss in islice(
+            losses(np.random.default_rng([provenance.seed, done])), min(schedule.round_steps, steps - done)
+        ):
             done += 1
-            others.param_groups[0]["lr"] = now = rate * min(done / 100, 1, 0.02 + (steps - done) / (0.7 * steps))
+            now = schedule.rate * min(done / 100, 1, 0.02 + (steps - done) / (0.7 * steps))
+            rates = {p: now * share for p, share in shares.items()}
+            for group in others.param_groups:
+                group["lr"] = rates[group["params"][0]]
             network.zero_grad()
             loss.backward()
             torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0, error_if_nonfinite=True)
             others.step()
             with torch.no_grad():
-                _muon(matrices, momenta, now, decay)
+                _muon(matrices, momenta, rates, schedule.decay)
             history.append(loss.item())
         print(f"{path.stem}: step {done} of {steps}, loss {np.mean(history):.4f}", flush=True)
         state = {"network": network.state_dict(), "others": others.state_dict(), "momenta": momenta}

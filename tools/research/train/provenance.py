@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from stethos.dsp.learned.layers import WEIGHTS_VERSION
-from stethos.tools.research.corpus import Recording
+from stethos.tools.research.corpus import PatientRhythm, Recording
 
 
 class Provenance(NamedTuple):
@@ -39,8 +39,8 @@ def commit() -> str:
         return f"release {version('stethos')}"
 
 
-def data_checksum(recordings: Iterable[Recording]) -> str:
-    digest = hashlib.sha256()
+def data_checksum(recordings: Iterable[Recording], rhythms: Iterable[PatientRhythm] = ()) -> str:
+    digest = hashlib.sha256("".join(map(repr, rhythms)).encode())
     for one in recordings:
         digest.update(
             repr((one.name, one.kind, one.label, one.s3, one.murmur, one.clear, one.breaths_per_min)).encode()

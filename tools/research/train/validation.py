@@ -14,10 +14,8 @@ from stethos.tools.research.corpus import Recording
 # The sections of `stethos accuracy` that each part bears on.
 _SECTIONS = {
     "separator": ("separate", "preserve"),
-    "listener": ("beats", "murmur", "s3"),
-    "lungs": ("lungs",),
-    "breathing": ("lungs",),
-    "s3": ("s3",),
+    "analysis": ("beats", "murmur", "s3", "lungs"),
+    "rules": ("murmur", "s3", "lungs"),
 }
 
 

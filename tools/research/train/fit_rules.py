@@ -1,0 +1,120 @@
+"""Fits each verdict's logistic regression, on sound of people that the network was not trained on."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import expit, log_expit, logit
+
+from stethos.dsp.detect.analysis import Detectors
+from stethos.dsp.detect.history import History
+from stethos.dsp.events import Event
+from stethos.dsp.learned.layers import Weights
+from stethos.dsp.learned.lung_convolutions import FRAMES
+from stethos.dsp.learned.network import STEP_S, outputs_for
+from stethos.dsp.learned.stft import Floats
+from stethos.dsp.stage import Samples
+from stethos.tools.research.train.calibration_cases import Case
+from stethos.tools.research.train.provenance import Provenance, write_weights
+from stethos.tools.research.train.shaping import passed
+
+# The probabilities under which a finding is absent, and over which it is present, where both are equally likely
+# beforehand. A false finding costs more than `unknown`, and the more so the rarer the finding.
+BANDS = {
+    "heart": (0.4, 0.5),
+    "rhythm": (0.5, 0.7),
+    "irregularity": (0.45, 0.55),
+    "s3": (0.55, 0.8),
+    "s3_sound": (0.7, 0.7),
+    "systolic_murmur": (0.55, 0.75),
+    "diastolic_murmur": (0.7, 0.9),
+    "wheeze": (0.55, 0.8),
+    "crackles": (0.6, 0.8),
+    "breathing_rate": (0.5, 0.6),
+}
+_SETTLED_S = 6.0  # before this, a sound that comes once a breath may not have come yet
+_RIDGE, _FEWEST = 0.002, 5  # cases of each truth
+
+
+class Example(NamedTuple):
+    case: int
+    group: str
+    features: Sequence[float]
+    truth: bool
+
+
+def _judged(
+    case: Case, heart: Floats, lung: Floats, rules: Weights
+) -> Iterator[tuple[str, Sequence[float], bool | None]]:
+    """Each time that a rule is used: its name, its features, and the truth."""
+    sound, events = History(), list[Event]()
+    sound.extend(case.sound)
+    detectors = Detectors(sound, sound, History(), rules)
+    candidates = detectors.heart.s3.candidates = []
+    while detectors.steps < len(lung):
+        detectors.take(heart[FRAMES * detectors.steps :], lung[detectors.steps :], events)
+        rate, truths = case.breaths_per_min, dict(case.truths)
+        truths["breathing_rate"] = rate and abs(detectors.lungs.decoded_per_min - rate) < 3  # type: ignore[assignment]
+        for name, rule in (detectors.heart.rules | detectors.lungs.rules).items():
+            if rule.features is not None and (
+                detectors.steps * STEP_S > _SETTLED_S or not truths.get(name) or name == "heart"
+            ):
+                yield name, rule.features, truths.get(name)
+    for t, features in candidates if case.s3_s is not None else ():
+        faint, there = (np.abs(times - t).min(initial=1) < 0.05 for times in (case.faint_s3_s, case.s3_s))
+        yield "s3_sound", features, None if faint else bool(there)
+
+
+def examples_of(heard: Iterable[tuple[Case, Floats, Floats]], rules: Weights) -> dict[str, list[Example]]:
+    examples = defaultdict[str, list[Example]](list)
+    for number, (case, heart, lung) in enumerate(heard):
+        for name, features, truth in _judged(case, heart, lung, rules):
+            if truth is not None:
+                examples[name].append(Example(number, case.group, features, truth))
+    return examples
+
+
+def _weights(examples: list[Example]) -> Samples:
+    """Both truths count alike, and within each, a group counts by the root of its size."""
+    sizes = Counter((one.group, one.truth) for one in examples)
+    weights, truths = np.array([(sizes[one.group, one.truth] ** -0.5, one.truth) for one in examples]).T
+    return weights / np.bincount(truths.astype(int), weights)[truths.astype(int)] / 2
+
+
+def regression(examples: list[Example]) -> Samples:
+    """The coefficients and then the intercept, with a slight ridge on the standardised features."""
+    features, weights = np.array([one.features for one in examples]), _weights(examples)
+    centre, scale = weights @ features, features.std(axis=0) + 1e-6
+    signs = np.array([2.0 * one.truth - 1 for one in examples])
+    signed = np.column_stack(((features - centre) / scale, np.ones(len(signs)))) * signs[:, None]
+
+    def loss(w: Samples) -> tuple[float, Samples]:
+        margins, ridged = signed @ w, np.append(w[:-1], 0)
+        slope = _RIDGE * ridged - (weights * expit(-margins)) @ signed
+        return _RIDGE / 2 * ridged @ ridged - weights @ log_expit(margins), slope
+
+    *coefficients, intercept = minimize(loss, np.zeros(signed.shape[1]), jac=True).x
+    return np.append(coefficients / scale, intercept - coefficients / scale @ centre)
+
+
+def fitted(heard: list[tuple[Case, Floats, Floats]], rules: Weights) -> Weights:
+    """A rule with too few cases keeps its row of `rules`. Some are only used once others have spoken, so it takes two."""
+    for _ in range(2):
+        rules = dict(rules)
+        for name, examples in examples_of(heard, rules).items():
+            if all(len({one.case for one in examples if one.truth == truth}) >= _FEWEST for truth in (False, True)):
+                rules[name] = np.append(regression(examples), logit(BANDS[name])).astype(np.float32)
+    return rules
+
+
+def hear(cases: Iterable[Case], network: Weights) -> list[tuple[Case, Floats, Floats]]:
+    return [
+        (case, *map(np.ascontiguousarray, outputs_for(network, passed(case.sound, "high", 5, 1)))) for case in cases
+    ]
+
+
+def fit_rules(cases: Iterable[Case], network: Weights, start: Weights, provenance: Provenance, path: Path) -> None:
+    write_weights(path, fitted(hear(cases, network), start), provenance)
