@@ -14,7 +14,7 @@ from stethos.dsp.kernels import fast_kernel
 from stethos.dsp.learned import lung_convolutions
 from stethos.dsp.learned.bands import BandLevels
 from stethos.dsp.learned.layers import Weights
-from stethos.dsp.learned.lung_convolutions import FRAMES, LungConvolutions
+from stethos.dsp.learned.lung_convolutions import COARSE, FRAMES, LungConvolutions
 from stethos.dsp.learned.stft import HOP, HOP_S, Calls, Floats, Framer, Spectra, once, spectra_of
 from stethos.dsp.learned.tcn import TCN
 from stethos.dsp.stage import Samples
@@ -63,6 +63,8 @@ class LungOutput(IntEnum):
 
 CORRECTED = slice(HeartOutput.SYSTOLIC_MURMUR, HeartOutput.NOISE + 1)
 PHASE, KINDS = slice(LungOutput.PHASE_COS, LungOutput.SPEECH), slice(LungOutput.SPEECH, len(LungOutput))
+LEVELS = slice(16, 32)  # of a row of the lung branch: each coarse band against its own mean, in bels
+_LEVELS = LEVELS.start
 _FIRST, _CORRECTIONS, _OWN, _SHAPES = int(CORRECTED.start), 4, len(LungOutput), lung_convolutions.OUTPUTS
 
 
@@ -77,7 +79,10 @@ def _hand_over(hidden: Floats, features: Floats) -> None:
 
 
 @fast_kernel
-def _correct(lung: Floats, heart: Floats) -> None:
+def _complete(features: Floats, lung: Floats, heart: Floats) -> None:
+    for step in range(len(lung)):
+        for band in range(COARSE):
+            lung[step, _LEVELS + band] = features[step, _SHAPES - 2 * (COARSE - band) + 1]
     for frame in range(len(heart)):
         for k in range(_CORRECTIONS):
             heart[frame, _FIRST + k] += lung[frame // FRAMES, _OWN + k]
@@ -91,13 +96,13 @@ class AnalysisNetwork:
     def plan(self, calls: Calls, frames: Samples, spectra: Spectra) -> tuple[Floats, Floats]:
         """For an even number of frames: a row of `HeartOutput` for each, and a row of `LungOutput` for each two.
 
-        The rows are padded, and they describe the sound of `LOOK_AHEAD` frames earlier.
+        The rows are padded. They describe the sound of `LOOK_AHEAD` frames earlier, but for the `LEVELS` of now.
         """
         heart, hidden = self._heart.plan(calls, self._levels.plan(calls, spectra)[0].reshape(-1, HEART_INPUTS))
         features = self._convolutions.plan(calls, frames, spectra, LUNG_INPUTS)
         calls.append(partial(_hand_over, hidden, features))
-        lung = self._lung.plan(calls, features)[0]
-        calls.append(partial(_correct, lung, heart))
+        lung = self._lung.plan(calls, features, LEVELS.stop)[0]
+        calls.append(partial(_complete, features, lung, heart))
         return heart, lung
 
 
@@ -105,4 +110,4 @@ def outputs_for(weights: Weights, sound: Samples) -> tuple[Floats, Floats]:
     """The network's outputs for a whole sound, with row 0 for frame 0 and for step 0."""
     frames = Framer().push(np.append(sound, np.zeros(LOOK_AHEAD * HOP + -len(sound) % (FRAMES * HOP))))
     heart, lung = once(AnalysisNetwork(weights).plan, frames, spectra_of(frames))
-    return heart[LOOK_AHEAD:, : len(HeartOutput)], lung[LOOK_AHEAD // FRAMES :, : len(LungOutput)]
+    return heart[LOOK_AHEAD:, : len(HeartOutput)], lung[LOOK_AHEAD // FRAMES :]

@@ -91,8 +91,8 @@ class TCN:
         work = aligned_zeros((2, 5 * width + (widen.shape[1] + entry.shape[1] // FLOATS) * FLOATS), np.float32)
         self._parts = np.zeros(1, np.int64), past, dilations, entry, widen, merge, out, work
 
-    def plan(self, calls: Calls, features: Floats) -> tuple[Floats, Floats]:
-        """For each row, the outputs, padded to 16, and the last hidden state."""
-        outputs, hidden = (np.empty((len(features), size), np.float32) for size in (FLOATS, self._width))
+    def plan(self, calls: Calls, features: Floats, columns: int = FLOATS) -> tuple[Floats, Floats]:
+        """For each row, the outputs in the first 16 of its `columns`, and the last hidden state."""
+        outputs, hidden = (np.empty((len(features), size), np.float32) for size in (columns, self._width))
         calls.append(partial(_run, features, *self._parts, outputs, hidden))
         return outputs, hidden

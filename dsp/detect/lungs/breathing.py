@@ -1,7 +1,7 @@
-"""The breathing rate, from a bank of circular Kalman filters that each follow the breath's phase at one rate.
+"""The breathing rate, from a running autocorrelation of the breath's phase, its airflow and its band levels.
 
-The phase is a hidden state with a von Mises distribution, which turns and diffuses; the network's output is its
-observation (Azmani, Reboul and others, 2009). Each rate is weighed by how well its filter has foreseen the recent ones.
+Breathing in and breathing out can sound alike, so the sound may repeat at twice the rate. A log-linear model weighs
+each length of a breath by the autocorrelation at that lag, and at its fractions and multiples.
 """
 
 import math
@@ -9,68 +9,86 @@ import math
 import numpy as np
 
 from stethos.dsp.detect.evidence import expit
-from stethos.dsp.kernels import fast_kernel, fast_part
-from stethos.dsp.learned.network import STEP_S, LungOutput
+from stethos.dsp.kernels import fast_kernel
+from stethos.dsp.learned.network import LEVELS, STEP_S, LungOutput
 from stethos.dsp.learned.stft import Floats
 from stethos.dsp.stage import Samples
 
 SLOWEST_PER_MIN, FASTEST_PER_MIN = 6, 80
-RATES = np.geomspace(5, 92, 72)  # 4% apart
-_EVERY = 4  # steps in each observation
-_TURNS = RATES / 60 * _EVERY * STEP_S  # of a breath, from one observation to the next
-_COS, _SIN = np.cos(2 * np.pi * _TURNS), np.sin(2 * np.pi * _TURNS)
-# Searched on the train split: the phase's variance after one breath, the observations a second that are independent,
-# and the time constant of the memory.
-PRIORS = np.array([0.6, 1.0, 20.0])
-_NEARLY = (np.abs(np.log(RATES[:, None] / RATES)) < 0.13) | (np.abs(RATES[:, None] - RATES) < 2)
-_PHASE, _DISTURBED = int(LungOutput.PHASE_COS), int(LungOutput.DISTURBED)
-
-
-@fast_part
-def _log_bessel(squared: float) -> float:
-    """log I0 of the root, from Amos's bound on the ratio of Bessel functions."""
-    root = math.sqrt(squared + 2.25)
-    return root - 1.5 - 0.5 * math.log((0.5 + root) / 2)
+RATES = np.geomspace(5.4, 90, 72)  # 4% apart
+_EVERY, _LAGS = 4, 192  # steps in a row of the traces; rows, which are over two of the slowest breaths
+_ROW_S = _EVERY * STEP_S
+_FADE, _DRIFT = math.exp(-_ROW_S / 20), _ROW_S / 8  # the autocorrelation's memory; that of the mean that is taken out
+_BANDS = 7  # each of two of the network's coarse bands, from 125 Hz
+# The traces: each band's level, its share of the whole, airflow, breathing in, and the phase. Each kind is one view.
+_VIEWS = np.array([0] * _BANDS + [1] * _BANDS + [2, 3, 4, 4])
+_MULTIPLES = np.array([1 / 4, 1 / 3, 1 / 2, 2 / 3, 1, 3 / 2, 2])
+_CENTRES = np.outer(60 / RATES / _ROW_S, _MULTIPLES)[..., None]
+_NEAR = np.exp(-0.5 * ((np.arange(_LAGS) - _CENTRES) / np.maximum(0.06 * _CENTRES, 0.5)) ** 2)
+_NEAR = (_NEAR / (_NEAR.sum(axis=2, keepdims=True) + 1e-9)).astype(np.float32)  # rates by multiples by lags
+_PRIOR = np.log(RATES / 20)[:, None] ** [1, 2]
+_APART = np.abs(np.log(RATES[:, None] / RATES))
+_ALIKE, _NEARLY = _APART < 0.1, (_APART < 0.1) | (np.abs(RATES[:, None] - RATES) < 2.5)
+_FIRST, _BREATH, _DISTURBED, _PHASE = LEVELS.start + 2, *(int(LungOutput[n]) for n in ("BREATH", "DISTURBED", "PHASE_COS"))
 
 
 @fast_kernel
-def _follow(outputs: Floats, priors: Samples, pending: Samples, filters: Samples) -> None:
-    """A row of `filters` is the natural parameter of its phase, and its log-likelihood."""
+def _correlate(outputs: Floats, counts: Samples, row: Samples, means: Samples, past: Samples, sums: Samples) -> None:
+    """`row` gathers the next row of the traces, and then its weight. `past` is a doubled ring for each trace."""
     for step in range(len(outputs)):
-        weight = priors[1] * STEP_S * (1 - 0.8 * expit(outputs[step, _DISTURBED]))
-        pending[0] += weight * outputs[step, _PHASE]
-        pending[1] += weight * outputs[step, _PHASE + 1]
-        pending[2] += 1
-        if pending[2] < _EVERY:
+        for band in range(_BANDS):  # the least level, in which a heart sound or a click hardly shows
+            level = (outputs[step, _FIRST + 2 * band] + outputs[step, _FIRST + 2 * band + 1]) / 2
+            row[band] = min(row[band], level) if counts[0] else level
+        for k in range(2):
+            row[2 * _BANDS + k] += expit(outputs[step, _BREATH + k]) / _EVERY
+            row[2 * _BANDS + 2 + k] += outputs[step, _PHASE + k] / _EVERY
+        row[len(_VIEWS)] += (1 - 0.8 * expit(outputs[step, _DISTURBED])) / _EVERY
+        counts[0] = (counts[0] + 1) % _EVERY
+        if counts[0]:
             continue
-        alone = _log_bessel(pending[0] ** 2 + pending[1] ** 2)
-        for k in range(len(filters)):
-            x, y = filters[k, 0], filters[k, 1]
-            spread = 1 + (math.sqrt(x * x + y * y) + 0.5) * priors[0] * _TURNS[k]
-            x, y = (x * _COS[k] - y * _SIN[k]) / spread, (x * _SIN[k] + y * _COS[k]) / spread
-            filters[k, 0], filters[k, 1] = x + pending[0], y + pending[1]
-            gain = _log_bessel(filters[k, 0] ** 2 + filters[k, 1] ** 2) - _log_bessel(x * x + y * y) - alone
-            filters[k, 2] = filters[k, 2] * (1 - _EVERY * STEP_S / priors[2]) + gain
-        pending[0] = pending[1] = pending[2] = 0
+        counts[1] += 1
+        at, overall, size = -int(counts[1]) % _LAGS, 0.0, math.sqrt(1 + row[-3] ** 2 + row[-2] ** 2)
+        for band in range(_BANDS):
+            overall += row[band] / _BANDS
+        for band in range(_BANDS):
+            row[_BANDS + band] = row[band] - overall
+        for view in range(len(sums)):
+            for lag in range(_LAGS):
+                sums[view, lag] = sums[view, lag] * _FADE + 1e-30
+        for k in range(len(_VIEWS)):
+            view = _VIEWS[k]
+            means[k] += max(_DRIFT, 1 / counts[1]) * (row[k] - means[k])
+            value = row[k] / size if view == 4 else math.tanh((row[k] - means[k]) * (2 + view if view < 2 else 1))
+            past[k, at] = past[k, at + _LAGS] = value = value * row[len(_VIEWS)]
+            for lag in range(_LAGS):
+                sums[view, lag] += value * past[k, at + lag]
+        for k in range(len(row)):
+            row[k] = 0
 
 
 class BreathDecoder:
-    def __init__(self) -> None:
-        self._pending, self._filters = np.zeros(3), np.zeros((len(RATES), 3))
+    def __init__(self, coefficients: Floats) -> None:
+        self._coefficients = coefficients
+        self._counts, self._row, self._means = np.zeros(2), np.zeros(len(_VIEWS) + 1), np.zeros(len(_VIEWS))
+        self._past, self._sums = np.zeros((len(_VIEWS), 2 * _LAGS)), np.zeros((_VIEWS[-1] + 1, _LAGS))
 
     def push(self, outputs: Floats) -> None:
         """Take the lung branch's next steps."""
-        _follow(outputs, PRIORS, self._pending, self._filters)
+        _correlate(outputs, self._counts, self._row, self._means, self._past, self._sums)
 
     def forget(self) -> None:
-        self._filters[:] = 0
+        self._past[:] = self._sums[:] = self._counts[1] = 0
+
+    def features(self) -> Samples:
+        """A row for each of `RATES`."""
+        likeness = (self._sums / (self._sums[:, :1] + 0.3)).astype(np.float32)
+        return np.hstack(((_NEAR.reshape(-1, _LAGS) @ likeness.T).reshape(len(RATES), -1), _PRIOR))
 
     def rate(self) -> tuple[float, list[float]]:
         """The likeliest rate, and features that say how far to trust it."""
-        likelihoods = self._filters[:, 2]
-        best = int(likelihoods.argmax())
-        posterior = np.exp(likelihoods - likelihoods[best])
-        near = posterior * _NEARLY[best]
-        rate = math.exp(near**2 @ np.log(RATES) / (near @ near))
-        odds = near.sum() / (posterior.sum() - near.sum() + 1e-3)
-        return rate, [math.log(odds), math.log1p(max(likelihoods[best], 0))]
+        odds = np.exp(scores := self.features() @ self._coefficients)
+        best = int((_ALIKE @ odds).argmax())
+        near, nearly = odds * (_APART[best] < 0.2), odds @ _NEARLY[best]
+        rate = math.exp(near @ np.log(RATES) / near.sum())
+        breaths = min(self._counts[1] * _ROW_S, 30) * rate / 60
+        return rate, [math.log(nearly / (odds.sum() - nearly + 1e-4 * nearly)), scores[best], math.log(min(breaths, 5))]

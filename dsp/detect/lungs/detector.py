@@ -25,6 +25,7 @@ NO_TREBLE = (
 # The probability at which a sound goes on, the confidence at which it counts, and its least length; from validation.
 FINDERS = {"wheeze": (0.15, 0.3, 0.06), "crackles": (0.15, 0.27, 0.06), "breath": (0.4, 0.55, 0.2)}
 _LOST_AFTER_S = (5.0, 13.0)  # with no sound: twice the longest recent gap, but within these
+_RENEWS_S = 1.0  # the rate
 _KEPT_S = 30.0  # of breath sounds
 _PRIOR_S = 3.0  # of breathing that is taken to have held nothing
 _PLAIN, _PAUSE = 0.9, 1.1  # between breaths of this confidence, a silence of so many periods is a pause
@@ -34,11 +35,12 @@ _LEAST_TREBLE = 10 ** (-42 / 10)
 
 class LungDetector:
     def __init__(self, sound: History, evidence: Evidence, rules: Weights) -> None:
-        self._sound, self._evidence, self._decoder = sound, evidence, BreathDecoder()
+        self._sound, self._evidence, self._decoder = sound, evidence, BreathDecoder(rules["breathing_period"])
         self._finders = {kind: SpanFinder(*limits) for kind, limits in FINDERS.items()}
         self.rules = {name: Rule(rules, name) for name in ("wheeze", "crackles", "breathing_rate")}
         self._breaths: deque[Span] = deque()
         self._trebles: deque[float] = deque(maxlen=3)
+        self._renews_at = 0.0
         self._patience_s = 0.0  # of undisturbed silence, before the lungs are lost
         self._per_min: float | None = None
         self.decoded_per_min = 0.0  # trusted or not
@@ -74,7 +76,7 @@ class LungDetector:
         return span.event(kind, breaths_per_min=self._per_min if kind == "breath" else None)
 
     def _paused_share(self, period_s: float) -> float:
-        """Of the recent time. The decoder carries the phase through a pause, which holds no breath."""
+        """Of the recent time. A pause does not change the period, but it holds no breath."""
         plain = [(a, b) for a, b in pairwise(self._breaths) if min(a.confidence, b.confidence) > _PLAIN]
         gaps = [(b.start_s - a.start_s - a.duration_s) / period_s for a, b in plain]
         missed = sum(int(gap) for gap in gaps if gap > _PAUSE)
@@ -106,8 +108,11 @@ class LungDetector:
         return [math.log(some + 0.003), math.log(plain + 0.0003), mean(Mean.DISTURBED), murmur]
 
     def _judge_rate(self, t: float, judging: bool, heart_bpm: float | None) -> float | None:
+        if judging and t < self._renews_at:
+            return self._per_min
         rate, features = self._decoder.rate() if judging else (0.0, None)
         self.decoded_per_min = rate = rate and rate * (1 - self._paused_share(60 / rate))
+        self._renews_at = t + _RENEWS_S
         trusted = self.rules["breathing_rate"].judge(t, features) == "present"
         # A murmur repeats too, so a rate within a tenth of the heart's is the heart's.
         own = (

@@ -11,7 +11,7 @@ from stethos.dsp.stage import RATE, Samples
 from stethos.tools.research.accuracy.cases import spread
 from stethos.tools.research.accuracy.rhythm import spaced, systoles_of
 from stethos.tools.research.corpus import S1, PatientRhythm, Recording
-from stethos.tools.research.train import synthetic_noises
+from stethos.tools.research.train import synthetic_lungs, synthetic_noises
 from stethos.tools.research.train.bedside_augmentation import against
 from stethos.tools.research.train.equipment_augmentation import instrument
 from stethos.tools.research.train.hearts import Heart, embellished, recorded_heart, whole_beats
@@ -19,7 +19,7 @@ from stethos.tools.research.train.library import Library, pick, played
 from stethos.tools.research.train.lungs import recorded_lung
 from stethos.tools.research.train.shaping import between, gain, looped, passed, rms
 
-_LENGTH = 26 * RATE
+_LENGTH = 24 * RATE
 _MOST = 45  # recordings of one collection and kind
 _NO_MURMUR = {"systolic_murmur": False, "diastolic_murmur": False}
 _NO_LUNG_SOUND = {"wheeze": False, "crackles": False}
@@ -49,7 +49,6 @@ def _heart_case(group: str, heart: Heart, speed: float = 1.0) -> Case:
         "rhythm": False if even else None,
         "s3": plain_s3 or (False if heart.s3 == [] else None),
         "systolic_murmur": heart.systolic_murmur if sure else None,
-        # A loud systolic murmur runs over into diastole, and the verdict is then right anyway.
         "diastolic_murmur": heart.diastolic_murmur if sure else None,
     }
     sound, s3_s = looped(heart.samples, 0.0, speed, _LENGTH), None if heart.s3 is None else repeated(heart.s3)
@@ -68,28 +67,36 @@ def _lung_case(rng: Generator, recording: Recording) -> Case:
     return Case(recording.source, sound, truths | _NO_MURMUR, breaths_per_min=rate and rate * speed)
 
 
+def _gallop(rng: Generator, library: Library) -> Heart:
+    """With an added S3 that stands well above the heart's own floor, since few recordings have one."""
+    for _ in range(30):
+        heart = embellished(rng, pick(rng, (1, library.clear_loops)), library.textures)
+        if heart.s3 and not heart.faint_s3:
+            break
+    return heart
+
+
 def _plain_cases(rng: Generator, library: Library, recordings: list[Recording], scale: float) -> Iterator[Case]:
     groups = defaultdict[tuple[str, ...], list[Recording]](list)
     for one in recordings:
         groups[one.source, one.kind, one.murmur, one.s3, one.label * (one.kind == "lung")].append(one)
     for one in (one for group in groups.values() for one in spread(group, max(round(_MOST * scale), 1))):
         if one.kind == "lung" and (one.described or one.breaths_per_min):
-            yield from (_lung_case(rng, one) for _ in range(4 if one.breaths and one.breaths_per_min else 1))
+            yield from (_lung_case(rng, one) for _ in range(2 if one.breaths and one.breaths_per_min else 1))
         elif one.kind == "heart" and (loop := whole_beats(recorded_heart(one))) and not loop.poor:
             yield _heart_case(one.source, loop)
             if loop.systolic_murmur:  # played slowly, a child's murmur passes for an adult's
                 yield _heart_case("slowed", loop, between(rng, 0.6, 0.8))
-    for _ in range(round(130 * scale) * bool(library.loops)):
+    for _ in range(round(90 * scale) * bool(library.loops)):
         loop = pick(rng, (1, library.loops))
         yield _heart_case("added", embellished(rng, loop, library.textures, loud_murmur=rng.random() < 0.15))
-    for _ in range(round(30 * scale)):
-        breathing = library.synthetic_lung(1)
-        truths = {
-            "heart": False,
-            "wheeze": bool(breathing.wheezes) and None,
-            "crackles": bool(breathing.crackles) and None,
-        }
-        yield Case("breath", looped(breathing.samples, 0.0, 1.0, _LENGTH), truths | _NO_MURMUR)  # type: ignore[arg-type]
+    for _ in range(round(40 * scale) * bool(library.clear_loops)):
+        yield _heart_case("gallops", _gallop(rng, library))
+    for _ in range(round(45 * scale)):
+        made = synthetic_lungs.breathing(rng, seconds=_LENGTH // RATE)
+        truths: dict[str, bool | None] = {"heart": False, **_NO_MURMUR}
+        truths |= {name: False for name, spans in (("wheeze", made.wheezes), ("crackles", made.crackles)) if not spans}
+        yield Case("breath", made.samples, truths, breaths_per_min=60 / np.diff(np.array(made.inhaling)[:, 0]).mean())
 
 
 def _rhythm_cases(rng: Generator, recordings: list[Recording], rhythms: list[PatientRhythm]) -> Iterator[Case]:
@@ -129,5 +136,5 @@ def calibration_cases(
         )
         x = instrument(rng, 330, 0.25)(x) if rng.random() < 0.5 else x
         yield replace(case, group=f"{case.group} on a ward", sound=x)
-    yield from _rhythm_cases(rng, recordings, spread(rhythms, round(len(rhythms) * min(scale, 1))))
+    yield from _rhythm_cases(rng, recordings, spread(rhythms, round(len(rhythms) * scale)))
     yield from (_nobody(rng, library) for _ in range(round(70 * scale)))

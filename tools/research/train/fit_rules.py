@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.special import expit, log_expit, logit
+from scipy.special import expit, log_expit, log_softmax, logit, softmax
 
 from stethos.dsp.detect.analysis import Detectors
 from stethos.dsp.detect.history import History
+from stethos.dsp.detect.lungs.breathing import RATES, BreathDecoder
 from stethos.dsp.events import Event
 from stethos.dsp.learned.layers import Weights
 from stethos.dsp.learned.lung_convolutions import FRAMES
@@ -36,6 +37,7 @@ BANDS = {
     "breathing_rate": (0.5, 0.6),
 }
 _SETTLED_S = 6.0  # before this, a sound that comes once a breath may not have come yet
+_RATE_SPREAD = 0.07  # in log: how far from the true rate one is still nearly right
 _RIDGE, _FEWEST = 0.002, 5  # cases of each truth
 
 
@@ -100,10 +102,32 @@ def regression(examples: list[Example]) -> Samples:
     return np.append(coefficients / scale, intercept - coefficients / scale @ centre)
 
 
+def breathing_period(heard: Iterable[tuple[Case, Floats, Floats]], start: Floats) -> Floats:
+    """The coefficients of a softmax over the rates, fitted at several moments of each case."""
+    rows = []
+    for case, _, lung in (one for one in heard if one[0].breaths_per_min):
+        decoder, parts = BreathDecoder(start), np.array_split(lung, max(round(len(lung) * STEP_S / 7), 2))
+        truth = softmax(-0.5 * (np.log(RATES / case.breaths_per_min) / _RATE_SPREAD) ** 2)
+        for part in parts:
+            decoder.push(part)
+            rows.append((decoder.features(), truth, 1 / len(parts)))
+    if len(rows) < 20 * _FEWEST:
+        return start
+    features, truths, weights = map(np.array, zip(*rows, strict=True))
+    weights /= weights.sum()
+
+    def loss(w: Samples) -> tuple[float, Samples]:
+        logs = log_softmax(features @ w, axis=1)
+        slope = np.einsum("nr,nrf->f", (np.exp(logs) - truths) * weights[:, None], features)
+        return _RIDGE * w @ w - weights @ (truths * logs).sum(axis=1), slope + 2 * _RIDGE * w
+
+    return minimize(loss, np.zeros(len(start)), jac=True).x.astype(np.float32)
+
+
 def fitted(heard: list[tuple[Case, Floats, Floats]], rules: Weights) -> Weights:
     """A rule with too few cases keeps its row of `rules`. Some are only used once others have spoken, so it takes two."""
+    rules = rules | {"breathing_period": breathing_period(heard, rules["breathing_period"])}
     for _ in range(2):
-        rules = dict(rules)
         for name, examples in examples_of(heard, rules).items():
             if all(len({one.case for one in examples if one.truth == truth}) >= _FEWEST for truth in (False, True)):
                 rules[name] = np.append(regression(examples), logit(BANDS[name])).astype(np.float32)
