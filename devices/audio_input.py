@@ -4,7 +4,7 @@ import math
 import time
 from threading import Event
 
-from stethos.devices.portaudio import BLOCK_S, DeviceError, find_device
+from stethos.devices.portaudio import BLOCK_S, DeviceError, Hopeless, find_device
 from stethos.devices.sound_card.identity import Doubt
 from stethos.devices.sound_card.tether import Tether
 from stethos.devices.source import MAX_CHANNELS, STALL_S, Frames, Intake, check_block, check_format
@@ -18,15 +18,18 @@ class AudioInput:
     """The first `channels` of an input, chosen by index, name or part of a name, at its own rate.
 
     If it is unplugged or stalls, `capture` goes on looking for that same device, and takes none that could be
-    another. `block_s` is a wish: the system decides.
+    another. `block_s` is a wish: the system decides. If `patient`, it waits for one that will not open at first.
     """
 
     kind = "device"
     can_wait = False
     speed = 1.0
 
-    def __init__(self, device: str | int | None = None, channels: int = 1, block_s: float = BLOCK_S) -> None:
+    def __init__(
+        self, device: str | int | None = None, channels: int = 1, block_s: float = BLOCK_S, patient: bool = False
+    ) -> None:
         check_block(block_s)
+        self._patient = patient
         found = find_device(device)
         self.name, self.rate, self.channels = found.name, found.rate, channels
         self.follows_system = found.follows_system
@@ -38,7 +41,7 @@ class AudioInput:
 
     def capture(self, intake: Intake, stop: Event) -> None:
         """Raises DeviceError if the device cannot be opened at first. After that, no fault of it is fatal."""
-        self._listen(intake, stop)
+        self._listen_at_first(intake, stop)
         reason = away = f"{self.name} is unplugged or has stalled; plug it in again, and it will be picked up"
         retry_s = _FIRST_RETRY_S
         while not stop.is_set():
@@ -53,6 +56,17 @@ class AudioInput:
                 reason = str(doubt)
             except DeviceError:
                 continue
+
+    def _listen_at_first(self, intake: Intake, stop: Event) -> None:
+        while True:
+            try:
+                return self._listen(intake, stop)
+            except DeviceError as error:
+                if not self._patient or isinstance(error, Hopeless):
+                    raise
+                intake.interrupt(f"waiting for the stethoscope: {error}")
+            if stop.wait(_LONGEST_RETRY_S / 2):
+                return None
 
     def _listen(self, intake: Intake, stop: Event) -> None:
         """Capture until the line dies or stalls."""

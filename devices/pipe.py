@@ -1,5 +1,6 @@
 """Raw samples from a pipe, such as a bridge to a stethoscope that is no audio device."""
 
+import math
 import os
 import select
 import time
@@ -9,15 +10,20 @@ import numpy as np
 
 from stethos.devices.raw.decoder import Decoder, check_sample_format
 from stethos.devices.raw.pcm import width_of
-from stethos.devices.source import Frames, check_format
+from stethos.devices.source import STALL_S, Frames, check_format
 
 _FILE_MARKS = (b"RIFF", b"RF64", b"fLaC", b"OggS", b"FORM", b"caff", b".snd", b"#!AMR", b"\x1aE\xdf\xa3", b"MATLAB")
 _LINE_BYTES = 8  # about; it only sizes the reads
 _RETRY_S = 0.002
+_BUFFER_BYTES = 8192  # that sox, and Python and C programs, gather before they write: a second of sound at 4 kHz
 
 
 class RawPipe:
-    """Interleaved samples with no header, read from a file descriptor: standard input, unless told otherwise."""
+    """Interleaved samples with no header, read from a file descriptor: standard input, unless told otherwise.
+
+    `stall_s` is how long the latest block may take before the sender counts as stalled. It is infinite while input is
+    at hand, so that a file which is piped in never has a gap, however slowly it is read.
+    """
 
     kind = "pipe"
     frames = None
@@ -32,6 +38,7 @@ class RawPipe:
         self._frame_bytes = channels * (_LINE_BYTES if format == "text" else width_of(format))
         self._ready: Frames = np.zeros((0, channels), np.float32)
         self._begun = self._ended = False
+        self._patience_s, self.stall_s = STALL_S + _BUFFER_BYTES / self._frame_bytes / rate, math.inf
 
     def blocks(self, frames: int) -> Iterator[Frames]:
         while len(self._ready) or not self._ended:
@@ -42,8 +49,11 @@ class RawPipe:
             block, self._ready = self._ready[:frames], self._ready[frames:]
             if len(block):
                 yield block
+                self.stall_s = math.inf
 
     def _read(self, size: int) -> bytes:
+        if not self._has_input():
+            self.stall_s = self._patience_s
         while True:
             try:
                 data = os.read(self._descriptor, size)  # returns what has come, where a buffered read waits for all
@@ -58,6 +68,12 @@ class RawPipe:
             )
         self._begun = True
         return data
+
+    def _has_input(self) -> bool:
+        try:
+            return bool(select.select([self._descriptor], [], [], 0)[0])
+        except (OSError, ValueError):  # Windows cannot tell, but a read of input that is at hand is never slow
+            return False
 
     def _wait(self) -> None:
         try:

@@ -37,6 +37,10 @@ class DeviceError(OSError):
     """An audio device is missing, ambiguous or busy, or there is no PortAudio."""
 
 
+class Hopeless(DeviceError):
+    """A fault that no waiting or plugging in will mend."""
+
+
 @dataclass(frozen=True)
 class Device:
     """An input or an output. Its `index` holds only until the list is read again."""
@@ -80,7 +84,7 @@ def _library() -> Any:
     try:
         import sounddevice
     except OSError as error:
-        raise DeviceError(
+        raise Hopeless(
             f"audio devices need the PortAudio library ({error}); on Debian or Ubuntu, run: "
             "sudo apt install libportaudio2. Files, pipes and the simulated patient work without it"
         ) from None
@@ -124,9 +128,9 @@ def list_devices(output: bool = False) -> list[Device]:
             raise DeviceError(f"cannot list audio devices ({error}); check that the sound server is running") from None
 
 
-def find_device(wanted: str | int | None, output: bool = False) -> Device:
+def find_device(wanted: str | int | None, output: bool = False, among: list[Device] | None = None) -> Device:
     """The one device with this index, this name or this part of a name; None is the system's default."""
-    devices, kind = list_devices(output), "output" if output else "input"
+    devices, kind = list_devices(output) if among is None else among, "output" if output else "input"
     text = "" if wanted is None else str(wanted).strip().casefold()
     if not text:
         found = [d for d in devices if d.default]
@@ -139,7 +143,7 @@ def find_device(wanted: str | int | None, output: bool = False) -> Device:
         return found[0]
     listed = "; ".join(f"{d.index}: {d.name}, {d.host}" for d in found or devices) or "none"
     if found:
-        raise DeviceError(f"{wanted!r} matches several audio {kind}s ({listed}); give the index, or more of the name")
+        raise Hopeless(f"{wanted!r} matches several audio {kind}s ({listed}); give the index, or more of the name")
     missing = f"no audio {kind} matches {wanted!r}" if text else f"there is no default audio {kind}"
     raise DeviceError(
         f"{missing}; check that it is plugged in and that no other program holds it. The {kind}s now are: {listed}"

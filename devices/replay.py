@@ -26,14 +26,25 @@ class Replay:
             raise ValueError(f"the speed must be 0.01 or more (inf for no pacing), not {speed:g}")
         self.name, self.kind, self.warnings = sound.name, sound.kind, sound.warnings
         self.rate, self.channels, self.speed = sound.rate, sound.channels, speed
-        self._sound, self._loop = sound, loop
+        self.sound, self._loop = sound, loop
         self._frames = math.ceil(min(check_block(block_s) * speed, _LARGEST_BLOCK_S) * sound.rate)
+
+    @property
+    def stall_s(self) -> float:
+        """Only a pipe can stall."""
+        return getattr(self.sound, "stall_s", math.inf)
 
     def capture(self, intake: Intake, stop: Event) -> None:
         start, sent = time.monotonic(), 0
         for block in self._blocks():
-            sent += block.frames if isinstance(block, Gap) else len(block)
-            if stop.wait(start + sent / self.rate / self.speed - time.monotonic()):
+            if isinstance(block, Gap):
+                sent += block.frames if sent else 0  # a recording's first days may have been removed
+            else:
+                sent += len(block)
+            wait_s = start + sent / self.rate / self.speed - time.monotonic()
+            if -wait_s > self.stall_s:  # nothing is owed for a stall
+                start -= wait_s
+            if stop.wait(wait_s):
                 return
             intake.write(block)
 
@@ -41,6 +52,6 @@ class Replay:
         again, size = True, self._frames
         while again:
             again = False
-            for read in self._sound.blocks(size * math.ceil(_LEAST_READ_S * self.rate / size)):
+            for read in self.sound.blocks(size * math.ceil(_LEAST_READ_S * self.rate / size)):
                 again = self._loop
                 yield from [read] if isinstance(read, Gap) else (read[n : n + size] for n in range(0, len(read), size))

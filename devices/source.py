@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-MIN_RATE, MAX_RATE = 1000, 192_000  # Hz
+MIN_RATE, MAX_RATE = 500, 192_000  # Hz
 MAX_CHANNELS = 64
 SHORTEST_S = 5.0  # a verdict needs four beats, and must then hold for a second
 STALL_S = 1.0  # without a sample, after which a live input counts as disconnected
@@ -19,7 +19,7 @@ Frames = NDArray[np.float32]  # one row a moment, one column a channel; full sca
 
 @dataclass(frozen=True)
 class Gap:
-    """So many frames were lost here."""
+    """So many frames were lost here. Even after none, the findings start afresh."""
 
     frames: int
 
@@ -56,7 +56,11 @@ class Intake(Protocol):
 
 
 class Source(Described, Protocol):
-    """Sound that arrives by itself."""
+    """Sound that arrives by itself.
+
+    One that can wait may also have `stall_s`: after so long without a block, its sender has stalled, and what it
+    would have sent is lost.
+    """
 
     can_wait: bool  # for a slow reader, without loss
     speed: float  # seconds of sound for each second of the clock

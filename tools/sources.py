@@ -1,8 +1,10 @@
 """Turns the names that people type into sources."""
 
 import math
+import re
 import sys
 from dataclasses import fields
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,7 @@ from stethos.devices import (
     replay,
     serial_port,
 )
+from stethos.devices.excerpt import Excerpt
 from stethos.devices.source import Sound, Source
 from stethos.stream.recording import Recording, is_recording
 
@@ -51,10 +54,13 @@ def open_input(
     block_s: float | None,
     baud: int | None = None,
     variable: str | None = None,
+    patient: bool = False,
 ) -> Sound | Device:
-    """What `stethos run NAME` listens to."""
+    """What `stethos run NAME` listens to. A `patient` caller tries again for as long as it raises DeviceError."""
     kind, colon, rest = name.partition(":")
     is_serial = kind == "serial" and (bool(colon) or not Path(name).exists())
+    if patient and not (kind == "device" or (is_serial and rest)):
+        raise ValueError("--wait-for-device is for device:NAME or serial:PORT; leave it out for other sources")
     if baud is not None and not is_serial:
         raise ValueError("--baud is the speed of a serial port; name one, as in serial:/dev/ttyUSB0 or serial:COM3")
     if variable is not None and (is_serial or kind in ("-", "device", "simulated")):
@@ -72,13 +78,56 @@ def open_input(
     if (format, channels) != (None, None) or (rate is not None and kind in ("device", "simulated")):
         raise ValueError(
             "--rate, --format and --channels describe standard input (-) or a serial port, "
-            "and --rate also a file that does not say its own; leave them out for this source"
+            "and --rate also a file's; leave them out for this source"
         )
     if kind == "device":
-        return AudioInput(rest, highest_channel, block_s or portaudio.BLOCK_S)
+        if patient:
+            _look_again(rest)
+        return AudioInput(rest, highest_channel, block_s or portaudio.BLOCK_S, patient)
     if kind == "simulated":
         return simulated_patient(rest)
     return open_sound(name, rate, variable)
+
+
+def _look_again(name: str) -> None:
+    """PortAudio's list is frozen, and reading it again leaks memory, so that is done only once the device is there."""
+    if name.strip().isdecimal():
+        raise ValueError("an input's index changes as devices come and go; with --wait-for-device, give its name")
+    try:
+        portaudio.find_device(name)
+    except portaudio.Hopeless:
+        raise
+    except portaudio.DeviceError:
+        if (now := portaudio.devices_now()) is not None:
+            portaudio.find_device(name, among=now)
+        portaudio.refresh()
+
+
+def read_start(start: str) -> float | datetime:
+    """The moment that `--start` names: seconds or [H:]MM:SS from the beginning, or a date and time with its zone."""
+    if found := re.fullmatch(r"(?:(?:(\d{1,6}):)?(\d{1,6}):)?(\d{1,9}(?:\.\d*)?|\.\d+)", start.strip()):
+        return sum(float(part or 0) * unit for part, unit in zip(found.groups(), (3600, 60, 1), strict=True))
+    try:
+        return datetime.fromisoformat(start.strip()).astimezone()
+    except (ValueError, OverflowError, OSError):
+        raise ValueError(
+            f"--start takes seconds, as in 90 or 1:30:00, or a date and time, as in 2026-03-01T03:10; not {start!r}"
+        ) from None
+
+
+def from_start(sound: Sound | Device, start: str) -> Sound:
+    """`sound` from the moment that `--start` names."""
+    if isinstance(sound, Device):
+        raise ValueError("a device is heard from now on; leave out --start")
+    if not isinstance(moment := read_start(start), datetime):
+        return Recording(sound.path, moment) if isinstance(sound, Recording) else Excerpt(sound, moment)
+    if not isinstance(sound, Recording):
+        raise ValueError(f"{sound.name} has no time of day; give --start in seconds from its beginning")
+    # A time is given to the second, within which the run may have begun.
+    if not -1 < (seconds := sound.archive.t_of(moment.timestamp())) < sound.archive.duration_s:
+        first, last = (datetime.fromtimestamp(sound.time_of(t)) for t in (0, sound.archive.duration_s))
+        raise ValueError(f"{sound.name} runs from {first:%Y-%m-%dT%H:%M:%S} to {last:%Y-%m-%dT%H:%M:%S}, not {start}")
+    return Recording(sound.path, max(seconds, 0))
 
 
 def as_source(sound: Sound | Device, speed: float | None, loop: bool, block_s: float | None) -> Source:

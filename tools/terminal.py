@@ -12,7 +12,7 @@ from rich.panel import Panel
 from rich.table import Table
 from rich.text import Text
 
-from stethos.dsp.findings import CHANGES, FINDINGS, Finding, in_words
+from stethos.dsp.findings import CHANGES, FINDINGS, Finding, extra_words, in_words
 from stethos.stream.network.wire import StatusMessage
 from stethos.tools.console import printable, say, warn
 
@@ -20,6 +20,7 @@ _METER_FLOOR_DBFS, _METER_CELLS = -70, 28
 _STYLES = {"clipped": "bold red", "noisy": "yellow", "disconnected": "bold white on red"}
 _SUBTITLE = "not a medical device; Ctrl-C stops"
 _FIRST = 4  # findings of the first release; later ones end the line, so that its fields keep their places
+_ROWS = [row for row in FINDINGS.values() if not row.detail and row.name != "irregularity"]  # that joins the rhythm
 _UNHEARD_S = 5.0  # long enough to find a beat or a breath after a start or a gap
 UNHEARD = "no heart or breath sound is heard; check the patient and the chest piece"
 
@@ -41,20 +42,20 @@ def readings(status: StatusMessage) -> dict[str, str]:
     def number(value: float | None, unit: str) -> str:
         return "unknown" if value is None else f"{value:.0f} {unit}"
 
-    found = list(in_words(status).items())
+    found = list(in_words(status, details=False).items())
     return {
         "level": number(status.level_dbfs, "dBFS"),
         **dict(found[:_FIRST]),
         "delay": number(status.delay_ms, "ms"),
         "load": f"{status.load:.0%}",
         "lost samples": str(status.lost_samples),
-        **dict(found[_FIRST:]),
+        **{name: words for name, words in found[_FIRST:] if name not in ("level", "delay", "load")},
     }
 
 
 def status_words(status: StatusMessage) -> str:
     state = f"{status.state} (SIMULATED)" if status.simulated else status.state
-    return ", ".join([state, *(f"{name} {value}" for name, value in readings(status).items())])
+    return printable(", ".join([state, *(f"{name} {value}" for name, value in readings(status).items())]))
 
 
 def panel(status: StatusMessage, warnings: Sequence[str] | None = None) -> Panel:
@@ -66,9 +67,14 @@ def panel(status: StatusMessage, warnings: Sequence[str] | None = None) -> Panel
     top.add_row("state", Text(status.state, _STYLES.get(status.state, "")) + f", {clock}, {printable(status.preset)}")
     top.add_row("level", Text(f"{said['level']:<9} {_meter(status.level_dbfs)}"))
     groups = {"signal": top, "heart": _grid(), "lung": _grid()}
-    for row in FINDINGS.values():
-        groups[row.group].add_row(row.label, Text(said[row.label], _style(row, getattr(status, row.name))))
-    organs.add_column(width=38)
+    for row in _ROWS:
+        words = said[row.label]
+        if row.name == "rhythm" and status.irregularity != "unknown":
+            words += f", {said['irregularity']}"
+        groups[row.group].add_row(row.label, Text(words, _style(row, getattr(status, row.name))))
+    for name, words in extra_words(status).items():
+        top.add_row(Text(printable(name)), Text(printable(words)))
+    organs.add_column(width=41)
     organs.add_row(groups["heart"], groups["lung"])
     health = Text(", ".join(f"{name} {said[name]}" for name in ("delay", "load", "lost samples")), "dim")
     faults = [Text(f"! {printable(text)}", "bold red") for text in (status.warnings if warnings is None else warnings)]
@@ -78,7 +84,7 @@ def panel(status: StatusMessage, warnings: Sequence[str] | None = None) -> Panel
 
 def _grid() -> Table:
     table = Table.grid(padding=(0, 2))
-    table.add_column(style="dim", min_width=max(len(row.label) for row in FINDINGS.values()))
+    table.add_column(style="dim", min_width=max(len(row.label) for row in _ROWS))
     return table
 
 
@@ -102,7 +108,7 @@ def status_display() -> Iterator[Callable[[StatusMessage], None]]:
         return
     warnings = Warnings()
     with Live(console=console, auto_refresh=False) as live:
-        yield lambda status: live.update(panel(status, warnings.of(status)), refresh=True) if _has_room() else None
+        yield lambda status: live.update(panel(status, warnings.of(status)), refresh=True) if has_room() else None
 
 
 class _Lines:
@@ -114,9 +120,10 @@ class _Lines:
 
     def show(self, status: StatusMessage) -> None:
         named = [getattr(status, row.name) for row in CHANGES.values()]
+        named += [value for value in (status.extra or {}).values() if isinstance(value, str)]
         warnings = self._warnings.of(status)
         news = round(status.t), status.state, named, warnings
-        if news != self._told and _has_room():
+        if news != self._told and has_room():
             self._told = news
             say(f"{status.t:8.1f} s  {status.bed}  {status_words(status)}")
             for warning in warnings:
@@ -125,6 +132,6 @@ class _Lines:
             self._warned = warnings
 
 
-def _has_room() -> bool:
+def has_room() -> bool:
     """A reader that has stopped reading loses lines, and cannot keep the program from stopping."""
     return os.name != "posix" or len(select.select([], [sys.stdout, sys.stderr], [], 0)[1]) == 2

@@ -1,5 +1,6 @@
 """The capture thread: it runs a source, and only copies what comes into the ring."""
 
+import math
 import threading
 import time
 from collections.abc import Sequence
@@ -56,19 +57,24 @@ class Capture:
         if self._thread.is_alive():
             self._thread.join(timeout_s)
 
+    @property
+    def stall_s(self) -> float:
+        """After so long without a block, samples are being lost."""
+        return getattr(self._source, "stall_s", math.inf) if self._source.can_wait else STALL_S
+
     def write(self, block: Frames | Gap) -> None:
         now = time.monotonic()
         first, last_at = self.latest or (0, now)
         if isinstance(block, Gap):
             first, samples = first + block.frames, self.ring.nothing
-        else:
-            samples = block[:, self._columns]
-        if self.latest and not self._source.can_wait and (self._interrupted or now - last_at > STALL_S):
+        elif not len(samples := block[:, self._columns]):
+            return
+        if self.latest and ((self._interrupted and not self._source.can_wait) or now - last_at > self.stall_s):
             first += max(round((now - last_at) * self._source.rate) - len(samples), 1)
         self._interrupted, self.absence = False, None
         self.latest = first + len(samples), now
         while not self.ring.put(first, samples, now) and self._source.can_wait and not self._stop.wait(_ROOM_POLL_S):
-            pass
+            self.latest = first + len(samples), time.monotonic()  # waiting for room is no stall
         self.news.ring()
 
     def interrupt(self, reason: str | None = None) -> None:

@@ -1,12 +1,13 @@
 """Where the processor's output goes: to the publisher as messages, and to the sinks."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 
 from msgspec.structs import asdict
 
 from stethos.devices.source import Frames, Gap
+from stethos.dsp.events import Event, Findings
 from stethos.dsp.stage import RATE
 from stethos.stream.live.clock import SampleClock
 from stethos.stream.live.sink import RunInfo, Sink, Step
@@ -16,9 +17,16 @@ from stethos.stream.processing.processor import Output
 
 
 class Outlet:
-    """A sink that fails is dropped with a warning, and monitoring goes on."""
+    """A sink that fails is dropped with a warning, and monitoring goes on. `time_of` dates all that goes out."""
 
-    def __init__(self, publisher: Publisher, clock: SampleClock, sinks: Sequence[Sink]) -> None:
+    def __init__(
+        self,
+        publisher: Publisher,
+        clock: SampleClock,
+        sinks: Sequence[Sink],
+        time_of: Callable[[float], float] | None = None,
+    ) -> None:
+        self.time_of, self._is_now = time_of or clock.time_of, not time_of
         self._publisher, self._clock, self._sinks = publisher, clock, list(sinks)
         self._failures: list[str] = []
         self._opened = ExitStack()
@@ -28,7 +36,12 @@ class Outlet:
     def warnings(self) -> list[str]:
         return self._failures + [warning for sink in self._sinks if (warning := sink.warning)]
 
+    @property
+    def is_recording(self) -> bool:
+        return any(getattr(sink, "is_storing", False) for sink in self._sinks)
+
     def open(self, info: RunInfo) -> None:
+        self._outputs = info.outputs
         with ExitStack() as stack:
             for sink in self._sinks:
                 sink.open(info)
@@ -37,7 +50,7 @@ class Outlet:
 
     def deliver(self, t: float, given: Frames | Gap, output: Output) -> None:
         """Pass on what the processor made of the input that begins at `t`."""
-        bed, run, time_of = self._publisher.bed, self._publisher.run, self._clock.time_of
+        bed, run, time_of = self._publisher.bed, self._publisher.run, self.time_of
         messages: list[Message] = []
         clean = None
         for name, samples in output.audio.items():
@@ -56,9 +69,14 @@ class Outlet:
         for message in messages:
             self._publisher.send(message)
         if clean and not isinstance(given, Gap):
-            self._delays.append(time.time() - clean.time)
+            self._delays.append(time.time() - (clean.time if self._is_now else self._clock.time_of(clean.t)))
         if self._sinks:
             self._write(Step(given, output, t, time_of(t)))
+
+    def annotate(self, t: float, nothing: Frames, findings: Findings, events: list[Event]) -> None:
+        """Pass on notes or sites at sample time `t`, in a step with no input and no sound."""
+        audio, first = dict.fromkeys(self._outputs, nothing[:, 0]), dict.fromkeys(self._outputs, round(t * RATE))
+        self.deliver(t, nothing, Output(audio, first, events, findings))
 
     def _write(self, step: Step) -> None:
         for sink in list(self._sinks):

@@ -1,36 +1,39 @@
 """A live run: the processing thread, between the capture thread's ring and the publisher."""
 
 import math
+import os
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Self
-
-from msgspec.structs import asdict
 
 from stethos.devices.channels import check_channels
 from stethos.devices.source import STALL_S, Gap, Source
-from stethos.dsp.events import Findings
+from stethos.dsp.events import Event
 from stethos.dsp.stage import RATE, Stage
+from stethos.stream.live.annotations import Annotations
 from stethos.stream.live.capture import Capture
 from stethos.stream.live.clock import SampleClock
 from stethos.stream.live.health import LATE, LOSING, Health
 from stethos.stream.live.outlet import Outlet
+from stethos.stream.live.past import Past
 from stethos.stream.live.ring import Piece
 from stethos.stream.live.sink import RunInfo, Sink
+from stethos.stream.live.status import Reporter
 from stethos.stream.network.publisher import Publisher
-from stethos.stream.network.wire import State, StatusMessage
+from stethos.stream.network.wire import StatusMessage
 from stethos.stream.processing.processor import Processor
 from stethos.stream.processing.settings import Settings
 
 __all__ = ["Pipeline"]
 
 _IDLE_S = 0.05  # between looks at an input that has gone quiet
-_STATUS_S = 1.0
 _LOOK_S = 0.25  # of signal, between looks for a new warning
 _MOST_BEHIND_S = 2.0  # a shorter backlog is worked off; a longer one is given up, if the source cannot wait
 _BITE_S = 1.0  # of backlog in one call: large blocks cost less for each sample
 _DEVICE_CLOSE_S = 0.3
+_AHEAD_S = 1.0  # by which a page's idea of now may lead ours
 
 
 class Pipeline:
@@ -38,6 +41,7 @@ class Pipeline:
 
     Making one loads the kernels, which takes a while. It ends with its source, after `duration_s` of sample time,
     or on `stop`. As a context manager it starts, and on leaving stops and waits. Channels count from 1.
+    `stages` and `weights` are as for `Processor`. `on_status` is given every status, on the processing thread.
     """
 
     def __init__(
@@ -51,46 +55,62 @@ class Pipeline:
         sinks: Sequence[Sink] = (),
         duration_s: float = math.inf,
         simulated: bool = False,
+        stages: Sequence[Stage] = (),
+        weights: str | os.PathLike[str] | None = None,
+        on_status: Callable[[StatusMessage], None] | None = None,
     ) -> None:
         if not duration_s > 0:
             raise ValueError(f"the duration must be more than 0 seconds, not {duration_s:g}")
         columns = check_channels(source, channel, reference_channel)
-        self._source, self._publisher = source, publisher
-        self._simulated = simulated or source.kind == "simulated"
-        self._processor = Processor(source.rate, preset, settings, has_reference=len(columns) > 1)
-        self._processor.warm_up()
+        self._source = source
+        self._processor = processor = Processor(source.rate, preset, settings, len(columns) > 1, stages, weights)
+        processor.warm_up()
         self._capture, self._health = Capture(source, columns), Health()
         self._clock = SampleClock(source.speed, bursty=not source.can_wait)
-        self._outlet = Outlet(publisher, self._clock, sinks)
-        self._last_frame = round(min(duration_s * source.rate, 2**62))
-        self._position = self._lost_samples = 0
-        self._findings = Findings()
-        self._signal_warnings: tuple[str, ...] = ()
-        self._absence: str | None = None
-        self._link_problem: str | None = None
-        self._delay_ms: float | None = None
-        self._told: object = None
-        self._started_at = self._status_due = 0.0
+        past = sound if isinstance(sound := getattr(source, "sound", None), Past) else None
+        processor.known_clipping = past.known_clipping if past else None
+        self._annotations = Annotations(past.annotations() if past else ())
+        self._outlet = Outlet(publisher, self._clock, sinks, past.time_of if past else None)
+        self._info = RunInfo(
+            bed=publisher.bed,
+            run=publisher.run,
+            source=source.name,
+            simulated=simulated or source.kind == "simulated",
+            rate=source.rate,
+            has_reference=processor.has_reference,
+            preset=processor.preset,
+            settings=processor.settings,
+            outputs=processor.outputs,
+            speed=past.clock_speed if past else self._clock.speed,
+        )
+        self._state = Reporter(self._info, source, publisher, self._outlet, self._health, on_status)
+        self._last_frame, self._position = round(min(duration_s * source.rate, 2**62)), 0
         self._stop, self._done = threading.Event(), threading.Event()
         self._error: BaseException | None = None
-        self.status: StatusMessage | None = None  # the last one sent
+        folders = (sink.folder for sink in sinks if hasattr(sink, "folder"))
+        self.recording: Path | None = next(folders, None)  # the folder that is recorded to
+
+    @property
+    def status(self) -> StatusMessage | None:
+        """The last one sent."""
+        return self._state.last
 
     def start(self) -> None:
-        source, processor = self._source, self._processor
-        self._outlet.open(
-            RunInfo(
-                bed=self._publisher.bed,
-                run=self._publisher.run,
-                source=source.name,
-                simulated=self._simulated,
-                rate=source.rate,
-                has_reference=processor.has_reference,
-                preset=processor.preset,
-                settings=processor.settings,
-            )
-        )
-        self._started_at = self._status_due = time.monotonic()
+        self._outlet.open(self._info)
+        self._state.start()
         threading.Thread(target=self._run, name="processing", daemon=True).start()
+
+    def note(self, text: str, t: float | None = None) -> None:
+        """Send and record a `note` event, about now or an earlier sample time. Any thread may call it."""
+        if t is not None and not (isinstance(t, int | float) and 0 <= t <= self._processor.t + _AHEAD_S):
+            raise ValueError(f"a note must be about a moment from 0 to {self._processor.t:.1f} s into the run, not {t}")
+        self._annotations.ask("note", text, t)
+        self._capture.news.ring()
+
+    def site(self, name: str) -> None:
+        """Start the findings afresh, and send and record a `site` event. No sample is lost. Any thread may call it."""
+        self._annotations.ask("site", name)
+        self._capture.news.ring()
 
     def stop(self) -> None:
         """Stop capturing. What was captured is still processed and sent. Any thread may call it."""
@@ -116,133 +136,122 @@ class Pipeline:
         self.wait()
 
     def _run(self) -> None:
+        processor, state = self._processor, self._state
         try:
             try:
-                self._report()
+                state.report(processor.t)
                 self._capture.start()
                 self._work()
-                self._outlet.deliver(self._processor.t, self._capture.ring.nothing, output := self._processor.flush())
-                self._findings, self._signal_warnings = output.findings, output.warnings
+                self._annotations.close()
+                self._annotate(math.inf if self._capture.finished else processor.t)
+                self._outlet.deliver(processor.t, self._capture.ring.nothing, output := processor.flush())
+                state.findings, state.signal_warnings = output.findings, output.warnings
                 self._error = self._capture.error
             finally:
+                self._annotations.close()
                 self._capture.stop()
                 self._outlet.close()
         except BaseException as error:
             self._error = error
         try:
-            self._report("ended")
+            state.report(processor.t, ended=True, error=self._error)
             if not self._source.can_wait:
                 self._capture.join(_DEVICE_CLOSE_S)
         finally:
             self._done.set()
 
     def _work(self) -> None:
-        capture, rate = self._capture, self._source.rate
-        last_heard = None
+        capture, ring, state, rate = self._capture, self._capture.ring, self._state, self._source.rate
+        most_behind = math.inf if self._source.can_wait else _MOST_BEHIND_S * rate
+        bite, look_frames, last_heard = round(_BITE_S * rate), _LOOK_S * rate, None
         while self._position < self._last_frame:
             before = time.monotonic()
             ending = capture.finished or self._stop.is_set()
-            if not self._source.can_wait and capture.ring.backlog > _MOST_BEHIND_S * rate:
-                capture.ring.drop_backlog()
-            piece = capture.ring.take(round(_BITE_S * rate))
-            if piece:
+            if self._annotations.asked:
+                self._annotate(self._processor.t)
+            if ring.backlog > most_behind:
+                ring.drop_backlog()
+            if piece := ring.take(bite):
                 self._take(piece)
             elif ending:
                 return
             else:
                 self._check_presence()
             # What the sound tells goes out at once. The rest is gathered less often, as that is the costly part.
-            look = self._position // (_LOOK_S * rate)
-            heard = self._findings, self._signal_warnings, self._absence, self._lost_samples, look
-            if heard != last_heard or before >= self._status_due:
-                self._report()
+            look = self._position // look_frames
+            heard = state.findings, state.signal_warnings, state.absence, state.lost_samples, look
+            if heard != last_heard or before >= state.due:
+                state.report(self._processor.t)
                 last_heard = heard
             done = time.monotonic()
-            if not (ending or capture.ring.backlog):
-                capture.news.wait(min(_IDLE_S, self._status_due - done))
+            if not (ending or ring.backlog):
+                capture.news.wait(min(_IDLE_S, state.due - done))
             self._health.worked(done - before, time.monotonic() - before)
 
     def _take(self, piece: Piece) -> None:
-        if piece.first > self._position:
-            if not (self._absence or self._source.can_wait):
-                self._health.note(LOSING, piece.first / self._source.rate)
-            self._skip_to(piece.first)
-        if self._source.can_wait and time.monotonic() - piece.arrivals[0][1] > _MOST_BEHIND_S:
-            self._health.note(LATE, piece.first / self._source.rate)
-        for end, at in piece.arrivals:
-            self._clock.observe(end / self._source.rate, at)
-        self._absence = None
-        samples = piece.samples
-        if self._position > piece.first or piece.first + len(samples) > self._last_frame:
-            samples = samples[self._position - piece.first :][: self._last_frame - self._position]
+        source, state, processor, (first, samples, arrivals) = self._source, self._state, self._processor, piece
+        if first > self._position:
+            if not (state.absence or source.can_wait):
+                self._health.note(LOSING, first / source.rate)
+            self._skip_to(first)
+        elif not len(samples):
+            self._skip(0)
+        if source.can_wait and time.monotonic() - arrivals[0][1] > _MOST_BEHIND_S:
+            self._health.note(LATE, first / source.rate)
+        for end, at in arrivals:
+            self._clock.observe(end / source.rate, at)
+        state.absence = None
+        if self._position > first or first + len(samples) > self._last_frame:
+            samples = samples[self._position - first :][: self._last_frame - self._position]
         if len(samples):
-            t, output = self._processor.t, self._processor.process(samples)
+            if self._annotations.stored:
+                self._annotate((self._position + len(samples)) / source.rate)
+            t, output = processor.t, processor.process(samples)
             self._position += len(samples)
-            self._findings, self._signal_warnings = output.findings, output.warnings
+            state.findings, state.signal_warnings = output.findings, output.warnings
             self._outlet.deliver(t, samples, output)
-            self._health.heard(self._processor.t, samples)
+            self._health.heard(processor.t, samples)
+
+    def _annotate(self, stored_before: float) -> None:
+        """Pass on the notes and sites that were asked for, and those of a recording up to a sample time."""
+        now, asked = self._processor.t, self._annotations.asked
+        events = [event for event in self._annotations.stored_before(stored_before) if event.t <= now + _BITE_S]
+        while events or asked:
+            if not events:
+                kind, text, t = asked.popleft()
+                at = round(now if t is None else min(t, now), 4)
+                events = [Event(kind, at, text=text) if kind == "note" else Event(kind, at, value=text)]
+                if kind == "site":
+                    self._skip(0)
+            self._outlet.annotate(now, self._capture.ring.nothing, self._state.findings, events)
+            events = []
 
     def _skip_to(self, frame: int) -> None:
-        start, end, rate = self._position, min(frame, self._last_frame), self._source.rate
-        if end <= start:
-            return
-        t, output = self._processor.t, self._processor.skip(end - start)
-        self._position, self._findings, self._signal_warnings = end, output.findings, output.warnings
-        self._lost_samples += (-start * RATE // rate) - (-end * RATE // rate)  # the jump in `first_sample`
-        self._outlet.deliver(t, Gap(end - start), output)
-        self._health.skipped(self._processor.t)
-        self._clock.resume()
+        if (frames := min(frame, self._last_frame) - self._position) > 0:
+            self._skip(frames)
+            self._health.skipped(self._processor.t)
+            self._clock.resume()
+
+    def _skip(self, frames: int) -> None:
+        start, rate, state = self._position, self._source.rate, self._state
+        t, output = self._processor.t, self._processor.skip(frames)
+        self._position, state.findings, state.signal_warnings = start + frames, output.findings, output.warnings
+        state.lost_samples += (-start * RATE // rate) - (-self._position * RATE // rate)  # the jump in `first_sample`
+        self._outlet.deliver(t, Gap(frames), output)
 
     def _check_presence(self) -> None:
         """With nothing to process, see whether the input has gone."""
-        now, source, latest = time.monotonic(), self._source, self._capture.latest
-        frames, last_at = latest or (0, self._started_at)
+        now, source, capture, state = time.monotonic(), self._source, self._capture, self._state
+        stall_s, latest = capture.stall_s, capture.latest
+        frames, last_at = latest or (0, state.started_at)
         quiet_s = now - last_at
-        if not self._capture.absence and quiet_s <= STALL_S:
+        if not capture.absence and quiet_s <= (stall_s if latest and stall_s < math.inf else STALL_S):
             return
-        newly = not self._absence
-        self._absence = self._capture.absence or f"no sound is arriving from {source.name}; check its connection"
-        if source.can_wait:
-            return  # nothing is lost, so sample time stands still
+        newly = not state.absence
+        state.absence = capture.absence or f"no sound is arriving from {source.name}; check its connection"
         if not latest:
-            if (quiet_s - STALL_S) * source.rate > self._last_frame:
+            if not (source.can_wait or capture.absence) and (quiet_s - STALL_S) * source.rate > self._last_frame:
                 self.stop()
-        elif newly or now >= self._status_due:
+        elif stall_s < math.inf and (newly or now >= state.due):  # otherwise nothing is lost, and time stands still
             # Sample time goes on, but stays short of wherever the next block may begin.
-            self._skip_to(frames + max(round((quiet_s - STALL_S) * source.rate), 1))
-
-    def _report(self, state: State | None = None) -> None:
-        """Send the status, if it is due or has changed."""
-        now = time.monotonic()
-        if due := now >= self._status_due:
-            self._status_due += _STATUS_S * (1 + (now - self._status_due) // _STATUS_S)
-            self._delay_ms = self._outlet.take_delay_ms()
-            problem = self._publisher.tend()
-            self._link_problem = problem if now - self._started_at >= _STATUS_S else None
-        state = state or ("disconnected" if self._absence else "running")
-        findings = Findings() if self._absence else self._findings
-        warnings = [self._absence] if self._absence else [*self._health.warnings(findings), *self._signal_warnings]
-        faults = self._link_problem, self._error and f"stopped by a fault: {self._error}"
-        warnings += self._source.warnings + self._outlet.warnings + [fault for fault in faults if fault]
-        news = state, findings, warnings, self._lost_samples
-        if not due and news == self._told:
-            return
-        self._told, t = news, self._processor.t
-        status = StatusMessage(
-            bed=self._publisher.bed,
-            run=self._publisher.run,
-            t=t,
-            time=self._clock.time_of(t),
-            state=state,
-            source=self._source.name,
-            simulated=self._simulated,
-            preset=self._processor.preset,
-            level_dbfs=None if self._absence else self._health.level_dbfs,
-            delay_ms=None if self._absence else self._delay_ms,
-            load=self._health.load,
-            lost_samples=self._lost_samples,
-            warnings=warnings,
-            **asdict(findings),
-        )
-        self._publisher.send(status)
-        self.status = status
+            self._skip_to(frames + max(round((quiet_s - stall_s) * source.rate), 1))

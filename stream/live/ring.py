@@ -47,11 +47,11 @@ class Ring:
         return True
 
     def take(self, enough: int) -> Piece | None:
-        """The oldest writes, up to a break or until they hold `enough` frames."""
+        """The oldest writes, up to a break or until they hold `enough` frames. An empty write is a piece of its own."""
         if not (writes := self._writes):
             return None
         first, count, arrivals = writes[0][0], 0, []
-        while writes and writes[0][0] == first + count and count < enough:
+        while not arrivals or (writes and 0 < count < enough and writes[0][0] == first + count and writes[0][1]):
             _, frames, at = writes.popleft()
             count += frames
             arrivals.append((first + count, at))

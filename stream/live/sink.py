@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol
 
 from stethos.devices.source import Frames, Gap
+from stethos.dsp.stage import OUTPUTS
 from stethos.stream.processing.settings import Settings
 
 if TYPE_CHECKING:
@@ -20,6 +21,8 @@ class RunInfo:
     has_reference: bool
     preset: str
     settings: Settings
+    outputs: tuple[str, ...] = OUTPUTS
+    speed: float = 1.0  # seconds of sound for each second of the steps' `time`
 
 
 @dataclass(frozen=True)
@@ -27,7 +30,8 @@ class Step:
     """One piece of input, and what the processor gave for it. A sink may keep its arrays, but not change them.
 
     `input` has the chest piece in its first column and the reference, if any, in its second. The last step of a run
-    has no rows of input, only the rest of the output. An input that stays away is several gaps in a row.
+    has no rows of input, only the rest of the output. An input that stays away is several gaps in a row. A change of
+    site is a gap of no frames, and a note or a site comes as the only event of a step with no input.
     `t` is the sample time at which `input` begins, and `time` the Unix time of that.
     """
 

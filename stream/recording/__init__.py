@@ -1,7 +1,8 @@
-"""Stores a live run in a folder, and reads it back. docs/recording.md describes the files."""
+"""Stores a live run in a folder, and reads it back. docs/stored-format.md describes the files."""
 
+from stethos.stream.recording.archive import Archive
 from stethos.stream.recording.layout import is_recording
 from stethos.stream.recording.reader import Recording
 from stethos.stream.recording.recorder import Recorder
 
-__all__ = ["Recorder", "Recording", "is_recording"]
+__all__ = ["Archive", "Recorder", "Recording", "is_recording"]

@@ -1,6 +1,7 @@
 """Files that are whole after every write, so that a killed process leaves nothing to repair."""
 
 import struct
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -19,7 +20,7 @@ class GrowingFile:
 
     def __init__(self, path: Path) -> None:
         self._file, self.size = create_private(path), 0
-        self.close = self._file.close
+        self.close, self.fileno = self._file.close, self._file.fileno
 
     def append(self, data: bytes) -> None:
         try:
@@ -44,7 +45,17 @@ class Track:
     update a header before closing.
     """
 
-    def __init__(self, folder: Path, name: str, rate: int, first: int, first_part: int, part_s: int) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        name: str,
+        rate: int,
+        first: int,
+        first_part: int,
+        part_s: int,
+        finish: Callable[[Path], None] | None = None,
+    ) -> None:
+        self._finish = finish  # is given each file once it is complete
         self._folder, self._name, self._rate, self._length = folder, name, rate, part_s * rate
         self._file: GrowingFile | None = None
         self._frames = 0  # in the open file
@@ -70,6 +81,8 @@ class Track:
         file, self._file = self._file, None
         if file:
             file.close()
+            if self._finish and self._frames:
+                self._finish(self._folder / track_name(self._name, self.next_part - 1))
 
     def _header(self, channels: int) -> bytes:
         frame, size = 4 * channels, 4 * channels * self._frames

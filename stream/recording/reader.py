@@ -2,34 +2,25 @@
 
 import os
 from collections.abc import Iterator
-from pathlib import Path
 
-import msgspec
+import numpy as np
+from msgspec.structs import replace
 
-from stethos.devices.file import AudioFile
-from stethos.devices.source import Frames, Gap, check_format
+from stethos.devices.source import Frames, Gap
+from stethos.dsp.events import Event
+from stethos.dsp.stage import RATE, Samples
 from stethos.stream.processing.settings import load_settings
-from stethos.stream.recording.layout import (
-    INDEX,
-    INPUT,
-    MANIFEST,
-    SETTINGS,
-    VERSION,
-    Manifest,
-    Mark,
-    read_lines,
-    track_name,
-)
+from stethos.stream.recording.archive import Archive
+from stethos.stream.recording.input import input_blocks, part_blocks
+from stethos.stream.recording.layout import CLIPPED, SETTINGS
+from stethos.stream.recording.layout import read_manifest as read_manifest
+from stethos.stream.recording.tracks import stored_tracks
 
-_MOST_BYTES = 1 << 20
-
-
-class _Versioned(msgspec.Struct):
-    v: int
+_AHEAD = 10 * RATE  # of the marks of clipping, read at a time
 
 
 class Recording:
-    """The input that `Recorder` stored, gaps included. A second channel is the reference.
+    """The input that `Recorder` stored, gaps included, from `start_s` on. A second channel is the reference.
 
     With its `preset` and `settings` it gives the events of the live run. A missing or damaged part becomes a gap,
     with a warning. `started` is the Unix time of the first sample.
@@ -37,70 +28,51 @@ class Recording:
 
     kind = "recording"
 
-    def __init__(self, folder: str | os.PathLike[str]) -> None:
-        self.path = Path(folder)
-        self.name = os.fsencode(self.path.resolve().name).decode(errors="replace")
-        self.warnings: list[str] = []
-        about = read_manifest(self.path)
+    def __init__(self, folder: str | os.PathLike[str], start_s: float = 0.0) -> None:
+        self.archive = archive = Archive(folder)
+        self.path, self.name, about = archive.path, archive.name, archive.manifest
+        self.warnings = archive.losses
         self.bed, self.preset, self.simulated = about.bed, about.preset, about.simulated
-        self.rate, self.channels = about.rate, about.channels
-        check_format(str(self.path), self.rate, self.channels)
+        self.rate, self.channels, self.clock_speed = about.rate, about.channels, about.speed
+        if about.sound == "none":
+            raise ValueError(f"{self.path} holds no sound, as it was recorded with --events-only; export or report it")
         self.settings = load_settings(self.path / SETTINGS)
-        self._marks = list(read_lines(self.path / INDEX, Mark, self._warn))
-        if any(mark.unrecorded for mark in self._marks):
-            self._warn(f"{self.name} lacks sound that the disk could not take, so its events differ from the live ones")
-        last = next(((mark, file) for mark in reversed(self._marks) if (file := self._open(mark))), None)
-        if not last:
-            raise ValueError(f"{self.path} holds no sound; the run ended before any came, or its WAV files are gone")
-        self.frames: int | None = max(last[0].frame + (last[1].frames or 0), self._marks[-1].frame)
-        self.started = max(self._marks[0].time - self._marks[0].frame / self.rate, 0.0)
+        last = (block for mark in reversed(archive.parts) for block in part_blocks(archive, mark, 0, 1, self._warn))
+        if next(last, None) is None:
+            raise ValueError(f"{self.path} holds no sound; the run ended before any came, or its sound files are gone")
+        if not 0 <= start_s < archive.duration_s:
+            raise ValueError(f"{self.name} lasts {archive.duration_s:.1f} s, so it cannot start at {start_s:.1f} s")
+        self._start = int(start_s * self.rate)
+        self.frames: int | None = archive.frames - self._start
+        self.started = self.time_of(0)
+        self.known_clipping = self._clipping if CLIPPED in stored_tracks(about) else None
+        self._clipped = 0, np.zeros(0)
 
     def blocks(self, frames: int) -> Iterator[Frames | Gap]:
-        position = 0
-        for mark in self._marks:
-            if not (file := self._open(mark)):
-                continue
-            if mark.frame < position:
-                self._warn(f"{file.path} overlaps the part before it, and is left out")
-                continue
-            if mark.frame > position:
-                yield Gap(mark.frame - position)
-            position = mark.frame
-            for block in file.samples(frames):
-                position += len(block)
-                yield block
-            for warning in file.warnings:
-                self._warn(warning)
-        if self._marks[-1].frame > position:
-            yield Gap(self._marks[-1].frame - position)
+        return input_blocks(self.archive, self._start, frames, self._warn)
 
-    def _open(self, mark: Mark) -> AudioFile | None:
-        if mark.part is None:
-            return None
-        path = self.path / track_name(INPUT, mark.part)
-        try:
-            file = AudioFile(path)
-            if (file.rate, file.channels) == (self.rate, self.channels):
-                return file
-        except (OSError, ValueError):
-            pass
-        self._warn(f"{self.name} has missing or damaged input files, which count as gaps")
-        return None
+    def time_of(self, t: float) -> float:
+        """The Unix time at which the live run heard what is `t` seconds into this sound."""
+        return self.archive.time_of(t + self._start / self.rate)
+
+    def annotations(self) -> list[Event]:
+        """The notes and sites, timed as this sound is. A site that was chosen before it begins is at 0."""
+        start, events = self._start / self.rate, self.archive.annotations()
+        chosen = [event for event in events if event.type == "site" and event.t < start][-1:]
+        return [replace(e, t=round(max(e.t - start, 0), 4)) for e in chosen + [e for e in events if e.t >= start]]
+
+    def _clipping(self, first: int, count: int) -> Samples:
+        """1 for each of these samples that was clipped before it was resampled. A loop meets them again."""
+        held_from, held = self._clipped
+        if not held_from <= first <= first + count <= held_from + len(held):
+            length, wanted, held_from, held = self.frames or 1, max(count, _AHEAD), first, np.zeros(0)
+            while len(held) < wanted:
+                at = (first + len(held)) % length
+                more = self.archive.track(CLIPPED, self._start + at, min(wanted - len(held), length - at))
+                held = np.concatenate((held, more > 0.5))
+            self._clipped = held_from, held
+        return held[first - held_from :][:count].copy()
 
     def _warn(self, warning: str) -> None:
         if warning not in self.warnings:
             self.warnings.append(warning)
-
-
-def read_manifest(folder: Path) -> Manifest:
-    path = folder / MANIFEST
-    try:
-        with path.open("rb") as file:
-            text = file.read(_MOST_BYTES).removeprefix(b"\xef\xbb\xbf")
-        if (version := msgspec.json.decode(text, type=_Versioned).v) == VERSION:
-            return msgspec.json.decode(text, type=Manifest)
-    except OSError as error:
-        raise type(error)(f"cannot read {path}: {error.strerror}; give a folder that --record wrote") from None
-    except (msgspec.MsgspecError, ValueError, RecursionError) as error:
-        raise ValueError(f"{path} is damaged ({error}); the input WAV files beside it still open one by one") from None
-    raise ValueError(f"{folder} is a recording of version {version}; upgrade Stethos, which reads version {VERSION}")

@@ -2,6 +2,7 @@
 
 import time
 from collections import deque
+from contextlib import closing
 from pathlib import Path
 from typing import Annotated
 
@@ -40,10 +41,12 @@ def hub(
     """Join many beds behind one endpoint."""
     from stethos.stream.network.hub import BEDS_ENDPOINT, Hub
     from stethos.stream.network.wire import DEFAULT_ENDPOINT
+    from stethos.tools.service import Supervisor
 
     news: deque[str] = deque(maxlen=10_000)  # printed from here, so that a blocked terminal cannot hold up the hub
     with (
         stop_signals() as stop,
+        closing(Supervisor()) as supervisor,
         Hub(
             bind or DEFAULT_ENDPOINT,
             beds or (None if dial else BEDS_ENDPOINT),
@@ -58,6 +61,7 @@ def hub(
         if running.beds:
             say(f"Beds connect to {running.beds}, with: stethos run --bed NAME --hub ENDPOINT")
         started, problems = time.monotonic(), list[str]()
+        supervisor.ready()
         while not stop.wait(0.1):
             if not running.alive:
                 raise OSError("the hub has stopped forwarding; start it again")

@@ -5,8 +5,9 @@ import math
 import signal
 import sys
 import threading
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,14 +15,17 @@ import typer
 
 from stethos.tools.cli.common import Channel, Config, ReferenceChannel, stop_signals
 from stethos.tools.cli.file_options import Variable
+from stethos.tools.cli.record_options import Compact, EventsOnly, KeepDays, KeepGb, Record, RecordUnder, recorder_from
 from stethos.tools.cli.secure import Allow, Insecure, Key, ServerKey, security_from
-from stethos.tools.console import printable, say
+from stethos.tools.console import printable, say, warn
 
 if TYPE_CHECKING:
     from stethos.devices.source import Sound
     from stethos.stream.live.pipeline import Pipeline
     from stethos.stream.live.sink import Sink
     from stethos.stream.network.publisher import Publisher
+    from stethos.stream.network.wire import StatusMessage
+    from stethos.tools.quiet_log import QuietLog
 
 _SOURCE = (
     "A sound file; a recording's folder; device:NAME (see `stethos devices`); serial:PORT; "
@@ -29,6 +33,7 @@ _SOURCE = (
 )
 _PRESET = "bedside (the default, but a recording keeps its own), rls, avmd, itd, vwg, vgw or vmd-wavelet."
 _FORMAT = "Of raw samples: s16le (the default), s16be, u16le, u8, s24le, s32le, f32le, f64le, or text."
+_START = "Begin so far into a file or recording: 90, 1:30:00, or for a recording 2026-03-01T03:10."
 _LOOK_S = 0.1
 _PATIENCE_S = 4.0
 
@@ -56,7 +61,7 @@ def run(
     ] = False,
     rate: Annotated[
         int | None,
-        typer.Option(metavar="HZ", help="The sample rate of standard input, a serial port, or a file that lacks it."),
+        typer.Option(metavar="HZ", help="The sample rate of standard input or a serial port. It overrules a file's."),
     ] = None,
     format: Annotated[
         str | None,
@@ -74,13 +79,27 @@ def run(
         str | None, typer.Option(metavar="NAME", help="The headphones; see `stethos devices --outputs`.")
     ] = None,
     listen_gain: Annotated[float, typer.Option(metavar="DB", help="Make it louder by so much, up to 60.")] = 0.0,
-    record: Annotated[Path | None, typer.Option(metavar="DIR", help="Store the input, outputs and events.")] = None,
+    record: Record = None,
     key: Key = None,
     allow: Allow = None,
     server_key: ServerKey = None,
     insecure: Insecure = False,
     baud: Annotated[int | None, typer.Option(metavar="N", help="A serial port's speed. Default: 115200.")] = None,
     variable: Variable = None,
+    start: Annotated[str | None, typer.Option(metavar="TIME", help=_START)] = None,
+    stage: Annotated[
+        list[str] | None, typer.Option(metavar="MODULE:FACTORY", help="Also run a stage of your own; repeatable.")
+    ] = None,
+    weights: Annotated[Path | None, typer.Option(metavar="DIR", help="Weights that `stethos train` wrote.")] = None,
+    record_under: RecordUnder = None,
+    keep_days: KeepDays = None,
+    keep_gb: KeepGb = None,
+    compact: Compact = False,
+    events_only: EventsOnly = False,
+    quiet: Annotated[bool, typer.Option("--quiet", help="Print only one dated line for each change.")] = False,
+    wait_for_device: Annotated[
+        bool, typer.Option("--wait-for-device", help="Wait for a stethoscope that is not yet plugged in.")
+    ] = False,
 ) -> None:
     """Process a stethoscope live, and publish sound and events."""
     # Until capture starts there is nothing to flush, and numba's compiler can swallow a KeyboardInterrupt.
@@ -90,56 +109,118 @@ def run(
     from stethos.stream import Publisher, load_settings
     from stethos.stream.network.wire import DEFAULT_BED, DEFAULT_ENDPOINT
     from stethos.stream.recording import Recording
-    from stethos.tools.sources import Device, as_source, open_input, reference_of
+    from stethos.tools import waiting
+    from stethos.tools.sources import Device, as_source, from_start, open_input, reference_of
 
     if hub and bind:
         raise ValueError("a bed either binds or connects to a hub; give only one of --bind and --hub")
+    if wait_for_device and (start is not None or speed is not None or loop):
+        raise ValueError("a device is heard as it comes; with --wait-for-device, leave out --start, --speed and --loop")
     highest_channel = max(channel or 1, reference_channel or 1, 1 + bool(reference_channel))
-    block_s = block and block / 1000
-    sound = open_input(source, rate, format, channels, highest_channel, block_s, baud, variable)
-    reference_channel = reference_of(sound, channel, reference_channel)
-    if not isinstance(sound, Device):
-        channel = choose_channels(sound, channel, reference_channel)[0] + 1
-        if sound.kind == "file":
-            _warn_if_short(sound)
+    block_s, name = block and block / 1000, DEFAULT_BED if bed is None else bed
+    attempt = partial(open_input, source, rate, format, channels, highest_channel, block_s, baud, variable)
+    sound = None if wait_for_device else attempt()
     recorded = sound if isinstance(sound, Recording) else None
+    if sound and not isinstance(sound, Device):
+        reference_channel = reference_of(sound, channel, reference_channel)
+        channel = choose_channels(sound, channel, reference_channel)[0] + 1
+    if sound and start is not None:
+        sound = from_start(sound, start)
+    if sound and not isinstance(sound, Device) and sound.kind == "file":
+        _warn_if_short(sound)
     settings = recorded.settings if recorded and not config else load_settings(config)
-    live, sinks = as_source(sound, speed, loop, block_s), _sinks(record, listen, listen_device, listen_gain)
+    preset = preset or (recorded.preset if recorded else "bedside")
+    live = sound and as_source(sound, speed, loop, block_s)
+    recorder = recorder_from(name, record, record_under, keep_days, keep_gb, compact, events_only)
     security = security_from(key=key, allow=allow, server_key=server_key, insecure=insecure)
 
     with ExitStack() as stack:
-        name = DEFAULT_BED if bed is None else bed
         publisher = stack.enter_context(Publisher(hub or bind or DEFAULT_ENDPOINT, name, security, connect=bool(hub)))
+        log, on_status = _listeners(stack, quiet)
         with _explaining_a_wait():
-            from stethos.stream import Pipeline
+            from stethos.stream import Pipeline, Processor, load_stage
 
+            stages = [load_stage(named) for named in stage or ()]
+            if not live:  # now, so that no compiling falls between two feedings of the watchdog
+                Processor(48_000, preset, settings, bool(reference_channel), stages, weights).warm_up()
+        if not live:
+            with stop_signals() as stop:
+                tell = partial(_tell_waiting, on_status, log, set())
+                sound = waiting.wait_for_device(source, partial(attempt, patient=True), publisher, tell, stop)
+            if not sound or stop.is_set():
+                return
+            live = as_source(sound, speed, loop, block_s)
+        sinks = [*_headphones(listen, listen_device, listen_gain), *([recorder] if recorder else [])]
+        with _explaining_a_wait():
             pipeline = Pipeline(
                 live,
                 publisher,
-                preset or (recorded.preset if recorded else "bedside"),
+                preset,
                 settings,
                 channel,
                 reference_channel,
                 sinks,
                 math.inf if duration is None else duration,
                 simulated=bool(recorded and recorded.simulated),
+                stages=stages,
+                weights=weights,
+                on_status=on_status,
             )
         stop = stack.enter_context(stop_signals())
-        address = (
-            _serve_dashboard(stack, publisher, dashboard_port) if dashboard or dashboard_port is not None else None
-        )
+        wanted = dashboard or dashboard_port is not None
+        address = _serve_dashboard(stack, publisher, dashboard_port, pipeline) if wanted else None
         gc.freeze()  # a full collection of all that numba loaded would hold up capture
         sys.setswitchinterval(0.001)  # nor may the display or the dashboard keep it waiting for the usual 5 ms
-        say(f"Publishing {name} ({printable(live.name)}, {live.rate} Hz) {'to' if hub else 'on'} {publisher.endpoint}")
+        tell_start = log.say if log else say
+        where = f"{'to' if hub else 'on'} {publisher.endpoint}"
+        tell_start(f"Publishing {name} ({printable(live.name)}, {live.rate} Hz) {where}")
         if isinstance(sound, AudioInput) and sound.follows_system:
-            say(f"Note: {sound.name} is whichever input the system prefers; check that it is the stethoscope")
+            tell_start(f"Note: {sound.name} is whichever input the system prefers; check that it is the stethoscope")
+        if recorder and record_under:
+            tell_start(f"Recording to {recorder.folder}")
         if address:
-            say(f"Dashboard: {address}")
+            tell_start(f"Dashboard: {address}")
         if wait_for_subscriber:
-            say("Waiting for a subscriber")
+            tell_start("Waiting for a subscriber")
             publisher.wait_for_subscriber(stop)
         if not stop.is_set():
-            _follow(pipeline, stop)
+            _follow(pipeline, stop, log)
+        if address and duration is None and not stop.is_set() and _someone_is_there():
+            tell_start("The run has ended. Its page stays open until Ctrl-C")
+            while not stop.wait(_LOOK_S):
+                pass
+
+
+def _someone_is_there() -> bool:
+    """A script must never wait for a Ctrl-C."""
+    return all(stream and stream.isatty() for stream in (sys.stdin, sys.stdout))
+
+
+def _listeners(stack: ExitStack, quiet: bool) -> "tuple[QuietLog | None, Callable[[StatusMessage], None]]":
+    """The log, if it is wanted, and what must be given every status."""
+    from stethos.tools.quiet_log import QuietLog
+    from stethos.tools.service import Supervisor
+
+    log, supervisor = QuietLog() if quiet else None, stack.enter_context(closing(Supervisor()))
+
+    def on_status(status: "StatusMessage") -> None:
+        supervisor.hear(status)
+        if log:
+            log.hear(status)
+
+    return log, on_status
+
+
+def _tell_waiting(
+    on_status: "Callable[[StatusMessage], None]", log: "QuietLog | None", told: set[str], status: "StatusMessage"
+) -> None:
+    on_status(status)
+    if log:
+        log.show()
+        return
+    for warning in set(status.warnings) - told:
+        warn(warning)
+        told.add(warning)
 
 
 def _warn_if_short(sound: "Sound") -> None:
@@ -164,20 +245,15 @@ def _explaining_a_wait() -> Iterator[None]:
         timer.cancel()
 
 
-def _sinks(record: Path | None, listen: str | None, device: str | None, gain_db: float) -> "list[Sink]":
-    sinks: list[Sink] = []
-    if listen or device or gain_db:
-        from stethos.stream.listen import Headphones
+def _headphones(listen: str | None, device: str | None, gain_db: float) -> "list[Sink]":
+    if not (listen or device or gain_db):
+        return []
+    from stethos.stream.listen import Headphones
 
-        sinks.append(Headphones(listen or "clean", device, gain_db))
-    if record:
-        from stethos.stream.recording import Recorder
-
-        sinks.append(Recorder(record))
-    return sinks
+    return [Headphones(listen or "clean", device, gain_db)]
 
 
-def _serve_dashboard(stack: ExitStack, publisher: "Publisher", port: int | None) -> str:
+def _serve_dashboard(stack: ExitStack, publisher: "Publisher", port: int | None, pipeline: "Pipeline") -> str:
     """The page subscribes at an endpoint of its own, so it needs no key, and --wait-for-subscriber ignores it."""
     from stethos.stream.network.sockets import private_endpoint
     from stethos.tools.dashboard import serve_in_background
@@ -188,10 +264,14 @@ def _serve_dashboard(stack: ExitStack, publisher: "Publisher", port: int | None)
     )
 
 
-def _follow(pipeline: "Pipeline", stop: threading.Event) -> None:
+def _follow(pipeline: "Pipeline", stop: threading.Event, log: "QuietLog | None") -> None:
     from stethos.tools.terminal import status_display
 
-    with status_display() as show, pipeline:
+    with ExitStack() as stack:
+        show = stack.enter_context(status_display()) if not log else lambda status: log.show()
+        if log:
+            stack.callback(log.show)  # the last status, even after a fault
+        stack.enter_context(pipeline)
         shown, ended = None, False
         while not ended:
             if stop.is_set():

@@ -42,3 +42,11 @@ def test_a_live_pipe_is_dated_by_its_samples_and_a_rushed_one_never_goes_back():
         rushed.observe(n, 100 + n / 100)
     assert monotonic_time_of(live, 3.25) == pytest.approx(103.25)
     assert np.diff([rushed.time_of(t) for t in np.arange(0, 5, 0.1)]).min() >= 0
+
+
+def test_a_moment_long_past_keeps_its_time_in_little_memory():
+    clock = SampleClock()
+    for n in range(1, 100_000):
+        clock.observe(n / 10, n / 10 + 30 * (n > 5000))
+    assert [monotonic_time_of(clock, t) for t in (100, 900)] == pytest.approx([100, 930], abs=0.03)
+    assert len(clock._marks) < 300

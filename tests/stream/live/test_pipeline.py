@@ -15,7 +15,7 @@ from stethos.devices import AudioFile, RawPipe, Replay, SimulatedPatient
 from stethos.dsp.stage import OUTPUTS
 from stethos.stream import Pipeline, Publisher, process_sound
 from stethos.stream.live.capture import Capture
-from stethos.stream.recording import Recorder
+from stethos.stream.recording import Archive, Recorder
 
 
 class Through:
@@ -149,19 +149,62 @@ def test_a_replay_that_cannot_keep_its_pace_says_so(publisher, heard):
     assert "running late" in status["warnings"][0] and status["lost_samples"] == 0
 
 
-def test_a_quiet_pipe_is_disconnected_until_it_speaks_and_never_holds_up_stopping(publisher, heard):
+@pytest.fixture
+def pipe():
     reading, writing = os.pipe()
-    second = np.arange(4000, dtype="<i2").tobytes()
-    with Pipeline(Replay(RawPipe(4000, descriptor=reading), math.inf), publisher, [Through()]):
-        os.write(writing, second)
-        assert "no sound is arriving" in heard.status(state="disconnected", t=1)["warnings"][0]
-        os.write(writing, second)
-        heard.status(state="running")
-        heard.status(t=2)
-    assert heard.status(state="ended")["lost_samples"] == 0
-    np.testing.assert_array_equal(heard.audio("raw") * 32768, np.tile(np.arange(4000), 2))
+    yield RawPipe(4000, descriptor=reading), lambda samples: os.write(writing, np.asarray(samples, "<i2").tobytes())
     os.close(writing)
     os.close(reading)
+
+
+@pytest.mark.parametrize("speed", [math.inf, 20])
+def test_a_pause_in_a_pipe_is_a_gap_and_no_finding_outlives_it(tmp_path, publisher, heard, pipe, speed):
+    sound, send = pipe
+    with Pipeline(Replay(sound, speed), publisher, sinks=[Recorder(tmp_path)]):
+        send(SimulatedPatient(s3=True).render(12).samples * 32767)
+        heard.status(s3="present")
+        away = heard.status(lambda status: status["t"] > 12.5, state="disconnected")
+        resumed = time.time()
+        send(SimulatedPatient(heart_rate_bpm=110).render(2).samples * 32767)
+        back = heard.status(state="running")
+        heard.status(lambda status: status["t"] >= status["lost_samples"] / 4000 + 13.99)
+    lost_s = heard.status(state="ended")["lost_samples"] / 4000
+    assert "no sound is arriving" in away["warnings"][0] and len(heard.audio("raw")) == 14 * 4000
+    assert lost_s > away["t"] - 12 > 0.5
+    later = [status for status in heard.headers("status/") if status["seq"] >= back["seq"]]
+    assert all(status["s3"] == "unknown" and (status["heart_rate_bpm"] or 110) > 100 for status in later)
+    archive = Archive(tmp_path)
+    assert "input was lost (12.0 to" in archive.warnings[0]
+    assert resumed - 1.1 < archive.time_of(12.1 + lost_s) < time.time()
+
+
+def test_a_sender_that_starts_late_and_gathers_8_kb_has_no_gap_and_never_holds_up_stopping(publisher, heard, pipe):
+    sound, send = pipe
+    with Pipeline(Replay(sound, math.inf), publisher, [Through()]):
+        heard.status(state="disconnected", t=0)
+        for _ in range(2):
+            send(np.arange(4096))
+            time.sleep(1.2)
+    assert heard.status(state="ended")["lost_samples"] == 0
+    assert [state for state, _ in itertools.groupby(s["state"] for s in heard.headers("status/"))][-3:] == [
+        "disconnected",
+        "running",
+        "ended",
+    ]
+    np.testing.assert_array_equal(heard.audio("raw") * 32768, np.tile(np.arange(4096), 2))
+
+
+def test_a_pipe_that_is_kept_waiting_has_not_stalled(publisher, heard, pipe):
+    (sound, send), free = pipe, threading.Event()
+    free.set()
+    pipeline = Pipeline(Replay(sound, math.inf), publisher, [Through(free.wait)], duration_s=10)
+    free.clear()
+    with pipeline:
+        send(np.ones(40_000))
+        time.sleep(2.5)
+        free.set()
+        assert heard.status(state="ended")["lost_samples"] == 0
+    assert len(heard.audio("raw")) == 40_000
 
 
 @pytest.mark.parametrize(

@@ -195,7 +195,7 @@ def test_a_deleted_part_and_a_torn_line_cost_only_themselves(folder):
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
-        ("recording.json", '{"v": 2, "other": 1}', "version 2; upgrade"),
+        ("recording.json", '{"v": 3, "other": 1}', "version 3; upgrade"),
         ("recording.json", '{"v": 1', "is damaged"),
         ("recording.json", "[]", "is damaged"),
         ("index.jsonl", "", "holds no sound"),

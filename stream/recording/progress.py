@@ -1,0 +1,62 @@
+"""How far a run has got, in a small file that is only ever overwritten in place, which a full disk still allows."""
+
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import msgspec
+
+from stethos.stream.recording.files import GrowingFile
+from stethos.stream.recording.layout import PROGRESS, Progress
+
+if sys.platform != "win32":
+    import fcntl
+
+_BYTES = 128
+_FRESH_S = 10.0  # where there are no locks, a file that was written this lately is taken to be in use
+
+
+class ProgressFile:
+    """It is locked while it is open, which tells a run that is going on from one that was cut off."""
+
+    def __init__(self, folder: Path) -> None:
+        self._file = GrowingFile(folder / PROGRESS)
+        self.close = self._file.close
+        if sys.platform != "win32":
+            with suppress(OSError):
+                fcntl.flock(self._file.fileno(), fcntl.LOCK_EX)
+        self._file.append(_padded(Progress()))
+
+    def note(self, progress: Progress) -> None:
+        with suppress(OSError):  # the recording then reads as cut off, which is true
+            self._file.put(0, _padded(progress))
+
+
+def _padded(progress: Progress) -> bytes:
+    return msgspec.json.encode(progress).ljust(_BYTES - 1) + b"\n"
+
+
+def read_progress(folder: Path) -> Progress | None:
+    """None for a recording of a release that did not write it. One that cannot be understood was not closed."""
+    try:
+        with (folder / PROGRESS).open("rb") as file:
+            return msgspec.json.decode(file.read(8 * _BYTES), type=Progress)
+    except OSError:
+        return None
+    except (msgspec.MsgspecError, ValueError, RecursionError):
+        return Progress()
+
+
+def is_being_written(folder: Path) -> bool:
+    with suppress(OSError), (folder / PROGRESS).open("rb") as file:
+        if sys.platform != "win32":
+            try:
+                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+                return False
+            except BlockingIOError:
+                return True
+            except OSError:
+                pass
+        return abs(time.time() - (folder / PROGRESS).stat().st_mtime) < _FRESH_S
+    return False
