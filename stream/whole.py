@@ -35,6 +35,7 @@ class Results:
     findings: Findings
     warnings: list[str]
     rate: int = RATE
+    times: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)  # seconds judged and present
 
     @property
     def beats(self) -> dict[str, NDArray[np.float64]]:
@@ -83,7 +84,9 @@ def process(
             whole[first : first + len(samples)] = samples
     summary = Summary()
     summary.add(events)
-    return Results(audio, events, summary.findings(length / RATE), list(opened.warnings))
+    duration_s = length / RATE
+    warnings = [*opened.warnings, *summary.warnings(duration_s)]
+    return Results(audio, events, summary.findings(duration_s), warnings, RATE, summary.times(duration_s))
 
 
 def _open(sound: str | os.PathLike[str] | ArrayLike, rate: float | None, variable: str | None, chosen: bool) -> Sound:

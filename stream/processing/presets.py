@@ -35,15 +35,16 @@ def build_stages(
     from stethos.dsp.cancel.cancellers import Cancellers
     from stethos.dsp.detect import listening_stages
     from stethos.dsp.learned.layers import shipped_weights
+    from stethos.dsp.measures.stage import Measures
     from stethos.stream.processing.loading import load_weights
 
     settings = settings or Settings()
     networks = shipped_weights if weights is None else load_weights(weights)
     cancellers = Cancellers(settings.hum, settings.ambient if has_reference else None)
     if preset == "bedside":
-        return [cancellers, *listening_stages(separate=True, weights=networks)]
+        return [cancellers, *listening_stages(separate=True, weights=networks), Measures()]
     analysis = listening_stages(separate=False, s3_from="heart" if preset == "itd" else None, weights=networks)
-    return [cancellers, _published(preset, settings), *analysis]
+    return [cancellers, _published(preset, settings), *analysis, Measures()]
 
 
 def _published(preset: str, settings: Settings) -> Stage:

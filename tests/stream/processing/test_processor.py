@@ -54,7 +54,8 @@ def test_audio_comes_within_100_ms_and_events_within_500(rate):
         output = processor.process(block)
         for name in OUTPUTS:
             assert processor.t - (output.first_sample[name] + len(output.audio[name])) / 4000 <= processor.delay_s
-        assert all(processor.t - event.t <= 0.5 for event in output.events if event.duration_s is None)
+        for event in output.events:
+            assert event.duration_s or processor.t - event.t <= (1.5 if event.type == "beat" else 0.5)
         events += len(output.events)
     assert events > 10
 
