@@ -10,6 +10,7 @@ from stethos.devices.formats.reader import Request
 from stethos.devices.raw.scale import Values
 
 _LARGEST_BDF = 100_000_000  # bytes; edfio reads a BDF file whole, and needs about seven times as much memory
+_ROUNDINGS_S = (0.01, 0.001)  # to which writers round a record's onset
 _DAMAGE = (ValueError, ArithmeticError, LookupError, UnboundLocalError, StopIteration)  # what a bad header raises
 
 
@@ -34,6 +35,7 @@ class EdfRecord(Measurement):
                 self._find_pauses(3 if is_bdf else 2)
         except _DAMAGE:
             raise request.refusal("is an EDF record with no signals, or a damaged header; export it again") from None
+        self.check_size(request)
         if any("record" in str(complaint.message) for complaint in complaints):
             request.warn("was cut short or never closed; using the sound that it holds")
 
@@ -61,4 +63,15 @@ class EdfRecord(Measurement):
                 file.seek(256 * (count + 1) + record * sum(sizes) + sum(sizes[:clock]))
                 onsets.append(float(file.read(sizes[clock]).partition(b"\x14")[0]))
         skipped = np.diff(onsets) - self._record_s
-        self._pauses = {int(n) + 1: float(skipped[n]) for n in np.flatnonzero(skipped > 1 / self.rate)}
+        least_s = max(1 / self.rate, 1.01 * _rounding_s(np.array(onsets), self._record_s))
+        self._pauses = {int(n) + 1: float(skipped[n]) for n in np.flatnonzero(skipped > least_s)}
+
+
+def _rounding_s(onsets: Values, record_s: float) -> float:
+    """How far apart two onsets may seem to be when they are not. Some writers cut off digits, and some add jitter."""
+
+    def are_whole(steps: Values | float) -> bool:
+        return bool(np.allclose(steps, np.round(steps), rtol=0, atol=1e-4))
+
+    coarse, fine = _ROUNDINGS_S
+    return coarse if are_whole(onsets / coarse) and not are_whole(record_s / coarse) else fine

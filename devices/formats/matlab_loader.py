@@ -12,13 +12,14 @@ from typing import Any
 
 import numpy as np
 from scipy.io import loadmat, whosmat
+from scipy.io.matlab import matfile_version
 
 
 def load(path: Path, most_numbers: int, deepest: int) -> dict[str, Any] | None:
     """None if it holds too much."""
     with path.open("rb") as file:
-        stated = sum(math.prod(map(int, shape)) for _, shape, _ in whosmat(file))  # a struct counts as one
-        if max(stated, path.stat().st_size // 8) > most_numbers:
+        is_version_4 = matfile_version(file)[0] == 0  # which has neither structs nor compression
+        if is_version_4 and sum(math.prod(map(int, shape)) for _, shape, _ in whosmat(file)) > most_numbers:
             return None
         found = {name: value for name, value in loadmat(file).items() if not name.startswith("__")}
     arrays = {name: x for key, value in found.items() for name, x in _arrays(key, value, deepest)}

@@ -8,10 +8,11 @@ from itertools import islice
 import numpy as np
 import soxr
 
-from stethos.devices.formats.reader import Pause, Piece, Reader
+from stethos.devices.formats.reader import Pause, Piece, Reader, Request
 from stethos.devices.raw.scale import Scale, Values, fit_scale
 
 _BLOCK = 1 << 18  # values, over all signals
+LARGEST_RECORD = 16_000_000  # values, over all signals; a record is read whole
 _SURVEY_BLOCKS = 64  # that the scale is taken from: over an hour of one signal at 4000 Hz
 _MARGIN = 256  # samples of a slower signal on each side of a block, so that resampling leaves no seam
 
@@ -40,6 +41,13 @@ class Measurement(Reader):
     @cached_property
     def _scale(self) -> Scale:
         return fit_scale((values for _, values in islice(self._blocks(), _SURVEY_BLOCKS)), self.channels)
+
+    def check_size(self, request: Request) -> None:
+        if max(self._counts) * self.channels > LARGEST_RECORD:
+            raise request.refusal(
+                f"has over {LARGEST_RECORD // 10**6} million samples in each record, which is the limit; "
+                "export it with records of a few seconds"
+            )
 
     def _blocks(self) -> Iterator[tuple[int, Values]]:
         most, fewest = max(self._counts), min(self._counts)

@@ -18,6 +18,10 @@ class NotSoundError(ValueError):
     """The file is whole, but holds notes or labels."""
 
 
+class NoSamplesError(NotSoundError):
+    """It may have been meant to hold sound, so a search of a folder names it."""
+
+
 @dataclass(frozen=True)
 class Request:
     """A file, and what its user says of it. `warn` takes words that follow the file's name."""
@@ -40,7 +44,8 @@ class Request:
         try:
             return importlib.import_module(name)
         except ImportError:
-            raise OSError(f'{self.path} needs {name}; in the Stethos folder, run: pip install ".[records]"') from None
+            remedy = f'in the Stethos folder, run: pip install ".[records]" {name}'  # which may lack it on a new Python
+            raise OSError(f"{self.path} needs {name}; {remedy}") from None
 
 
 class Piece(NamedTuple):

@@ -4,9 +4,12 @@ import re
 from pathlib import Path
 
 from stethos.devices.formats.joined import joined_spans
+from stethos.devices.formats.numpy_variables import MAGIC, is_npz, load_arrays
+from stethos.devices.formats.ogg import has_hole
 from stethos.devices.formats.reader import Reader, Request
 from stethos.devices.formats.sndfile import SalvagedWav, SndFile, libsndfile_format
 from stethos.devices.formats.text.encoding import HEAD_BYTES, encoding_of
+from stethos.devices.formats.variables import VariablesFile
 from stethos.devices.formats.wav import salvage
 from stethos.devices.formats.wfdb_header import header_of
 
@@ -16,7 +19,7 @@ SOUND_SUFFIXES = (
     *(".m4a", ".m4b", ".aac", ".mp4", ".m4v", ".mov", ".3gp", ".3gpp", ".3ga", ".3g2", ".amr", ".awb"),
     *(".webm", ".weba", ".mka", ".mkv", ".wma", ".wmv", ".asf", ".avi"),
 )
-RECORD_SUFFIXES = (".mat", ".hea", ".edf", ".bdf")
+RECORD_SUFFIXES = (".mat", ".hea", ".edf", ".bdf", ".npy", ".npz")
 TEXT_SUFFIXES = (".csv", ".tsv", ".txt")
 FOREIGN = {".zsa": "is a Littmann StethAssist file, which cannot be read; open it in StethAssist and export it as WAV"}
 
@@ -27,7 +30,6 @@ REMEDIES = {
     **dict.fromkeys((".raw", ".pcm", ".bin", ".dat"), f"is not a sound file, and {_RAW}"),
     **dict.fromkeys((".xlsx", ".xls", ".ods"), _SHEET),
     **dict.fromkeys((".zip", ".gz", ".tgz", ".tar", ".7z", ".rar"), "is an archive; unpack it first"),
-    **dict.fromkeys((".npy", ".npz"), "is a NumPy file, which cannot be read; save it with soundfile.write"),
 }
 _UNKNOWN = "is not a sound file, or its header is damaged; export it as WAV"
 _UNFINISHED = (
@@ -70,6 +72,10 @@ def open_reader(request: Request) -> Reader:
         return EdfRecord(request, is_bdf=head[0] == 0xFF)
     if head[124:128] in (b"\0\1IM", b"\1\0MI", b"\0\2IM", b"\2\0MI") and head.startswith((b"MATLAB", b"Octave")):
         return _matlab(request, is_hdf5=2 in head[124:126])
+    if head.startswith(MAGIC) or is_npz(head):
+        return VariablesFile(request, load_arrays(request, is_archive=is_npz(head)), "NumPy")
+    if suffix in (".npy", ".npz") and not _SIGNATURE.match(head):
+        raise request.refusal("is not a NumPy file, or is a pickle, which is never loaded; save it with numpy.save")
     if not _SIGNATURE.match(head) and (encoding := encoding_of(head)):
         return _text(request, head.decode(encoding, "replace"), encoding)
     return _binary(request, head)
@@ -80,13 +86,16 @@ def _binary(request: Request, head: bytes) -> Reader:
     with request.path.open("rb") as file:
         spans = joined_spans(file)
         found = salvage(file, spans[0][1]) if len(spans) == 1 else None
+        is_holed = len(spans) == 1 and head.startswith(b"OggS") and has_hole(file)
+    if is_holed:
+        request.warn("is damaged part of the way through; what cannot be decoded is a gap")
     if found and found.damage:
         request.warn(f"{found.damage}; using the sound that it holds")
     if found and found.format:
         return SalvagedWav(request, found)
     # libsndfile stops where it guesses that an MP3 ends. With no header, it goes by the name and calls that RAW.
     is_mp3 = head.startswith((b"ID3", b"\xff"))
-    kind = None if len(spans) > 1 or is_mp3 else libsndfile_format(request)
+    kind = None if len(spans) > 1 or is_mp3 or is_holed else libsndfile_format(request)
     if kind in ("MAT4", "MAT5") or (suffix == ".mat" and not _SIGNATURE.match(head)):
         return _matlab(request, is_hdf5=head.startswith(b"\x89HDF"))
     if kind not in (None, "MP3", "RAW"):
@@ -103,9 +112,9 @@ def _binary(request: Request, head: bytes) -> Reader:
 
 
 def _matlab(request: Request, is_hdf5: bool) -> Reader:
-    from stethos.devices.formats.matlab import MatlabFile
+    from stethos.devices.formats.matlab_variables import load_variables
 
-    return MatlabFile(request, is_hdf5)
+    return VariablesFile(request, load_variables(request, is_hdf5), "MATLAB")
 
 
 def _text(request: Request, start: str, encoding: str) -> Reader:

@@ -76,7 +76,7 @@ class SalvagedWav(Reader):
 
     def __init__(self, request: Request, found: Salvage) -> None:
         self._path, self._found = request.path, found
-        self.rate, self.channels, self.frames = found.rate, found.channels, found.frames
+        self.rate, self.channels, self.frames = request.rate_or_given(found.rate), found.channels, found.frames
 
     def pieces(self) -> Iterator[Piece]:
         with self._path.open("rb") as file:

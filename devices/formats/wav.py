@@ -24,7 +24,7 @@ class Salvage:
     channels: int
     start: int
     frames: int
-    damage: str | None  # None where all the sound is there, and only a chunk's padding is missing
+    damage: str | None  # None where all the sound is there, and only the rate or a chunk's padding is missing
 
 
 def salvage(file: BinaryIO, length: int) -> Salvage | None:
@@ -53,7 +53,7 @@ def salvage(file: BinaryIO, length: int) -> Salvage | None:
         (size,) = struct.unpack_from("<Q", bodies[b"ds64"], 8)
     damage = _damage(file, position, size, length)
     tag, channels, rate, _, frame_bytes = struct.unpack_from("<HHIIH", layout)
-    if not (damage or unpadded) or not channels or not frame_bytes:
+    if not (damage or unpadded or not rate) or not channels or not frame_bytes:
         return None
     if tag == _EXTENSIBLE:
         tag = int.from_bytes(layout[24:26], "little")

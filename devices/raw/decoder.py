@@ -3,6 +3,7 @@
 import numpy as np
 
 from stethos.devices.raw import pcm
+from stethos.devices.raw.greeting import Greeting
 from stethos.devices.raw.lines import Despiker, Lines, looks_like_text
 from stethos.devices.raw.scale import Scale, Values, fit_scale
 from stethos.devices.raw.step import Stepper
@@ -13,7 +14,10 @@ FORMATS = (*pcm.FORMATS, "text")
 _SETTLING_S = 0.25  # from which the zero and the scale are taken, where the format does not fix them
 _MOST_OVER = 4  # samples far beyond full scale, after which the scale was wrong; fewer may be garbled
 _TEXT_BYTES = 128  # in a row, after which binary samples are surely text
-_WATCHED_BYTES = 8192  # a microcontroller's greeting is over by then
+_WATCHED_BYTES = 8192
+_LONGEST_GREETING = 32_768  # bytes; an ESP32's boot log has a few thousand
+_QUIET_BYTES = 256  # at least, with no text in them, after which a greeting is over
+_TEXT_LINES = 32  # of samples, after which a port's are surely text
 _MOST_UNREAD = 8192  # bytes with no number in them
 
 
@@ -35,6 +39,10 @@ class Decoder:
         self._lines = Lines(channels, lossy) if format == "text" else None
         self._despiker = Despiker(channels) if lossy else None
         self._stepper = Stepper(rate, format, channels) if lossy and format not in ("text", "u8") else None
+        self._greeting, self._as_text, self._text_lines = None, Lines(1, True), 0
+        if lossy and not self._lines:
+            self._greeting = Greeting(max(round(_SETTLING_S * rate) * channels * pcm.width_of(format), _QUIET_BYTES))
+        self._most_unread = _LONGEST_GREETING if lossy else _MOST_UNREAD
         self._held = self._recent = b""
         self._seen = self._over = 0
         self._settling = round(_SETTLING_S * rate)
@@ -42,26 +50,28 @@ class Decoder:
         self._scale: Scale | None = None
 
     def push(self, data: bytes) -> Frames:
-        return self._scaled(self._from_text(self._lines, data) if self._lines else self._from_binary(data))
+        return self._scaled(
+            self._from_text(self._lines, self._lines.push(data)) if self._lines else self._from_binary(data)
+        )
 
     def flush(self) -> Frames:
         """What is held back at the end."""
         rest: Frames | Values = self._early[:0]
         if self._lines:
-            rest = self._from_text(self._lines, b"\n")
+            rest = self._from_text(self._lines, self._lines.flush())
             if self._lines.unread > 1 and not (self._scale or len(self._early) or len(rest)):
                 raise self._no_numbers()
-        elif self._stepper:
-            rest = self._stepper.flush()
+        elif self._greeting:
+            rest = self._decoded(self._greeting.flush())
+            rest = np.concatenate((rest, self._stepper.flush())) if self._stepper else rest
         elif self._seen < _TEXT_BYTES and looks_like_text(self._recent):
             raise self._is_text()
         elif self._held:
             self._warn(f"ended in the middle of a sample; {self._remedy}")
         return self._scaled(rest, is_last=True)
 
-    def _from_text(self, lines: Lines, data: bytes) -> Values:
-        values = lines.push(data)
-        if lines.unread > _MOST_UNREAD:
+    def _from_text(self, lines: Lines, values: Values) -> Values:
+        if lines.unread > self._most_unread:
             raise self._no_numbers()
         if lines.has_spare_numbers:
             self._warn(
@@ -75,10 +85,23 @@ class Decoder:
         return values
 
     def _from_binary(self, data: bytes) -> Frames:
+        if self._greeting:
+            return self._decoded(self._after_greeting(self._greeting, data))
         if self._seen < _WATCHED_BYTES:
             self._seen, self._recent = self._seen + len(data), (self._recent + data)[-_TEXT_BYTES:]
             if len(self._recent) == _TEXT_BYTES and looks_like_text(self._recent):
                 raise self._is_text()
+        return self._decoded(data)
+
+    def _after_greeting(self, greeting: Greeting, data: bytes) -> bytes:
+        """A boot log is text too, so only many like lines of numbers show that the format is wrong."""
+        if self._seen < greeting.dropped + _WATCHED_BYTES:
+            self._seen, self._text_lines = self._seen + len(data), self._text_lines + len(self._as_text.push(data))
+            if self._text_lines - self._as_text.garbled >= _TEXT_LINES or greeting.dropped > _LONGEST_GREETING:
+                raise self._is_text()
+        return greeting.push(data)
+
+    def _decoded(self, data: bytes) -> Frames:
         if self._stepper:
             samples = self._stepper.push(data)
             if self._stepper.slips:
@@ -111,7 +134,7 @@ class Decoder:
             self._scale = fit_scale([early], self._channels, is_only_the_start=True)
         else:
             middle = np.median(early, axis=0)
-            self._scale = Scale(np.where(early.max(axis=0) < -0.5, middle, 0), np.ones(self._channels))
+            self._scale = Scale(np.where(middle < -0.5, middle, 0), np.ones(self._channels))
         return self._scale.apply(early)
 
     def _is_text(self) -> WrongFormatError:

@@ -1,15 +1,19 @@
 """Samples as text, as they arrive: a line for each moment, and a number for each channel."""
 
 import re
+from collections import Counter
+from collections.abc import Iterable
 
 import numpy as np
 
+from stethos.devices.raw.plotter import in_turn, named_value
 from stethos.devices.raw.scale import Values
 
-_NAME = re.compile(rb"(?<![\w.])[A-Za-z_]\w*\s*[:=]")  # as for Arduino's plotter: pcg:512
+_NAME = re.compile(rb"(?<![\w.])([A-Za-z_]\w*)\s*[:=]")  # as for Arduino's plotter: pcg:512
 _BETWEEN = re.compile(rb"[\s,;]+")
 _ENDS = re.compile(rb"[\r\n]")
 _LONGEST = 4096  # bytes of a line
+_SETTLING, _MOST_EARLY = 32, 4096  # lines with the same names, or of any kind, after which the names are known
 _FIGURES = b"0123456789.,;-+ \t\r\n"
 _TEXT = bytes(range(32, 127)) + b"\t\r\n"
 _SPIKE = 4.0  # times the largest recent step
@@ -25,11 +29,18 @@ def looks_like_text(data: bytes) -> bool:
 
 
 class Lines:
-    """Gives the first `channels` numbers of each line. A garbled line repeats the one before, which keeps time."""
+    """Gives the first `channels` numbers of each line. A garbled line repeats the one before, which keeps time.
+
+    Samples are the lines whose names, or lack of any, keep coming. So a boot log's `baud:460800` is not one.
+    """
 
     def __init__(self, channels: int, joins_midway: bool) -> None:
-        self._channels, self._is_partial = channels, joins_midway
+        self._channels, self._joins_midway, self._is_partial = channels, joins_midway, joins_midway
         self._held = b""
+        self._early: list[bytes] = []  # from before the names were known
+        self._seen = Counter[str]()
+        self._latest: dict[str, list[float]] = {}  # by the names on a line, in the order of the channels
+        self._final = ""  # the names on the line that ends a moment
         self._last: list[float] | None = None
         self.garbled = 0  # lines
         self.unread = 0  # bytes since the last number
@@ -40,10 +51,46 @@ class Lines:
         self._held, self.unread = held[-_LONGEST:], self.unread + len(data)
         if lines and self._is_partial:
             lines, self._is_partial = lines[1:], False
+        return self._rows(ready for line in filter(bytes.strip, lines) for ready in self._ready(line))
+
+    def flush(self) -> Values:
+        return np.concatenate((self.push(b"\n"), self._rows(self._settle() if self._seen and not self._latest else [])))
+
+    def _ready(self, line: bytes) -> list[bytes]:
+        if self._latest:
+            return [line]
+        if not (found := _parse(line)):
+            self._early += [line] * bool(self._early and len(self._early) < _MOST_EARLY)
+            return []
+        self._early.append(line)
+        self._seen[found[0]] += 1
+        if self._seen[found[0]] < _SETTLING and len(self._early) < _MOST_EARLY:
+            self.unread = len(self._held)
+            return []
+        early = self._settle()
+        return [] if self._joins_midway else early  # a greeting may end in a bare number, too
+
+    def _settle(self) -> list[bytes]:
+        self._latest = {names: [] for names in in_turn(self._seen.elements())}
+        self._final = max(self._latest, key=list(self._seen).index)
+        return self._early
+
+    def _rows(self, lines: Iterable[bytes]) -> Values:
         rows = []
-        for line in filter(bytes.strip, lines):
-            if row := self._row(line):
-                self._last, self.unread = row, len(self._held)
+        for line in lines:
+            final, (names, numbers) = self._final, _parse(line) or ("", [])
+            if self._last and len(self._latest) == 1 and _lacks_a_letter(names, final):
+                names = final
+            if numbers and names in self._latest:
+                self._latest[names] = numbers
+                if names != final or not all(self._latest.values()):
+                    continue
+                numbers = [number for part in self._latest.values() for number in part]
+            elif numbers and names:  # a slower reading, or a message
+                continue
+            if len(numbers) >= self._channels and names == final:
+                self.has_spare_numbers |= not self._last and len(numbers) > self._channels
+                self._last, self.unread = numbers[: self._channels], len(self._held)
             elif self._last and not re.search(rb"[A-Za-z]{3}", line):  # words are a message, and stand for no sample
                 self.garbled += 1
             else:
@@ -51,15 +98,21 @@ class Lines:
             rows.append(self._last)
         return np.array(rows, float).reshape(-1, self._channels)
 
-    def _row(self, line: bytes) -> list[float] | None:
-        cells = _BETWEEN.split(_NAME.sub(b" ", line.removeprefix(b"\xef\xbb\xbf")).strip(b" \t,;"))
-        try:
-            row = [float(cell) for cell in cells]
-        except ValueError:
-            return None
-        if self._last is None:
-            self.has_spare_numbers = len(row) > self._channels
-        return row[: self._channels] if len(row) >= self._channels else None
+
+def _parse(line: bytes) -> tuple[str, list[float]] | None:
+    """A line's names, and its numbers."""
+    line = line.removeprefix(b"\xef\xbb\xbf")
+    try:
+        if b">" in line and (found := named_value(line.decode(errors="replace"))) and "," not in found[2]:
+            return found[0], [float(found[2])]
+        cells = _BETWEEN.split(_NAME.sub(b" ", line).strip(b" \t,;>"))
+        return b" ".join(_NAME.findall(line)).decode(), [float(cell) for cell in cells]
+    except ValueError:
+        return None
+
+
+def _lacks_a_letter(names: str, whole: str) -> bool:
+    return names != whole and any(names == whole[:n] + whole[n + 1 :] for n in range(len(whole)))
 
 
 class Despiker:

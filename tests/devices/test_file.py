@@ -124,11 +124,21 @@ def test_a_missing_file_and_a_named_pipe_are_refused(tmp_path):
         AudioFile(tmp_path / "pipe.wav")
 
 
-@pytest.mark.parametrize(("rate", "channels", "limit"), [(999, 1, "1000 to"), (384_000, 1, "192000"), (8000, 65, "64")])
+@pytest.mark.parametrize(("rate", "channels", "limit"), [(499, 1, "500 to"), (384_000, 1, "192000"), (8000, 65, "64")])
 def test_limits_are_stated(tmp_path, rate, channels, limit):
     soundfile.write(tmp_path / "a.wav", np.zeros((10, channels)), rate)
     with pytest.raises(ValueError, match=limit):
         AudioFile(tmp_path / "a.wav")
+
+
+@pytest.mark.parametrize("stated", [0, 100, 2000, 8000])
+def test_the_flag_overrules_a_header(tmp_path, stated):
+    layout = FMT[:4] + struct.pack("<I", stated) + FMT[8:]
+    (path := tmp_path / "a.wav").write_bytes(riff(chunk(b"fmt ", layout), chunk(b"data", PCM)))
+    sound = AudioFile(path, rate=4000)
+    assert (sound.rate, sound.frames) == (4000, len(TONE))
+    np.testing.assert_allclose(np.concatenate(list(sound.blocks(999)))[:, 0], TONE, atol=1e-4)
+    assert sound.warnings == [f"a.wav says that its rate is {stated} Hz; using --rate 4000 instead"] * bool(stated)
 
 
 def test_a_name_that_is_not_utf8_opens(tmp_path):

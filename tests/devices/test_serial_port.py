@@ -81,6 +81,38 @@ def test_a_byte_lost_from_text_makes_no_click(lost):
     assert np.abs(samples - whole).max() <= 5 * np.abs(np.diff(whole, axis=0)).max()
 
 
+BOOT = (
+    b"\xff\0ets Jun  8 2016 00:22:57\r\n\r\nrst:0x1 (POWERON_RESET),boot:0x13 (SPI_FAST_FLASH_BOOT)\r\n"
+    + b"".join(b"load:0x4%07d,len:%d\r\n" % (1024 * n, 1184 * n) for n in range(9))
+    + b"".join(b"\x1b[0;32mI (%d) boot: segment %d\x1b[0m\r\n" % (9 * n, n) for n in range(250))
+    + b"entry 0x400805e4\r\nbaud:460800\r\n4000\r\nOK\r\n"
+)
+
+
+@pytest.mark.parametrize("size", [1, 97, 10**5])
+@pytest.mark.parametrize("sender", ["s16le", "12 bits", "f32le"])
+def test_a_boot_log_before_binary_samples_is_passed_over(sender, size):
+    format, values = SENDERS[sender]
+    data = values[:1500].tobytes()
+    samples, warnings = decoded(BOOT[-900 if size == 1 else 0 :] + data, format, size=size)
+    assert warnings == [] and np.array_equal(samples, decoded(data, format, size=size)[0])
+
+
+@pytest.mark.parametrize("form", [b"%d\r\n", b">mic:%d\n", b">ecg:7\n>mic:%d|g\n", b"mic:%d\n>bpm:72\n"])
+def test_a_boot_log_before_text_sets_no_scale(form):
+    lines = [form % value for value in SOUND]
+    if b"bpm" in form:
+        lines = [line if n % 50 == 0 else line.partition(b">")[0] for n, line in enumerate(lines)]
+    samples, warnings = decoded(BOOT + b"".join(lines), "text")
+    assert len(warnings) == (b"ecg" in form) and len(samples) > len(SOUND) - 40
+    np.testing.assert_array_equal(samples[:, 0] * 2**15, SOUND[-len(samples) - 1 : -1])
+
+
+def test_text_after_a_boot_log_is_still_not_binary():
+    with pytest.raises(ValueError, match="looks like text"):
+        decoded(BOOT + LINES, "s16le")
+
+
 class Board:
     """Sends `data` again and again on a pseudo-terminal, which `link` names while it is plugged in."""
 

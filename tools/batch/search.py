@@ -16,7 +16,7 @@ from stethos.devices.formats.recognise import (
     TEXT_SUFFIXES,
     has_signature,
 )
-from stethos.devices.formats.text.reader import may_be_sound
+from stethos.devices.formats.text.survey import may_be_sound
 from stethos.devices.formats.wfdb_header import named_files
 from stethos.stream.recording import is_recording
 from stethos.tools.batch.layout import AUDIO, EVENTS, SUMMARY, own_outputs, source_of
@@ -111,7 +111,7 @@ def _is_input(path: Path, warn: Callable[[str], None]) -> bool:
         if path.is_file() and has_signature(path):
             return True
         if suffix in TEXT_SUFFIXES:
-            return path.is_file() and may_be_sound(path)
+            return path.is_file() and may_be_sound(path, warn)
     except Exception:
         return True  # opening it will say what is wrong
     remedy = REMEDIES.get(suffix, "is of no known kind; if it holds sound, give its name")

@@ -9,14 +9,14 @@ DAY_S = 86_400
 
 _TIDY = str.maketrans({"−": "-", "–": "-", "\ufeff": None, "\u200b": None, "'": None, "’": None, '"': None})
 # A number may have a name before it, as for Arduino's plotter, and a unit after it.
-_NUMBER = re.compile(r"(?:[^\W\d][\w ]*[:=]\s*)?([-+]?[.,]?\d[\d.,\s]*(?:[eE][-+]?\d+)?)\s*(?:([mμunk]?)(?:V|s|Pa))?")
+_NUMBER = re.compile(r"(?:>?[^\W\d][\w ]*[:=]\s*)?([-+]?[.,]?\d[\d.,\s]*(?:[eE][-+]?\d+)?)\s*(?:([mμunk]?)(?:V|s|Pa))?")
 _ACCOUNTED = re.compile(r"\(([\d.,]+)\)|([\d.,]+)-")  # a negative number, as a spreadsheet may show it
 _PREFIXES = {"m": 1e-3, "μ": 1e-6, "u": 1e-6, "n": 1e-9, "k": 1e3}
 _CLOCK = re.compile(
     r"\[?(?:[\w,./ -]{6,30}?[T, ]+)?(?:(\d+):)?(\d+):(\d\d(?:[.,]\d+)?) ?([AP]M)?(?:Z|[-+]\d\d:?\d\d)?]?",
     re.IGNORECASE,
 )
-_MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "inf", "-inf", "+inf", "ovf"}
+_MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "inf", "-inf", "+inf", "[-inf]", "ovf"}
 _SHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}({re.escape(mark)}\d{{3}})+") for mark in ".,"}
 

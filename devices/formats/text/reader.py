@@ -1,92 +1,22 @@
 """Numbers as text, as loggers, oscilloscopes and spreadsheets save them. The file is read twice, a block at a time."""
 
-import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
-from pathlib import Path
 
 import numpy as np
 
-from stethos.devices.formats import names
-from stethos.devices.formats.reader import NotSoundError, Pause, Piece, Reader, Request
+from stethos.devices.formats import decibels, names
+from stethos.devices.formats.reader import Pause, Piece, Reader, Request
 from stethos.devices.formats.text.clock import UNITS, Clock, counts_rows, guess_unit_s, rises, stated_rate, usual_step
-from stethos.devices.formats.text.encoding import HEAD_BYTES, encoding_of
-from stethos.devices.formats.text.table import Table, find_table, is_blank, split
+from stethos.devices.formats.text.glitches import mend
+from stethos.devices.formats.text.survey import Text
+from stethos.devices.formats.text.table import is_blank
 from stethos.devices.raw.scale import Values, fit_scale
-from stethos.devices.source import MIN_RATE
+from stethos.devices.source import MAX_CHANNELS, MIN_RATE
 
-_SAMPLE_LINES = 4000  # that the table's shape is judged by
 _BLOCK_LINES = 16_384
-_LONGEST_LINE = 20_000_000  # characters; a file with all its samples on one line is read whole
-_WIDE = 500  # cells; a row with more is a signal, and not a moment
 _BRIDGED_S = 0.01  # missing rows are filled in up to this long, which is well under a heart sound
 _MOST_BAD = 0.1  # of the lines
-
-
-class Text:
-    """The table in a text file, and which of its columns are times and signals."""
-
-    def __init__(self, path: Path, encoding: str) -> None:
-        self._path, self._encoding = path, encoding
-        self._turned: list[str] | None = None
-        lines = list(islice(self.lines(), _SAMPLE_LINES))
-        if turned := _turned(lines):
-            self._turned, lines = turned, turned[:_SAMPLE_LINES]
-        if not (table := find_table(lines)):
-            if len(lines) >= MIN_RATE and len(re.findall(r"\d", text := "".join(lines))) > len(text) / 2:
-                raise ValueError(f"{path} holds numbers, but not in columns that can be read; save it as plain CSV")
-            raise NotSoundError(f"{path} is not a sound file, nor a table of numbers; export the sound as WAV or CSV")
-        self.table: Table = table
-        rows = (table.row(line) for line in lines[table.first_line :] if not is_blank(line))
-        self.sample = np.array([row for row in rows if row is not None]).reshape(-1, len(table.columns))
-        everything = range(len(table.columns))
-        self.rising = [n for n in everything if table.is_clock[n] or self._is_timeline(n)]
-        self.signals = [n for n in everything if n not in self.rising]
-        if not self.signals or len(self.sample) < 3 or self._is_labels():
-            raise NotSoundError(f"{path} holds labels or times, not samples; give the recording that it belongs to")
-
-    def lines(self) -> Iterator[str]:
-        if self._turned:
-            yield from self._turned
-            return
-        with self._path.open(encoding=self._encoding, errors="replace") as file:
-            while line := file.readline(_LONGEST_LINE):
-                if len(line) == _LONGEST_LINE:
-                    raise ValueError(
-                        f"{self._path} has a line of over {_LONGEST_LINE // 10**6} million characters, which is the "
-                        "limit; save it with one sample a line"
-                    )
-                yield line
-
-    def _is_timeline(self, n: int) -> bool:
-        with np.errstate(all="ignore"):
-            return rises(self.sample[:, n]) or (names.is_time(self.table.names[n]) and len(self.table.columns) > 1)
-
-    def _is_labels(self) -> bool:
-        """Spans with a start and an end, events with words, or a state for each sample."""
-        with np.errstate(all="ignore"):
-            if len(self.rising) > 1:
-                start, end = self.sample[:, self.rising[:2]].T
-                lengths, steps = (end - start)[:-1], np.diff(start)
-                if np.mean((lengths >= 0) & (lengths <= 1.01 * steps)) > 0.8 and self._has_only_states(16):
-                    return True
-            if self.table.has_events or "row_check" in "".join(self.table.title):  # as in our own summary.csv
-                return True
-            short = len(self.sample) < MIN_RATE
-            return (self.table.has_words and (short or not self._has_a_wave())) or (not short and self._has_only_runs())
-
-    def _has_only_states(self, most: int) -> bool:
-        return all(len(np.unique(self.sample[:, n])) <= most for n in self.signals)
-
-    def _has_only_runs(self) -> bool:
-        signals = self.sample[:, self.signals]
-        changes = np.mean(signals[1:] != signals[:-1])
-        return bool(0 < changes < 0.02 and signals.min() >= 0 and signals.max() < 10 and (signals % 1 == 0).all())
-
-    def _has_a_wave(self) -> bool:
-        """In sound, each sample is near the one before."""
-        waves = (np.nan_to_num(self.sample[:, n]) for n in self.signals)
-        return any(len(np.unique(x)) > 16 and np.diff(x).std() < x.std() for x in waves)
 
 
 class TextFile(Reader):
@@ -95,14 +25,18 @@ class TextFile(Reader):
     def __init__(self, request: Request, encoding: str) -> None:
         self._request, self._text = request, Text(request.path, encoding)
         table, signals = self._text.table, self._text.signals
+        if self._text.is_in_decibels():
+            raise request.refusal(decibels.REFUSAL)
+        if len(signals) > MAX_CHANNELS:
+            raise request.refusal(f"has {len(signals)} channels, but 1 to {MAX_CHANNELS} can be read")
         self.channels, self.labels = len(signals), tuple(table.names[n] for n in signals)
         self._time, self._clock = self._find_clock()
         if not self._clock:
             self.rate = request.rate_or_given(
-                request.rate or stated_rate([*table.title, *islice(self._text.lines(), 20)]),
+                stated_rate([*table.title, *islice(self._text.lines, 20)]),
                 "has no column of times in a known unit, so its sample rate is unknown",
             )
-        self._rows = self._bad = self._first_bad = 0
+        self._rows = self._bad = self._first_bad = self._wild = self._first_wild = 0
         self._scale = fit_scale(self._survey(), self.channels)
         self.frames = self._rows
         if self._clock:
@@ -115,6 +49,11 @@ class TextFile(Reader):
         if self._bad:
             request.warn(
                 f"has lines that are not numbers, which are left out: {self._bad}, from line {self._first_bad}"
+            )
+        if self._wild:
+            request.warn(
+                "has lines that are far from their neighbours, as when a line's end or a digit is lost, "
+                f"which are mended: {self._wild}, from line {self._first_wild}"
             )
 
     def pieces(self) -> Iterator[Piece | Pause]:
@@ -169,45 +108,26 @@ class TextFile(Reader):
             yield block[:, self._text.signals]
 
     def _blocks(self) -> Iterator[Values]:
-        table, self._bad = self._text.table, 0
-        lines, number = islice(self._text.lines(), table.first_line, None), table.first_line
-        while batch := list(islice(lines, _BLOCK_LINES)):
+        table, self._bad, self._wild = self._text.table, 0, 0
+        lines, number = islice(self._text.lines, table.first_line, None), table.first_line
+        batch = list(islice(lines, _BLOCK_LINES))
+        while batch:
+            following = list(islice(lines, _BLOCK_LINES))
+            if len(following) < _BLOCK_LINES // 2:  # too few rows would not show what is wild
+                batch, following = batch + following, []
+            numbered = ((at, line) for at, line in enumerate(batch, number + 1) if not is_blank(line))
             block = table.plain_rows(batch) if any(line.strip() for line in batch) else None
+            places: Iterable[int] = (at for at, _ in numbered)
             if block is None:
-                rows = []
-                for at, line in enumerate(batch, number + 1):
-                    if is_blank(line):
-                        continue
-                    if (row := table.row(line)) is not None:
-                        rows.append(row)
-                    else:
-                        self._first_bad, self._bad = self._first_bad or at, self._bad + 1
-                block = np.array(rows)
-            number += len(batch)
+                rows = {at: table.row(line) for at, line in numbered}
+                if bad := [at for at, row in rows.items() if row is None]:
+                    self._first_bad, self._bad = self._first_bad or bad[0], self._bad + len(bad)
+                places = [at for at, row in rows.items() if row is not None]
+                block = np.array([rows[at] for at in places])
+            block, wild = mend(block, self._text.signals)
+            if wild:
+                self._first_wild = self._first_wild or next(islice(places, wild[0], None), number)
+                self._wild += len(wild)
             if len(block):
                 yield block
-
-
-def may_be_sound(path: Path) -> bool:
-    """Whether a text file is anything but notes or labels. Fewer than a thousand rows last under a second."""
-    with path.open("rb") as file:
-        head = file.read(HEAD_BYTES)
-    if not (encoding := encoding_of(head)):
-        return bool(head)
-    try:
-        return len(Text(path, encoding).sample) >= MIN_RATE
-    except ValueError as error:
-        return not isinstance(error, NotSoundError)
-
-
-def _turned(lines: list[str]) -> list[str] | None:
-    """A file with a signal on each line, as MATLAB saves a row vector, written with a signal in each column."""
-    wide = [line.strip().strip("[]") for line in lines if len(line) > 2 * _WIDE]
-    if not wide or len(wide) < sum(not is_blank(line) for line in lines) / 20:
-        return None
-    separator = next((mark for mark in ("\t", ";", ", ") if mark in wide[0]), " " if " " in wide[0] else ",")
-    signals = [re.split(", ", line) if separator == ", " else split(line, separator) for line in wide]
-    if min(map(len, signals)) < _WIDE or len(signals) > _WIDE:
-        return None
-    title = [line for line in lines if len(line) <= 2 * _WIDE and is_blank(line)]
-    return title + ["\t".join(cells) + "\t" for cells in zip(*signals, strict=False)]
+            batch, number = following, number + len(batch)

@@ -17,7 +17,7 @@ _COMMENTS = ("#", "%", "//", "```")
 _MOSTLY = 0.8  # of the rows
 _RUN = 8  # rows of numbers, after which the title is surely over
 _LOOK = 400  # rows that the shape is judged by
-_ARROW = " -> "  # after the time, in Arduino's serial monitor
+ARROW = " -> "  # after the time, in Arduino's serial monitor
 _PAIR = re.compile(r"\s*([-+−]?\d+),(\d+)([eE][-+]?\d+)?\s*")
 
 
@@ -65,7 +65,7 @@ def is_blank(line: str) -> bool:
 
 
 def split(line: str, separator: str) -> list[str]:
-    line = line.rstrip("\r\n").replace(_ARROW, separator)
+    line = line.rstrip("\r\n").replace(ARROW, separator)
     if separator == " ":
         return line.split()
     if '"' not in line:
@@ -113,7 +113,7 @@ def _separator(body: list[str], filled: list[str]) -> str:
     for separator in _SEPARATORS[:3]:
         if sum(separator in line.strip() for line in body) >= _MOSTLY * len(body):
             return separator
-    if sum(_ARROW in line for line in body) >= _MOSTLY * len(body):
+    if sum(ARROW in line for line in body) >= _MOSTLY * len(body):
         return ","
     plain = [line.strip().rstrip(",") for line in body]
     # Blanks part the columns, unless they follow a comma, lie within a time and date, or come before a unit.
@@ -151,7 +151,7 @@ def _first_row(table: Table, lines: list[str], width: int) -> int:
             continue
         row = table.row(line)
         named = width == 1 and not run and re.search("[:=]", line) and not re.search("[:=]", lines[-1])
-        if row is None or named or (not run and all(map(math.isnan, row))):
+        if row is None or named or (not run and math.isnan(row[0])):
             run = 0
             continue
         start, run = start if run else number, run + 1
@@ -171,8 +171,10 @@ def _is_faulty_row(table: Table, line: str) -> bool:
 def _names(table: Table, title: list[str], first_row: str) -> list[str]:
     """From the last lines of the title that have a cell for each column. Oscilloscopes put units on a second line."""
     cells = split(first_row, table.separator)
-    if len(cells) > table.columns[-1] and all(re.match(r"\s*[^\W\d][\w ]*[:=]", cells[n]) for n in table.columns[-1:]):
-        return [re.sub(r"[:=].*", "", cells[n]).strip() for n in table.columns]
+    if len(cells) > table.columns[-1] and all(
+        re.match(r"\s*>?[^\W\d][\w ]*[:=]", cells[n]) for n in table.columns[-1:]
+    ):
+        return [re.sub(r"[:=].*", "", cells[n]).strip(" >") for n in table.columns]
     headers: list[list[str]] = []
     title = [line for line in title if line.strip(" \t\r\n,;|")]
     while title and _is_faulty_row(table, title[-1]):

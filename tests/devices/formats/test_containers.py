@@ -121,6 +121,35 @@ def test_a_file_cut_short_says_so(tmp_path, read, chest, kind):
     assert any("cut short" in warning or "damaged" in warning for warning in sound.warnings)
 
 
+@pytest.mark.parametrize("junk", [bytes, np.random.default_rng(0).bytes], ids=["zeros", "noise"])
+@pytest.mark.parametrize("kind", ["mp3", "aac", "m4a", "opus"])
+def test_what_follows_damage_keeps_its_time(tmp_path, read, chest, kind, junk):
+    content = encoded(chest, kind)
+    start, size = len(content) // 4, len(content) // 6
+    (path := tmp_path / f"a.{kind}").write_bytes(content)
+    whole, sound = read(path)
+    whole_s = len(whole) / sound.rate
+    path.write_bytes(content[:start] + junk(size) + content[start + size :])
+    samples, sound = read(path)
+    rate = sound.rate
+    assert len(samples) / rate == pytest.approx(whole_s, abs=0.1)
+    assert np.count_nonzero(samples == 0) > 0.8 * rate and likeness(samples[-rate:], rate, chest[-4400:]) > 0.8
+    assert "is damaged" in sound.warnings[0] and not any("cut short" in warning for warning in sound.warnings)
+
+
+@pytest.mark.parametrize("layout", ["5.1", "7.1"])
+def test_many_channels(tmp_path, read, chest, layout):
+    (path := tmp_path / "a.m4a").write_bytes(encoded(chest, "m4a", layout=layout))
+    samples, sound = read(path)
+    assert sound.channels == int(layout[0]) + 1 and likeness(samples[:, 2:], sound.rate, chest) > 0.9
+
+
+def test_a_tag_that_is_not_utf8_does_no_harm(tmp_path, read, chest):
+    content = encoded(chest, "webm")
+    (path := tmp_path / "a.webm").write_bytes(content.replace(b"Lavf", b"\xe9\xff\xfe\x80"))
+    assert b"Lavf" in content and likeness(read(path)[0], 48_000, chest) > 0.97
+
+
 def test_an_unfinished_m4a_is_refused_with_the_cause(tmp_path, chest):
     (path := tmp_path / "a.m4a").write_bytes(encoded(chest, "m4a")[:9000])
     with pytest.raises(ValueError, match=r"a\.m4a.*index is missing"):

@@ -1,6 +1,9 @@
 """MATLAB files, and WFDB and EDF records."""
 
+import io
 import os
+import pickle
+import re
 import sys
 
 import edfio
@@ -86,15 +89,87 @@ def test_an_ambiguous_matlab_file_names_the_choice_and_the_flag(tmp_path, read, 
         AudioFile(path)
 
 
-def test_the_files_own_rate_outranks_the_flag(tmp_path, chest):
+def test_the_flag_outranks_the_files_own_rate(tmp_path, read, chest):
     savemat(path := tmp_path / "p.mat", {"pcg": chest, "fs": 4000})
-    sound = AudioFile(path, rate=8000)
-    assert sound.rate == 4000 and "not --rate 8000" in sound.warnings[0]
+    samples, sound = read(path, rate=8000)
+    assert sound.rate == 8000 and "4000 Hz; using --rate 8000" in sound.warnings[0]
+    np.testing.assert_array_equal(samples[:, 0], chest)
+
+
+@pytest.mark.parametrize("name", ["freq", "frequency", "tone_hz", "decay_rate", "cutoff_freq"])
+def test_a_frequency_is_not_the_rate(tmp_path, chest, name):
+    for more in ({"fs": 4000}, {"t": times(chest)}, {"rate": 4000}):
+        np.savez(path := tmp_path / "p.npz", pcg=chest, **{name: 1500.0}, **more)
+        assert (AudioFile(path).rate, AudioFile(path).warnings) == (4000, [])
+    np.savez(path, pcg=chest, **{name: 1500.0})
+    with pytest.raises(ValueError, match=r"does not say its sample rate.*--rate"):
+        AudioFile(path)
+
+
+def test_nor_is_it_in_matlab_and_a_counter_is_not_time(tmp_path, chest):
+    savemat(path := tmp_path / "p.mat", {"pcg": chest, "freq": 1500.0, "packet": np.arange(len(chest)) / 1000})
+    with pytest.raises(ValueError, match=r"freq = 1500 may be something else.*--rate"):
+        AudioFile(path)
+
+
+def structured(x):
+    return np.rec.fromarrays([times(x), x, x**2], names="t,pcg,ecg")
+
+
+@pytest.mark.parametrize("save", [np.save, np.savez, np.savez_compressed])
+@pytest.mark.parametrize(
+    "array",
+    [
+        lambda x: x,
+        lambda x: (x * 2**15).astype(">i2")[None, :, None],
+        lambda x: np.c_[x, 0 * x].astype("f4"),
+        lambda x: np.asfortranarray(np.c_[x, 0 * x]),
+        lambda x: np.array([times(x), x, 0 * x]),
+        structured,
+    ],
+)
+def test_numpy_gives_the_sound_whatever_its_layout_and_name(tmp_path, read, chest, save, array):
+    with (path := tmp_path / "exam.bin").open("wb") as file:
+        save(file, array(chest))
+    samples, rate, warnings = chosen(read, path, rate=4000)
+    assert (rate, warnings) == (4000, []) and np.array_equal(samples, chest)
+
+
+def test_a_pickle_is_never_loaded(tmp_path, read, chest):
+    class Trap:
+        def __reduce__(self):
+            return os.mkdir, (str(tmp_path / "ran"),)
+
+    np.save(tmp_path / "a.npy", np.array([Trap()]))
+    (tmp_path / "b.npy").write_bytes(pickle.dumps(Trap()))
+    for name in ("a.npy", "b.npy"):
+        with pytest.raises(ValueError, match=r"pickle.*never loaded"):
+            AudioFile(tmp_path / name, 4000)
+    np.savez(tmp_path / "c.npz", notes=np.array([Trap()]), audio=chest, sr=4000, label="apex")
+    assert np.array_equal(read(tmp_path / "c.npz")[0][:, 0], chest) and not (tmp_path / "ran").exists()
+
+
+def test_a_numpy_file_that_is_cut_or_damaged_is_read_or_refused_by_name(tmp_path, read, chest):
+    np.save(path := tmp_path / "a.npy", chest)
+    os.truncate(path, 128 + 8 * 9000 + 3)
+    samples, sound = read(path, rate=4000)
+    assert np.array_equal(samples[:, 0], chest[:9000]) and "cut short" in sound.warnings[0]
+    random = np.random.default_rng(0)
+    for save in (np.save, np.savez, np.savez_compressed):
+        save(file := io.BytesIO(), chest[:1000])
+        for _ in range(100):
+            damaged = np.frombuffer(file.getvalue(), np.uint8).copy()
+            damaged[random.integers(-90, 190, 2)] = random.integers(0, 256, 2)
+            path.write_bytes(damaged.tobytes())
+            try:
+                assert len(read(path, rate=4000)[0])
+            except (ValueError, OSError) as error:
+                assert "a.npy" in str(error)
 
 
 def test_matlab_limits_and_damage_are_stated(tmp_path, chest, monkeypatch):
-    savemat(path := tmp_path / "p.mat", {"pcg": chest, "fs": 500})
-    with pytest.raises(ValueError, match="500 samples a second, too few"):
+    savemat(path := tmp_path / "p.mat", {"pcg": chest, "fs": 250})
+    with pytest.raises(ValueError, match="250 samples a second, too few"):
         AudioFile(path)
     with monkeypatch.context() as patch, pytest.raises(ValueError, match=r"limit.*-v7\.3"):
         patch.setattr(matlab_variables, "MOST_NUMBERS", 1000)
@@ -104,9 +179,10 @@ def test_matlab_limits_and_damage_are_stated(tmp_path, chest, monkeypatch):
         AudioFile(path)
 
 
-def test_a_matlab_file_that_crashes_scipy_is_only_refused(tmp_path, chest):
+@pytest.mark.parametrize("kind", [b"\x0e", b"\x08"])
+def test_a_matlab_file_that_crashes_scipy_is_only_refused(tmp_path, chest, kind):
     savemat(path := tmp_path / "p.mat", {"pcg": chest, "fs": 4000})
-    path.write_bytes(path.read_bytes().replace(b"pcg\0\x09", b"pcg\0\x0e"))  # the samples' type
+    path.write_bytes(path.read_bytes().replace(b"pcg\0\x09", b"pcg\0" + kind))  # the samples' type
     with pytest.raises(ValueError, match=r"p\.mat is a MATLAB file that cannot be read"):
         AudioFile(path)
 
@@ -121,22 +197,23 @@ def test_wfdb_gives_the_named_channel_by_either_file(tmp_path, read, chest, ecg,
         np.testing.assert_allclose(samples, chest, atol=1e-3)
 
 
-@pytest.mark.parametrize("length", ["24000", ""])
-def test_wfdb_with_its_sound_in_a_wav_file(tmp_path, read, chest, ecg, length):
+@pytest.mark.parametrize("stated", ["4000 24000", "4000", "4000 0", "4e3 24000", "4.0E+03/1000(0) 0 10:00:00"])
+def test_wfdb_with_its_sound_in_a_wav_file(tmp_path, read, chest, ecg, stated):
     soundfile.write(tmp_path / "a1.wav", (chest * 2**15).astype(np.int16), 4000)
     (ecg(6, 4000) * 1000).astype("<i2").tofile(tmp_path / "a1.dat")
-    header = f"a1 2 4000 {length}\na1.wav 16+44 1 16 0 0 0 0 PCG\na1.dat 16 1000 16 0 0 0 0 ECG\n# Normal\n"
+    header = f"a1 2 {stated}\na1.wav 16+44 1 16 0 0 0 0 PCG\na1.dat 16 1000 16 0 0 0 0 ECG\n# Normal\n"
     (tmp_path / "a1.hea").write_text(header)
-    samples, _, warnings = chosen(read, tmp_path / "a1.hea")
-    assert warnings == [] and np.array_equal(samples, chest)
+    samples, rate, warnings = chosen(read, tmp_path / "a1.hea")
+    assert (rate, warnings) == (4000, []) and np.array_equal(samples, chest)
 
 
-def test_wfdb_with_two_rates_and_in_segments(tmp_path, read, chest):
+@pytest.mark.parametrize(("rate", "stated"), [("500", 1), ("5e2", 0)])
+def test_wfdb_with_two_rates_and_in_segments(tmp_path, read, chest, rate, stated):
     for name, part in (("s1", chest[:8000]), ("s2", chest[8000:])):
         np.c_[np.zeros(len(part) // 8), part.reshape(-1, 8) * 2**15].astype("<i2").tofile(tmp_path / f"{name}.dat")
         signals = f"{name}.dat 16 1 16 0 0 0 0 ECG\n{name}.dat 16x8 1 16 0 0 0 0 PCG\n"
-        (tmp_path / f"{name}.hea").write_text(f"{name} 2 500 {len(part) // 8}\n{signals}")
-    (tmp_path / "all.hea").write_text("all/2 2 500 3000\ns1 1000\ns2 2000\n")
+        (tmp_path / f"{name}.hea").write_text(f"{name} 2 {rate} {stated * len(part) // 8}\n{signals}")
+    (tmp_path / "all.hea").write_text(f"all/2 2 {rate} {stated * 3000}\ns1 1000\ns2 2000\n")
     samples, rate, _ = chosen(read, tmp_path / "all.hea")
     assert rate == 4000 and np.array_equal(samples, chest)
 
@@ -190,6 +267,20 @@ def test_edf_with_a_break_or_cut_short(tmp_path, read, chest):
     path.write_bytes(content[:-9000])
     samples, sound = read(path)
     assert len(samples) == 16_000 and "cut short" in sound.warnings[0]
+
+
+@pytest.mark.parametrize("digits", [2, 3])
+def test_rounded_onsets_are_not_gaps(tmp_path, chest, digits):
+    signals = [edfio.EdfSignal(chest, 4000, label="PCG")]
+    content = edfio.Edf(signals, data_record_duration=0.0625, annotations=[]).to_bytes().replace(b"EDF+C", b"EDF+D")
+
+    def rounded(found):
+        onset = float(found[1]) + 2 * (float(found[1]) >= 5)
+        return f"+{round(onset, digits):g}\x14\x14".encode().ljust(len(found[0]), b"\0")
+
+    (path := tmp_path / "a.edf").write_bytes(re.sub(rb"\+([\d.]+)\x14\x14", rounded, content))
+    gaps = [block.frames for block in AudioFile(path).blocks(10**6) if isinstance(block, Gap)]
+    assert gaps == [pytest.approx(8000, abs=40)]
 
 
 def test_any_damaged_edf_header_is_read_or_refused_by_name(tmp_path, read, chest):

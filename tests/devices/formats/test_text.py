@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from stethos.devices import AudioFile, Gap
 from stethos.devices.channels import choose_channels
 from stethos.devices.formats.text import reader
-from stethos.devices.formats.text.reader import may_be_sound
+from stethos.devices.formats.text.survey import may_be_sound
 
 
 @pytest.fixture(autouse=True)
@@ -59,6 +59,12 @@ TIMED = {
     "month": ("", lambda t, n, v: f"1 March 2024 10:00:{t:09.6f}\t{v}"),
     "grouped times": ("us;x\n", lambda t, n, v: f"{250 * n:,};{v}"),
     "with states": ("t,x,state\n", lambda t, n, v: f"{t},{v},{['S1', 'systole'][n // 300 % 2]}"),
+    "minutes": ("exam\nmin\tCH1\t\n\t3000\t\n", lambda t, n, v: f"{t / 60:g}\t{v}\t"),
+    "hours": ("Time (h),x\n", lambda t, n, v: f"{t / 3600},{v}"),
+    "step in the title": ("0.25 msec/sample\n", lambda t, n, v: f"{v}"),
+    "packets and times": ("packet,time,mic\n", lambda t, n, v: f"{n // 20},{t},{v}"),
+    "teleplot with times": ("", lambda t, n, v: f">mic:{1000 * t:.2f}:{v}§V|g"),
+    "a stated gain": ("t,Mic (20 dB gain)\n", lambda t, n, v: f"{t},{v}"),
     "true minus": ("t;x\n", lambda t, n, v: f"{t};{v:.8f} V".replace("-0", "−0")),
 }
 UNTIMED = {
@@ -69,6 +75,10 @@ UNTIMED = {
     "thousands": ("", lambda t, n, v: f"{counts(v):,}"),
     "german thousands": ("", lambda t, n, v: f"{counts(v):,}".replace(",", ".")),
     "french thousands": ("", lambda t, n, v: f"{counts(v):,}".replace(",", "\u202f")),
+    "teleplot": ("baud:460800\n", lambda t, n, v: f">mic:{counts(v)}" + "\n>bpm:72" * (n % 500 == 9)),
+    "packets": ("packet,mic\n", lambda t, n, v: f"{n // 4},{counts(v)}"),
+    "packets that wrap": ("seq,mic\n", lambda t, n, v: f"{n // 2 % 16},{counts(v)}"),
+    "samples called counts": ("n,counts\n", lambda t, n, v: f"{n},{counts(v)}"),
     "plotter": ("Starting\n", lambda t, n, v: f"pcg:{counts(v)}"),
 }
 
@@ -144,6 +154,72 @@ def test_a_guessed_unit_is_named_and_the_flag_overrules_it(tmp_path, x):
 def test_coarse_times_give_the_rate_and_no_gaps(tmp_path, read, chest, rate, stamp):
     samples, sound = read(write(tmp_path, chest[:12_000], lambda t, n, v: f"{stamp(n)},{v}", "time (s),x\n"))
     assert sound.rate == pytest.approx(rate, rel=0.006) and (len(samples), sound.warnings) == (12_000, [])
+
+
+@pytest.mark.parametrize(
+    ("rate", "stamp", "start_s"),
+    [
+        (2000, "{:.5g}".format, 7),
+        (8000, "{:.5g}".format, 0),
+        (4000, "{:.5g}".format, 98),
+        (44_100, "{:.6g}".format, 9.85),
+        (8000, "{:.4f}".format, 0),
+        (4000, np.float32, 1022),
+    ],
+)
+def test_times_that_grow_coarser_have_no_gaps_but_the_real_one(tmp_path, read, chest, rate, stamp, start_s):
+    x = chest[:14_000]
+    samples, sound = read(write(tmp_path, x, lambda t, n, v: f"{stamp(start_s + n / rate)},{v}"))
+    assert sound.rate == pytest.approx(rate, rel=0.002) and (len(samples), sound.warnings) == (len(x), [])
+    sound = AudioFile(write(tmp_path, x, lambda t, n, v: f"{stamp(start_s + n / rate + (n > 13_000))},{v}"))
+    assert [b.frames for b in sound.blocks(500) if isinstance(b, Gap)] == [pytest.approx(rate, rel=0.015)]
+
+
+def test_a_flag_overrules_times_in_the_wrong_unit(tmp_path, x):
+    sound = AudioFile(write(tmp_path, x, lambda t, n, v: f"{n / 4 + 100 * (n >= 2000)},{v}", "t (s),x\n"), 4000)
+    assert [b if isinstance(b, Gap) else len(b) for b in sound.blocks(10**4)] == [2000, Gap(400), 1000]
+    assert "4 Hz; using --rate 4000" in sound.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "form", [">ecg:{1}\n>mic:{0}", "mic:{0}\necg:{1}", "10:00:00.000 -> >mic:{0}\n10:00:00.000 -> >ecg:{1}"]
+)
+def test_names_that_take_turns_are_channels(tmp_path, read, x, form):
+    samples, sound = read(write(tmp_path, x, lambda t, n, v: form.format(v, v * v)), rate=4000)
+    assert (sound.labels, sound.warnings) == (("mic", "ecg"), []) and np.array_equal(samples[-2900:, 0], x[-2900:])
+
+
+@pytest.mark.parametrize("title", ["Sample values on dB scale.\n", "Level (dBFS)\n", ""])
+def test_an_export_in_decibels_is_refused(tmp_path, x, title):
+    path = write(tmp_path, x, lambda t, n, v: f"{20 * np.log10(abs(v)):.5f}" if v else "[-inf]", title)
+    with pytest.raises(ValueError, match=r"in dB.*linear"):
+        AudioFile(path, 4000)
+    assert AudioFile(write(tmp_path, x, lambda t, n, v: f"{100 * v - 60}"), 4000).warnings == []
+
+
+@pytest.mark.parametrize("row", [5, 699, 700, 1234, 2998])
+def test_two_lines_that_ran_together_are_parted_again(tmp_path, read, x, row):
+    lines = [f"{round(512 + 900 * v)}\n" for v in x]
+    (path := tmp_path / "a.txt").write_text("".join(lines))
+    whole = read(path, rate=4000)[0]
+    path.write_text("".join([*lines[:row], lines[row].strip(), *lines[row + 1 :]]))
+    samples, sound = read(path, rate=4000)
+    np.testing.assert_allclose(samples, whole, atol=2e-3)
+    assert len(sound.warnings) == 1 and f"mended: 1, from line {row + 1}" in sound.warnings[0]
+
+
+def test_so_is_a_wild_value_among_columns_bridged(tmp_path, read, x):
+    samples, sound = read(write(tmp_path, x, lambda t, n, v: f"{t},{v * 10**4 if n == 900 else v}", "t,x\n"))
+    np.testing.assert_allclose(samples[:, 0], x, atol=0.01)
+    assert "from line 902" in sound.warnings[0]
+
+
+@pytest.mark.parametrize("text", ["time,pcg\n", "a;b;c", "Exam 4\nTime\tCH1\ns\tV\n\n", "# t,x\n"])
+def test_a_table_with_only_a_header_is_told_so(tmp_path, text):
+    (path := tmp_path / "a.csv").write_text(text)
+    with pytest.raises(ValueError, match="a header but no rows"):
+        AudioFile(path)
+    assert not may_be_sound(path, (warnings := []).append) and "no rows" in warnings[0]
 
 
 def test_an_oscilloscopes_high_rate_is_brought_down(tmp_path, read):

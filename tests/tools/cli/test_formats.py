@@ -18,7 +18,8 @@ from stethos.devices import SimulatedPatient
 SOUND = np.round(SimulatedPatient(s3=True).render(12).samples[:, 0].astype(float) * 2**15) / 2**15
 TIMES = np.arange(len(SOUND)) / 4000
 LIKE_THE_WAV = ["phone.m4a", "phone.3gp", "browser.webm", "mac.caf", "lab.mat", "r1.hea", "night.edf", "scope.csv"]
-LIKE_THE_WAV += ["logger.txt", "with ecg.wav", "no suffix"]
+LIKE_THE_WAV += ["logger.txt", "with ecg.wav", "no suffix", "model.npy", "model 2.npz"]
+NO_RATE = ["lab.mat", "logger.txt", "model.npy"]
 
 
 def encode(path, codec):
@@ -41,6 +42,8 @@ def folder(tmp_path_factory):
     for name, codec in (("phone.m4a", "aac"), ("phone.3gp", "aac"), ("browser.webm", "libopus")):
         encode(folder / name, codec)
     savemat(folder / "lab.mat", {"a": SOUND, "b": 0 * SOUND})
+    np.save(folder / "model.npy", SOUND)
+    np.savez(folder / "model 2.npz", a=SOUND, fs=4000)
     wfdb.wrsamp("r1", 4000, ["mV", "NU"], ["ECG", "PCG"], np.c_[spikes, SOUND], fmt=["16"] * 2, write_dir=folder)
     edfio.Edf([edfio.EdfSignal(1000 * SOUND, 4000, label="PCG")]).write(folder / "night.edf")
     np.savetxt(folder / "scope.csv", np.c_[TIMES, SOUND], delimiter=",", header="Time (s),CH1", comments="")
@@ -54,7 +57,9 @@ def folder(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def processed(stethos, folder):
-    done = stethos("process", ".", "--out", "../out", "--rate", 4000, "--variable", "a", cwd=folder, check=True)
+    done = stethos("process", ".", "--out", "../out", "--variable", "a", cwd=folder)
+    assert done.returncode == 1 and done.stderr.count("--rate 4000") == len(NO_RATE)
+    stethos("process", *NO_RATE, "--out", "../out", "--rate", 4000, "--variable", "a", cwd=folder, check=True)
     with (folder.parent / "out/summary.csv").open(encoding="utf-8-sig") as file:
         return {row["input"]: row for row in csv.DictReader(file)}, done.stderr
 
@@ -81,7 +86,7 @@ def test_a_short_clip_is_said_to_be_too_short(processed):
 def test_the_table_says_what_each_summary_does(processed, folder):
     for row in processed[0].values():
         summary = json.loads((folder.parent / "out" / row["results"] / "summary.json").read_text())
-        assert (summary.pop("rate"), summary.pop("variable")) == (4000, "a")
+        assert (summary.pop("rate", None), summary.pop("variable")) == (4000 if row["input"] in NO_RATE else None, "a")
         summary |= {f"{name}_{part}": s for name, parts in summary.pop("times").items() for part, s in parts.items()}
         summary["warnings"] = " | ".join(summary["warnings"])
         assert {name: row[name] for name in summary} == {k: "" if v is None else str(v) for k, v in summary.items()}

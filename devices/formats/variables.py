@@ -1,40 +1,46 @@
-"""MATLAB files: which variables are the sound, and which its rate."""
+"""MATLAB and NumPy files: which variables are the sound, and which its rate."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from stethos.devices.formats import names
-from stethos.devices.formats.matlab_variables import load_variables
+from stethos.devices.formats import decibels, names
 from stethos.devices.formats.measurement import Measurement
 from stethos.devices.formats.reader import NotSoundError, Request
 from stethos.devices.raw.scale import Values
 from stethos.devices.source import MAX_CHANNELS, MIN_RATE
 
-_FEWEST = 500  # samples; anything shorter is settings or labels, as it lasts under half a second at any rate
+_FEWEST = 500  # samples; anything shorter is settings or labels, as it lasts under a second at any rate
 _LISTED = 8  # names in a message
 
 
-class MatlabFile(Measurement):
+class VariablesFile(Measurement):
     """The sound is one variable: a vector, or a matrix whose longer side is time."""
 
-    def __init__(self, request: Request, is_hdf5: bool) -> None:
-        self._request = request
-        variables = load_variables(request, is_hdf5)
+    def __init__(self, request: Request, variables: dict[str, Any], kind: str) -> None:
+        self._request, self._kind = request, kind
         signals = {name: x for name, x in variables.items() if _is_signal(x.shape)}
-        clocks = {name: x for name, x in signals.items() if x.size == max(x.shape) and _step(_column(x))}
+        try:
+            clocks = {name: x for name, x in signals.items() if x.size == max(x.shape) and _step(_column(x))}
+            numbers = {
+                name: float(np.ravel(x[:1] if x.shape else x)[0]) for name, x in variables.items() if x.size == 1
+            }
+        except OSError:
+            raise self._damaged() from None
         name = self._choose([name for name in signals if name not in clocks])
         self._array = signals[name]
         length = max(self._array.shape)
         self._columns = list(range(self._array.size // length))
         start = self._rows(0, _FEWEST)
-        steps = [_step(_column(x)) for x in clocks.values() if x.size == length]
+        steps = [_step(_column(x)) for key, x in clocks.items() if x.size == length and not names.is_counter(key)]
         if len(self._columns) > 1 and (step := _step(start[:, 0])):  # a first column of times
             self._columns, steps = self._columns[1:], [step]
-        rate = self._stated_rate(variables, name) or next((1 / s for s in steps if s and 1 / s >= MIN_RATE - 0.5), None)
+        if all(decibels.looks_like_decibels(x) for x in self._rows(0, 8 * _FEWEST).T[self._columns]):
+            raise request.refusal(decibels.REFUSAL)
+        rate = self._rate(numbers, name, next((1 / s for s in steps if s and 1 / s >= MIN_RATE - 0.5), None))
         label = name if len(self._columns) == 1 else ""
-        super().__init__(length, [1] * len(self._columns), request.rate_or_given(rate), [label] * len(self._columns))
+        super().__init__(length, [1] * len(self._columns), rate, [label] * len(self._columns))
 
     def _read(self, first: int, end: int) -> list[Values]:
         return list(self._rows(first, end).T[self._columns])
@@ -43,7 +49,10 @@ class MatlabFile(Measurement):
         try:
             return _rows(self._array, first, end)
         except OSError:
-            raise self._request.refusal("is a damaged MATLAB file; save it again") from None
+            raise self._damaged() from None
+
+    def _damaged(self) -> ValueError:
+        return self._request.refusal(f"is a damaged {self._kind} file; save it again")
 
     def _choose(self, candidates: list[str]) -> str:
         request = self._request
@@ -65,9 +74,16 @@ class MatlabFile(Measurement):
             raise request.refusal(f"holds several signals ({listed}); choose one with --variable NAME")
         return likely[0]
 
-    def _stated_rate(self, variables: dict[str, Any], sound: str) -> float | None:
-        rates = {name: float(np.ravel(x)[0]) for name, x in variables.items() if x.size == 1 and _is_rate(name, sound)}
-        rates = {name: rate for name, rate in rates.items() if 0 < rate < math.inf}
+    def _rate(self, numbers: dict[str, float], sound: str, of_times: float | None) -> float:
+        """A bare `rate`, as SciPy and librosa call it, is believed only where nothing else tells."""
+        numbers = {name: value for name, value in numbers.items() if 0 < value < math.inf}
+        bare = next((value for name, value in numbers.items() if _last(name).lower() == "rate"), None)
+        doubted = [f"{name} = {value:g}" for name, value in numbers.items() if names.may_be_rate(_last(name))]
+        missing = "does not say its sample rate" + (f" ({doubted[0]} may be something else)" if doubted else "")
+        return self._request.rate_or_given(self._stated_rate(numbers, sound) or of_times or bare, missing)
+
+    def _stated_rate(self, numbers: dict[str, float], sound: str) -> float | None:
+        rates = {name: value for name, value in numbers.items() if _is_rate(name, sound)}
         own = {name: rate for name, rate in rates.items() if _last(sound).lower() in _last(name).lower().split("_")}
         beside = {name: rate for name, rate in rates.items() if name.rpartition(".")[0] == sound.rpartition(".")[0]}
         rates = own or beside or rates
