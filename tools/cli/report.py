@@ -1,5 +1,6 @@
 """`stethos report`."""
 
+import math
 from pathlib import Path
 from typing import Annotated
 
@@ -13,12 +14,12 @@ OwnPreset = Annotated[
     str | None, typer.Option("--preset", metavar="NAME", help="Default: a recording's own, or else bedside.")
 ]
 Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]
+_INPUTS = "A sound file, a recording, or one input's results. Several are set side by side."
+_START = "Report on a stretch that begins here: 90, 1:30:00, or for a recording 2026-03-01T03:10."
 
 
 def report(
-    path: Annotated[
-        Path, typer.Argument(metavar="FILE_OR_DIR", help="A sound file, a recording, or one input's results.")
-    ],
+    path: Annotated[list[Path], typer.Argument(metavar="FILE_OR_DIR...", help=_INPUTS)],
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: NAME-report.html, here.")] = None,
     force: Force = False,
     preset: OwnPreset = None,
@@ -27,20 +28,32 @@ def report(
     reference_channel: ReferenceChannel = None,
     rate: Rate = None,
     variable: Variable = None,
+    start: Annotated[str | None, typer.Option(metavar="TIME", help=_START)] = None,
+    duration: Annotated[float | None, typer.Option(metavar="SECONDS", help="The stretch's length.")] = None,
 ) -> None:
-    """Write one self-contained web page about a sound."""
-    from stethos.tools.report.document import document
-    from stethos.tools.report.opening import warnings_of
-    from stethos.tools.report.study import Study
-    from stethos.tools.stored.inputs import subject_of
+    """Write one self-contained web page about a sound, a stretch of it, or several side by side."""
+    from stethos.tools.report.making import comparing_report, part_report, whole_report
+    from stethos.tools.stored.inputs import AFRESH_UP_TO_S, start_in, subject_of
     from stethos.tools.stored.output import new_text_file
 
-    subject = subject_of(path, warn, preset, config, channel, reference_channel, rate, variable)
-    named = subject.about.path
-    out = out or Path(f"{named.resolve().name if named.is_dir() else named.stem}-report.html")
-    with new_text_file(out, force, named if named.exists() else path) as file:
-        study = Study(subject.outputs())
-        file.write(document(subject, study))
-    for warning in warnings_of(subject.about, study):
+    paths, is_part = [path] if isinstance(path, Path) else path, (start, duration) != (None, None)
+    if is_part and len(paths) > 1:
+        raise ValueError("--start and --duration choose a stretch of one input; leave them out, or give only one")
+    if duration is not None and not 0 < duration < math.inf:
+        raise ValueError(f"--duration must be more than 0 seconds, not {duration:g}")
+    options = preset, config, channel, reference_channel, rate, variable
+    subjects = [subject_of(one, warn, *options, AFRESH_UP_TO_S * (not is_part)) for one in paths]
+    first = subjects[0].about.path
+    name = (first.resolve().name if first.is_dir() else first.stem) + "-and-others" * (len(paths) > 1)
+    out = out or Path(f"{name}{'-stretch' * is_part}-report.html")
+    with new_text_file(out, force, [*paths, *(one.about.path for one in subjects)], (".html", ".htm")) as file:
+        if len(paths) > 1:
+            made = comparing_report(list(zip(paths, subjects, strict=True)))
+        elif is_part:
+            made = part_report(subjects[0], start_in(subjects[0].about, start or "0"), duration)
+        else:
+            made = whole_report(subjects[0])
+        file.write(made.html)
+    for warning in dict.fromkeys(made.warnings):
         warn(warning)
     say(f"Wrote {out}")

@@ -1,8 +1,7 @@
 """Finds the few seconds in which each finding is clearest."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, field, replace
 from statistics import fmean, median
 from typing import NamedTuple
 
@@ -12,14 +11,13 @@ from numpy.typing import NDArray
 from stethos.dsp.events import Event
 from stethos.dsp.findings import FINDINGS
 from stethos.dsp.stage import RATE
+from stethos.tools.report.murmurs import BESIDE_S, murmur_spans, phases
 from stethos.tools.report.pages import MARGIN, Page
 from stethos.tools.report.spells import Spells
 
 CLIP_S = MARGIN // RATE
 _STEP = 2 * RATE  # between the stretches that are tried
 VERDICT_LAG_S = 3.0  # a verdict comes a few beats, or one breath, after the sounds that it rests on
-_BESIDE_S = 0.07  # of a heart sound's centre, within which it drowns a murmur
-_LONGEST_PHASE_S = 1.5  # between two sounds of one heart
 _ENOUGH_S = 2.0  # of a lung sound: more is no clearer, and may be a noise that went on
 _UNEVEN = 0.2  # scatter of the intervals, above which a lost beat is likelier than a plainer arrhythmia
 _FLOOR = 1e-7  # of full scale; below any converter's noise
@@ -27,11 +25,12 @@ _FLOOR = 1e-7  # of full scale; below any converter's noise
 
 @dataclass(frozen=True)
 class Clip:
-    """Some outputs from `start_s` on, and the events in them."""
+    """Some outputs from `start_s` on, the events in them, and the spans that hold a murmur."""
 
     start_s: float
     audio: dict[str, NDArray[np.float32]]
     events: list[Event]
+    murmurs: list[tuple[float, float, str]] = field(default_factory=list)
 
     @property
     def end_s(self) -> float:
@@ -70,11 +69,10 @@ def _s3(clip: Clip) -> float:
 def _murmur(clip: Clip) -> float:
     """The level between the heart sounds, in the louder phase. A murmur is alike in each beat; a rub is not."""
     levels: dict[str, list[float]] = {"s1": [], "s2": []}
-    for one, following in pairwise(clip.of("s1", "s2")):
-        if one.type != following.type and 2.2 * _BESIDE_S < following.t - one.t < _LONGEST_PHASE_S:
-            levels[one.type].append(clip.level("heart", one.t + _BESIDE_S, following.t - _BESIDE_S))
-    phases = [found for found in levels.values() if found] or [[_FLOOR]]
-    loudest, alike = max(map(median, phases)), min(median(found) / max(found) for found in phases)
+    for one, following in phases(clip.events):
+        levels[one.type].append(clip.level("heart", one.t + BESIDE_S, following.t - BESIDE_S))
+    heard = [found for found in levels.values() if found] or [[_FLOOR]]
+    loudest, alike = max(map(median, heard)), min(median(found) / max(found) for found in heard)
     rest = clip.level("lung", clip.start_s, clip.end_s) + clip.level("heart", clip.start_s, clip.end_s) / 2
     return _sureness(clip) * _standing_out(loudest, rest) * alike + _FLOOR  # a loud murmur can bury every beat
 
@@ -141,6 +139,7 @@ class Clearest:
         start_s, end_s, share = clip.start_s, clip.end_s, self._spells.share
         # A clip of a poor signal is better than none.
         sound = (1 - 0.9 * share("quality", FINDINGS["quality"].notable, start_s, end_s)) * (end_s - start_s) / CLIP_S
+        sound /= 1 + 3 * sum(event.duration_s or 0 for event in clip.of("disturbance"))
         for name, kind in KINDS.items():
             held = share(kind.finding, kind.values, start_s, end_s + VERDICT_LAG_S)
             if name == "breath":  # the wheezes and crackles have clips of their own
@@ -148,6 +147,15 @@ class Clearest:
                 held *= (1 - 0.9 * added) / (1 + len(clip.of("wheeze", "crackles")))
             if held and (score := held * sound * kind.clarity(clip)) > self._scores[name]:
                 self._scores[name], self.clips[name] = score, clip
+
+
+def with_murmurs(clip: Clip, spells: Spells) -> Clip:
+    """A murmur that was called at any time in the clip is marked on all its beats."""
+    return replace(clip, murmurs=murmur_spans(clip.events, spells, CLIP_S + VERDICT_LAG_S))
+
+
+def clip_of(page: Page, start: int, spells: Spells) -> Clip:
+    return with_murmurs(_cut(page, start, min(start + CLIP_S * RATE, page.end)), spells)
 
 
 def _cut(page: Page, start: int, end: int) -> Clip:

@@ -1,104 +1,95 @@
-"""The words that a report opens with: the facts, the findings and the warnings."""
+"""The words that a report opens with: the facts, the findings, the warnings and the notes."""
 
-import re
-from html import escape
 from importlib.metadata import version
-from statistics import median
 
-from stethos.dsp.findings import FINDINGS, Finding
-from stethos.tools.console import printable
+from stethos.dsp.findings import extra_words
+from stethos.tools.report.cards import LONG_S, card_grid
+from stethos.tools.report.markup import CAUTION, fact_line, heading, text, warning_lines
 from stethos.tools.report.study import Study
-from stethos.tools.stored.clock import from_start, lasting
+from stethos.tools.stored.clock import Clock, from_start, lasting
 from stethos.tools.stored.subject import About
 
-_LONG_S = 30.0  # of a spell; shorter ones come with every start, gap and move of the chest piece
-_GROUPS = {"heart": "Heart", "lung": "Lungs", "signal": "Listening"}
-_ORDER = ("heart_rate_bpm", "rhythm", "breaths_per_min", "hearing")  # before the others of their group
-_HEARING = {"lung": "Lungs", "both": "Heart and lungs"}
+_BRIEF_S = 5.0  # of sound: a good signal may need nearly as long to be heard
 
 
-def text(words: str) -> str:
-    return escape(printable(words))
-
-
-def opening(about: About, study: Study) -> str:
-    badge = ' <span class="badge">SIMULATED</span>' if about.simulated else ""
-    rows = sorted(FINDINGS.values(), key=lambda row: row.name not in _ORDER)
-    groups = "".join(
-        f'<dl class="{group}" aria-label="{title}">{"".join(_card(r, study) for r in rows if r.group == group)}</dl>'
-        for group, title in _GROUPS.items()
-    )
-    return f"""<h1><bdi>{text(about.name)}</bdi>{badge}</h1>
-<p>{" · ".join(f"<bdi>{text(fact)}</bdi>" for fact in _facts(about, study))}</p>
-<div class="findings">{groups}</div>
-{"".join(f'<p class="warning">⚠ {text(warning)}</p>' for warning in warnings_of(about, study))}
-<p>Stethos is research software, not a medical device. These findings are automatic, and are not a diagnosis.
+def opening(about: About, study: Study, sites: str = "") -> str:
+    """`sites` comes before the findings, which are then those of all the sites together."""
+    facts = [*facts_of(about, study), *[f"preset {about.preset}"] * bool(about.preset), f"Stethos {version('stethos')}"]
+    return f"""{heading(1, about.name, about.simulated)}
+{fact_line(facts)}
+{sites and f"{sites}<h2>All sites together</h2>"}
+{card_grid(study)}
+{warning_lines(warnings_of(about, study))}
+{f"<p>{disturbed}</p>" if (disturbed := disturbances_of(study)) else ""}
+<p>{CAUTION}
 {text(" ".join(about.notes))}</p>"""
 
 
-def warnings_of(about: About, study: Study) -> list[str]:
-    """The sound's own, and one if nothing was heard for long. On the back, breaths without a heart are no fault."""
-    spells = study.spells.between("hearing", 0, study.duration_s)
-    unheard = [(end - start, start) for start, end, value in spells if value == "neither"]
-    longest_s, since = max(unheard, default=(0.0, 0.0))
-    if study.findings.hearing != "neither" and longest_s < _LONG_S:
-        return about.warnings
-    when = ""
-    if (unheard_s := sum(seconds for seconds, _ in unheard)) < study.duration_s - 1e-3:
-        when = f" for {lasting(unheard_s)} of {lasting(study.duration_s)}"
-        if longest_s >= _LONG_S:
-            when += f"; the longest spell, of {lasting(longest_s)}, began at {about.clock.words(since)}"
-    return [*about.warnings, f"no heart or breath sound was heard{when}; check the patient and the chest piece"]
-
-
-def time_found(row: Finding, study: Study) -> str:
-    """For how long a finding had a notable value, if it ever did."""
-    if not (found_s := study.seconds(row.name, row.notable)):
-        return ""
-    judged_s = study.seconds(row.name, set(row.values) - {"unknown"})
-    return f"{row.notable[0].capitalize()} for {lasting(found_s)} of the {lasting(judged_s)} judged"
-
-
-def _facts(about: About, study: Study) -> list[str]:
+def facts_of(about: About, study: Study) -> list[str]:
     facts = [about.bed] * bool(about.bed)
     if started := about.clock.local(0):
         facts.append(f"{started:%Y-%m-%d %H:%M:%S %Z}")
+    elif about.clock.offset_s:
+        facts.append(f"from {from_start(about.clock.offset_s)}")
     length = f"{study.duration_s:.1f} s" if study.duration_s < 60 else from_start(round(study.duration_s))
     facts.append(f"{length} at {about.rate} Hz" if about.rate else length)
-    if (lost_s := study.duration_s - study.heard_s) > 1e-3:
+    if not study.heard_s:
+        facts.append("no sound kept")
+    elif (lost_s := study.duration_s - study.heard_s) > 1e-3:
         facts.append(f"{f'{lost_s:.2f} s' if lost_s < 1 else lasting(lost_s)} of it missing")
-    return [*facts, f"preset {about.preset}", f"Stethos {version('stethos')}"]
+    return facts
 
 
-def _card(row: Finding, study: Study) -> str:
-    value = getattr(study.findings, row.name)
-    sign, words = row.sign(value), row.words(value).capitalize()
-    if row.name == "hearing":
-        words = _HEARING.get(value, words)
-    elif value == "no_heart_sound" and study.findings.hearing != "neither":
-        sign = "○"
-    elif sign == "○" and study.seconds(row.name, row.notable) >= _LONG_S:  # an hour of it must not read as none
-        sign, words = "▲", f"Mostly {words.lower()}"
-    notice = ' class="notice"' if sign in ("▲", "!") else ""
-    title = {"s3": "Third heart sound (S3)", "quality": "Heart signal"}.get(row.name, row.title)
-    detail = re.sub(r"(?<=\d) (?=h|min|s\b|ms|Hz|dB)", "&nbsp;", _detail(row, study))
-    return f"<div{notice}><dt>{title}</dt><dd><b>{text(f'{sign} {words}'.strip())}</b>{detail}</dd></div>"
+def warnings_of(about: About, study: Study) -> list[str]:
+    """The sound's own, the summary's, and one if nothing was heard for long. On the back, no heart is no fault."""
+    # The summary says where to listen by its own clock, which is not that of a piece of a longer sound.
+    passing = [warning.partition(";")[0] if about.clock.offset_s else warning for warning in study.warnings]
+    return list(dict.fromkeys(filter(None, [*about.warnings, *passing, _unheard(study, about.clock)])))
 
 
-def _detail(row: Finding, study: Study) -> str:
-    counts, known = study.counts, getattr(study.findings, row.name) is not None
-    if row.group == "signal":
-        return f"For {study.seconds(row.name, {getattr(study.findings, row.name)}) / study.duration_s:.0%} of the time"
-    if row.name == "heart_rate_bpm":
-        return f"{counts['s2']:,} beats heard" * known
-    if row.name == "breaths_per_min":
-        return "Median" * known
-    if row.name == "s3":
-        detail = f"In {counts['s3']:,} of {counts['s2']:,} beats" * bool(counts["s2"])
-        if thirds := [beat.s3 for beat in study.beats.items if beat.s3]:
-            delay_ms, hz = median(e.delay_ms or 0 for e in thirds), median(e.frequency_hz or 0 for e in thirds)
-            detail += f"; {delay_ms:.0f} ms after S2, {hz:.0f} Hz"
-        if levels := [e.level_db for e in thirds if e.level_db is not None]:
-            detail += f", {median(levels):+.0f} dB against S1"
-        return detail
-    return time_found(row, study) if len(row.notable) == 1 else ""
+def disturbances_of(study: Study) -> str:
+    heard = [f"{name} for {lasting(seconds)}" for name, seconds in study.disturbances.seconds().items()]
+    return f"Also heard: {', '.join(heard)}." * bool(heard)
+
+
+def notes_section(study: Study, clock: Clock) -> str:
+    """The notes and sites, numbered as in the figures."""
+    items = "".join(
+        f"<li><bdi>{text('Site: ' * (mark.type == 'site') + mark.text)}</bdi> <small>{clock.words(mark.t)}</small></li>"
+        for mark in study.marks
+    )
+    left_out = study.counts["note"] + study.counts["site"] - len(study.marks)
+    more = f"<p>{left_out:,} earlier ones are left out; an export has them all.</p>" * (left_out > 0)
+    return items and f'<section class="list"><h2>Notes</h2>{more}<ol>{items}</ol></section>'
+
+
+def own_events_section(study: Study, clock: Clock) -> str:
+    items = ""
+    for kind, first in study.own_events.items():
+        fields = ", ".join(f"{name} {words}" for name, words in extra_words(first).items())
+        said = f"{kind}: {study.counts[kind]:,} in all, the first at {clock.words(first.t)}"
+        items += f"<li>{text(said + f', with {fields}' * bool(fields))}</li>"
+    return items and f'<section class="list"><h2>Events of your own stages</h2><ul>{items}</ul></section>'
+
+
+def _unheard(study: Study, clock: Clock) -> str | None:
+    spells = study.spells.between("hearing", 0, study.duration_s)
+    unheard = [(end - start, start) for start, end, value in spells if value == "neither"]
+    longest_s, since = max(unheard, default=(0.0, 0.0))
+    if study.findings.hearing != "neither" and longest_s < LONG_S:
+        return None
+    when = ""
+    if (unheard_s := sum(seconds for seconds, _ in unheard)) < study.duration_s - 1e-3:
+        when = f" for {lasting(unheard_s)} of {lasting(study.duration_s)}"
+        if longest_s >= LONG_S:
+            when += f"; the longest spell, of {lasting(longest_s)}, began at {clock.words(since)}"
+    drowning = study.disturbances.seconds(since, since + longest_s)
+    if study.duration_s < _BRIEF_S:
+        advice = "check with a longer sound, since Stethos needs a few seconds to hear either"
+    elif sum(drowning.values()) > longest_s / 2:
+        advice = f"{next(iter(drowning))} filled most of that time and can hide both, so listen again when it is quiet"
+    elif study.spells.share("quality", {"clipped"}, since, since + longest_s) > 0.5:
+        advice = "the sound was clipped, so turn down the stethoscope or the input's gain"
+    else:
+        advice = "check the patient and the chest piece"
+    return f"no heart or breath sound was heard{when}; {advice}"

@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from scipy.fft import rfft
 
 from stethos.dsp.detect import Summary
-from stethos.dsp.events import SOUNDS, Event
+from stethos.dsp.events import EVENT_TYPES, SOUNDS, Event, extra_change_in
 from stethos.dsp.stage import OUTPUTS, RATE, Samples
 from stethos.stream.processing.processor import Output
-from stethos.tools.report.clips import KINDS, Clearest
+from stethos.tools.report.clips import KINDS, Clearest, with_murmurs
 from stethos.tools.report.pages import Page, pages
-from stethos.tools.report.spells import Spells
+from stethos.tools.report.spells import Disturbances, Spells
 from stethos.tools.trends import Trends
 
 BEFORE_S2, AFTER_S2 = RATE // 2, RATE * 2 // 5  # samples of a beat
@@ -27,15 +27,17 @@ _BINS = 4096  # of the outline; at least half are used
 _TREND_BINS = 360  # at most; each is then a few pixels wide
 _BINS_S = (5, 10, 15, 30, 60, 120, 300, 600, 1200, 1800)
 _SPOOL_BYTES = 1 << 20
+_MOST_OWN = 40  # types of event
 _Item = TypeVar("_Item")
 
 
 class Beat(NamedTuple):
-    """The `heart` output around one S2, with the times of the S1 before it and the S3 after it."""
+    """The `heart` output around one S2, with the times of the S1s on each side, and its S3."""
 
     sound: Samples
     s1_ms: float | None
     s3: Event | None
+    next_s1_ms: float | None = None
 
 
 class Sample(Generic[_Item]):
@@ -68,17 +70,23 @@ class Outline:
                     row[:] = np.pad(pick(row[::2], row[1::2]), (0, _BINS // 2), constant_values=np.nan)
         first, into = divmod(page.start, self.width)
         starts = np.maximum(np.arange(-into, page.end - page.start, self.width), 0)
-        for name in page.held:
+        for name in self.ranges.keys() & page.held:
             for row, pick in zip(self.ranges[name][:, first : first + len(starts)], (np.fmin, np.fmax), strict=True):
                 row[:] = pick(row, pick.reduceat(page.sound(name), starts))
 
 
 class Study:
-    """The `outputs` may lack `raw`. Only the changes of finding are all kept, at some 50 bytes each."""
+    """The `outputs` may lack `raw`, or hold no sound at all, and then there is no `excerpt`.
+
+    Only the changes of finding and the disturbances are all kept, at some 50 and 100 bytes each.
+    """
 
     def __init__(self, outputs: Iterable[Output]) -> None:
         self.outline, self.beats, self.spells = Outline(), Sample[Beat](200), Spells()
         self.rates = {name: Sample[tuple[float, float]](4000) for name in ("heart_rate_bpm", "breaths_per_min")}
+        self.thirds, self.disturbances = Sample[Event](200), Disturbances()
+        self.own_events: dict[str, Event] = {}  # the first of each type that a user's stage gave
+        self.excerpt: Page | None = None
         self.counts: Counter[str] = Counter()
         self.spectra: dict[str, Samples] = {}  # full scale squared per Hz
         self.heard_s = self.duration_s = 0.0
@@ -92,12 +100,14 @@ class Study:
                 sure = sum(event.confidence or 0 for kind in SOUNDS for event in page.own(kind))
                 if best is None or (sure, page.end - page.start) > best:
                     best, self.excerpt = (sure, page.end - page.start), page
-            if best is None:
+            if not self.duration_s:
                 raise ValueError("there is too little sound for a report; record for a few seconds at least")
             spool.seek(0)
             self.trends = _trends(map(msgspec.json.Decoder(Event).decode, spool), self.duration_s)
-        self.clips = {name: clearest.clips[name] for name in KINDS if name in clearest.clips}
+        self.clips = {name: with_murmurs(clearest.clips[name], self.spells) for name in KINDS if name in clearest.clips}
         self.findings = summary.findings(self.duration_s)
+        self.times, self.warnings = summary.times(self.duration_s), summary.warnings(self.duration_s)
+        self.marks = self.trends.marks()
 
     def seconds(self, finding: str, values: Container[str]) -> float:
         return self.spells.seconds(finding, values, 0, self.duration_s)
@@ -109,18 +119,28 @@ class Study:
             spool.write(encoder.encode_lines(output.events))
             self.duration_s = (output.first_sample["clean"] + len(output.audio["clean"])) / RATE
             for event in output.events:
-                self.counts[event.type] += 1
-                self.spells.add(event)
-                for name, rates in self.rates.items():
-                    if rate := getattr(event, name):
-                        rates.add((event.t, rate))
+                self._note(event)
             yield output
+
+    def _note(self, event: Event) -> None:
+        self.counts[event.type] += 1
+        if event.type not in EVENT_TYPES:
+            if len(self.own_events) < _MOST_OWN and not extra_change_in(event):
+                self.own_events.setdefault(event.type, event)
+            return
+        self.spells.add(event)
+        self.disturbances.add(event)
+        if event.type == "s3":
+            self.thirds.add(event)
+        for name, rates in self.rates.items():
+            if rate := getattr(event, name):
+                rates.add((event.t, rate))
 
     def _add(self, page: Page) -> None:
         self.outline.add(page)
         length = page.end - page.start
         self.heard_s += length / RATE
-        for name in page.held:
+        for name in (name for name in OUTPUTS if name in page.held):
             spectrum = self.spectra.setdefault(name, np.zeros(SPECTRUM_SIZE // 2 + 1))
             spectrum += (_power(page.sound(name)) - spectrum) * length / RATE / self.heard_s
         for s2 in page.own("s2"):
@@ -133,7 +153,8 @@ def _beat(page: Page, s2: Event, centre: int) -> Beat:
     near = [event for event in page.events if -BEFORE_S2 < (event.t - s2.t) * RATE < AFTER_S2]
     s1_ms = max((1000 * (e.t - s2.t) for e in near if e.type == "s1" and e.t < s2.t), default=None)
     s3 = next((e for e in near if e.type == "s3" and abs(e.t - (e.delay_ms or 0) / 1000 - s2.t) < 0.01), None)
-    return Beat(page.held["heart"][centre - BEFORE_S2 : centre + AFTER_S2].astype(float), s1_ms, s3)
+    next_ms = min((1000 * (e.t - s2.t) for e in near if e.type == "s1" and e.t > s2.t), default=None)
+    return Beat(page.held["heart"][centre - BEFORE_S2 : centre + AFTER_S2].astype(float), s1_ms, s3, next_ms)
 
 
 def _power(sound: NDArray[np.float32]) -> Samples:
@@ -148,6 +169,6 @@ def _trends(events: Iterable[Event], duration_s: float) -> Trends:
     bin_s = next((s for s in _BINS_S if s * _TREND_BINS >= duration_s), 3600 * -(-duration_s // (3600 * _TREND_BINS)))
     trends = Trends(bin_s, _TREND_BINS + 1)
     for event in events:
-        trends.add(event, min(event.t, duration_s))
+        trends.add(event, duration_s if event.t + (event.duration_s or 0) > duration_s else None)
     trends.advance(duration_s)
     return trends

@@ -1,34 +1,56 @@
 """The dashboard's trends, over the whole sound."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from stethos.dsp.findings import FINDINGS
-from stethos.tools.report.drawing import COLOURS, EDGE, new_figure, time_axis
-from stethos.tools.stored.clock import Clock
+from stethos.tools.report.drawing import COLOURS, EDGE, WIDE, mark_notes, name_lane, new_figure, time_axis
+from stethos.tools.stored.clock import Clock, lasting
 from stethos.tools.trends import TRENDS, Series, Trends
 
-_LEAST_SPAN = {"heart_rate_bpm": 20, "breaths_per_min": 10, "s3_level_db": 12}  # so that small swings look small
+# So that small swings look small.
+_LEAST_SPAN = {"heart_rate_bpm": 20, "s3_level_db": 12, "s3_strength_db": 12, "systole_ms": 60, "rmssd_ms": 40}
 
 
-def trend_figure(trends: Trends, duration_s: float, clock: Clock) -> Figure:
-    figure, lanes = new_figure(6.6, len(TRENDS), [1.5 if trend.kind == "rate" else 1 for trend in TRENDS.values()])
-    for axes, (name, series) in zip(lanes, trends.series().items(), strict=True):
-        trend = TRENDS[name]
+def shown_trends(trends: Trends, with_disturbances: bool) -> list[str]:
+    """The heart's and then the lungs'. A measure needs a value to be shown, and an S3's strength replaces its level."""
+    valued = {name for name, series in trends.series().items() if np.isfinite(series.value).any()}
+    hidden = {name for name, trend in TRENDS.items() if trend.kind == "measure" or name == "s3_level_db"} - valued
+    hidden |= {"s3_level_db"} if "s3_strength_db" in valued else set()
+    hidden |= {name for name, trend in TRENDS.items() if trend.sound and not with_disturbances}
+    order = ["heart_rate_bpm", "irregular_percent", "rmssd_ms", "systole_ms", "s3_percent", "s3_strength_db"]
+    order += sorted((name for name in TRENDS if name not in order), key=lambda name: TRENDS[name].group)
+    return [name for name in order if name not in hidden]
+
+
+def trend_figure(
+    trends: Trends, duration_s: float, clock: Clock, width: float = WIDE, names: Sequence[str] = tuple(TRENDS)
+) -> Figure:
+    heights = [1.4 if TRENDS[name].kind == "rate" else 1.0 for name in names]
+    figure, lanes = new_figure(0.6 + sum(heights) * (0.5 if width == WIDE else 0.8), len(names), heights, width)
+    every = trends.series()
+    for axes, name in zip(lanes, names, strict=True):
+        trend, series = TRENDS[name], every[name]
         edges = np.minimum(np.append(series.start_s, series.start_s[-1] + trends.bin_s), duration_s)
-        _draw(axes, series, edges, COLOURS[FINDINGS[trend.finding].group], is_share=trend.unit.startswith("%"))
-        if not trend.unit.startswith("%"):
+        is_share, is_count = trend.unit.startswith("%"), trend.kind == "count"
+        _draw(axes, series, edges, COLOURS[trend.group], is_share or is_count)
+        if is_share or is_count:
+            top = 100 if is_share else max(np.nan_to_num(series.value).max(), 2)
+            axes.set(ylim=(-0.08 * top, 1.12 * top), yticks=(0, top))
+        else:
             _scale(axes, series, _LEAST_SPAN.get(name, 10))
-        axes.set_ylabel(f"{trend.title}\n{trend.unit}", rotation=0, ha="right", va="center")
+        name_lane(axes, trend.title, f"in each {lasting(trends.bin_s)}" if is_count else trend.unit)
     figure.align_ylabels()
+    mark_notes(lanes, trends.marks(), 0, duration_s)
     time_axis(lanes[-1], duration_s, clock)
     return figure
 
 
-def _draw(axes: Axes, series: Series, edges: np.ndarray, colour: str, is_share: bool) -> None:
+def _draw(axes: Axes, series: Series, edges: np.ndarray, colour: str, from_zero: bool) -> None:
     """A line joins only bins that were heard throughout. The others are dots, the fainter the less was heard."""
     middles, line = (edges[:-1] + edges[1:]) / 2, np.where(series.whole, series.value, np.nan)
     axes.plot(middles, line, color=colour, linewidth=1.4)
@@ -37,7 +59,7 @@ def _draw(axes: Axes, series: Series, edges: np.ndarray, colour: str, is_share: 
     if alone.any():
         shades = [to_rgba(colour, 0.3 + 0.7 * float(known)) for known in series.known[alone]]
         axes.scatter(middles[alone], series.value[alone], 5, color=shades, linewidth=0)
-    low, high = (0 * series.value, series.value) if is_share else (series.low, series.high)
+    low, high = (0 * series.value, series.value) if from_zero else (series.low, series.high)
     axes.fill_between(np.repeat(edges, 2)[1:-1], np.repeat(low, 2), np.repeat(high, 2), color=colour, alpha=0.2, lw=0)
     bounds = edges[np.flatnonzero(np.diff(np.pad(series.known == 0, 1)))].reshape(-1, 2)
     holes = [(start, end - start) for start, end in bounds]
@@ -45,8 +67,6 @@ def _draw(axes: Axes, series: Series, edges: np.ndarray, colour: str, is_share: 
     axes.broken_barh(holes, (0, 1), transform=whole_height, facecolor="#f1f3f5", hatch="///", edgecolor=EDGE, lw=0)
     axes.grid(color="#e4e8ec", linewidth=0.6)
     axes.set_axisbelow(True)
-    if is_share:
-        axes.set(ylim=(-8, 108), yticks=(0, 100))
 
 
 def _scale(axes: Axes, series: Series, least_span: float) -> None:
@@ -56,4 +76,4 @@ def _scale(axes: Axes, series: Series, least_span: float) -> None:
         return
     middle, reach = (values.max() + values.min()) / 2, max(1.15 * float(np.ptp(values)), least_span) / 2
     axes.set_ylim(middle - reach, middle + reach)
-    axes.yaxis.set_major_locator(MaxNLocator(3, steps=(1, 2, 5, 10)))
+    axes.yaxis.set_major_locator(MaxNLocator(3, steps=(1, 2, 5, 10), min_n_ticks=2))

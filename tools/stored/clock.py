@@ -1,7 +1,8 @@
 """Times, as people read them."""
 
 from bisect import bisect_right
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 
 _LATEST = 2e11  # Unix time; still a date
@@ -12,15 +13,26 @@ _MOST_TICKS = 10
 
 @dataclass(frozen=True)
 class Clock:
-    """`known` pairs sample times with their Unix times, in order. Without any, times count from the start."""
+    """`known` pairs sample times with their Unix times, in order, or `time_of` gives one for the other. With neither,
+    times count from the start. The clock of a stretch reads 0 at `offset_s` of the whole sound.
+    """
 
     known: list[tuple[float, float]] = field(default_factory=list)
+    time_of: Callable[[float], float] | None = None
+    offset_s: float = 0.0
+
+    def since(self, start_s: float) -> "Clock":
+        return replace(self, offset_s=self.offset_s + start_s)
 
     def utc(self, t: float) -> datetime | None:
-        if not self.known:
+        t += self.offset_s
+        if self.time_of:
+            time = self.time_of(t)
+        elif self.known:
+            known_t, time = self.known[max(bisect_right(self.known, (t, _LATEST)) - 1, 0)]
+            time += t - known_t
+        else:
             return None
-        known_t, time = self.known[max(bisect_right(self.known, (t, _LATEST)) - 1, 0)]
-        time += t - known_t
         return datetime.fromtimestamp(time, UTC) if 0 <= time < _LATEST else None
 
     def local(self, t: float) -> datetime | None:
@@ -31,9 +43,8 @@ class Clock:
             return moment
 
     def words(self, t: float) -> str:
-        if moment := self.local(t):
-            return f"{moment:%H:%M:%S %Z on %Y-%m-%d} ({from_start(t)} from the start)"
-        return f"{from_start(t)} from the start"
+        counted = f"{from_start(t + self.offset_s)} from the start"
+        return f"{moment:%H:%M:%S %Z on %Y-%m-%d} ({counted})" if (moment := self.local(t)) else counted
 
     @property
     def axis_title(self) -> str:
@@ -43,20 +54,20 @@ class Clock:
         """Round times along the whole sound, and their labels."""
         days = -(-duration_s // (_DAY_S * _MOST_TICKS))
         step = next((step for step in _STEPS_S if step * _MOST_TICKS >= duration_s), days * _DAY_S)
-        start, t, ticks = self.local(0), 0.0, {}
+        start, t, ticks = self.local(0), -self.offset_s % step, {}
         if start:
             t = -(3600 * start.hour + 60 * start.minute + start.second + start.microsecond / 1e6) % min(step, _DAY_S)
         form = ("%H:%M:%S" if step < 60 else "%H:%M") + "\n%m-%d" * (duration_s > _DAY_S)
         while t <= duration_s:
             # A sound card's clock drifts from the computer's, so the nearest minute is meant.
             moment = self.local(t + (0.5 if step < 60 else 30))
-            ticks[t] = moment.strftime(form) if moment else from_start(t)
+            ticks[t] = moment.strftime(form) if moment else from_start(round(t + self.offset_s))
             t += step
         return ticks
 
 
 def from_start(t: float) -> str:
-    seconds = int(t)
+    seconds = int(max(t, 0))
     return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
 
 

@@ -3,21 +3,24 @@
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 
 from stethos.devices.source import Sound
 from stethos.stream.processing.batch import process_sound
 from stethos.stream.processing.processor import Output
 from stethos.stream.processing.settings import Settings, load_settings
-from stethos.stream.recording import Recording
-from stethos.tools.sources import open_sound, reference_of
+from stethos.stream.recording import Archive, Recording
+from stethos.stream.recording.layout import is_recording
+from stethos.tools.sources import open_sound, read_start, reference_of
 from stethos.tools.stored.events import processed_from
 from stethos.tools.stored.results import StoredResults
 from stethos.tools.stored.run import StoredRun
-from stethos.tools.stored.subject import About, Subject, about_sound
+from stethos.tools.stored.subject import About, Subject, about_sound, annotated
 
 # A shorter run takes seconds to process, and so gains from whatever Stethos has learned since.
-_AFRESH_UP_TO_S = 600
+AFRESH_UP_TO_S = 600
 
 
 @dataclass(frozen=True)
@@ -30,12 +33,13 @@ class Analysis:
     channel: int | None
     reference_channel: int | None
 
-    @property
+    @cached_property
     def about(self) -> About:
         return about_sound(self.sound, self.preset)
 
     def outputs(self) -> Iterator[Output]:
-        return process_sound(self.sound, self.preset, self.settings, self.channel, self.reference_channel)
+        outputs = process_sound(self.sound, self.preset, self.settings, self.channel, self.reference_channel)
+        return annotated(outputs, self.about.annotations)
 
 
 def plan(
@@ -68,6 +72,7 @@ def subject_of(
     reference: int | None = None,
     rate: int | None = None,
     variable: str | None = None,
+    afresh_up_to_s: float = AFRESH_UP_TO_S,
 ) -> Subject:
     """What was stored of `path`, where that is whole and nothing else is asked for. Otherwise, its sound afresh."""
     as_stored = (preset, config, channel, reference, rate, variable) == (None,) * 6
@@ -75,13 +80,26 @@ def subject_of(
         source = Path(processed.source)
         if as_stored and (processed.hearing or not os.path.exists(source)):  # noqa: PTH110 - this one never raises
             return StoredResults(path, processed)
-        warn(f"{path} holds results; the report is made afresh from their source, {source}")
+        warn(f"{path} holds results; they are made afresh from their source, {source}")
         rate, variable = rate or processed.rate, variable or processed.variable
         return plan(source, preset or processed.preset, config, channel, reference, rate, variable)
-    analysis = plan(path, preset, config, channel, reference, rate, variable)
-    sound = analysis.sound
-    if as_stored and isinstance(sound, Recording) and (sound.frames or 0) > _AFRESH_UP_TO_S * sound.rate:
-        if (run := StoredRun(sound)).lack is None:
-            return run
+    if not (as_stored and is_recording(path)):
+        return plan(path, preset, config, channel, reference, rate, variable)
+    run = StoredRun(archive := Archive(path))
+    if not (run.lack or archive.duration_s <= afresh_up_to_s) or run.is_unique:
+        return run
+    if run.lack and archive.duration_s > afresh_up_to_s:
         warn(f"{path} {run.lack}, so it is processed afresh; that takes a while")
-    return analysis
+    return plan(path, None, None, None, None)
+
+
+def start_in(about: About, start: str) -> float:
+    """The sample time that `--start` names."""
+    if not isinstance(moment := read_start(start), datetime):
+        return moment
+    if not ((first := about.clock.local(0)) and (last := about.clock.local(about.duration_s or 0))):
+        raise ValueError(f"{about.name} has no time of day; give --start in seconds from its beginning")
+    # A time is given to the second, which the run's first may lie within.
+    if not first.timestamp() - 1 < moment.timestamp() < last.timestamp():
+        raise ValueError(f"{about.name} runs from {first:%Y-%m-%dT%H:%M:%S} to {last:%Y-%m-%dT%H:%M:%S}, not {start}")
+    return max(Archive(about.path).t_of(moment.timestamp()), 0.0)

@@ -1,5 +1,6 @@
 """One input's folder from `stethos process`. It lacks `raw`, which its source gives if that is still the same sound."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -9,13 +10,14 @@ from scipy.signal import coherence, welch
 
 from stethos.devices.source import Gap, Sound
 from stethos.dsp.events import Event
-from stethos.dsp.stage import RATE
+from stethos.dsp.stage import OUTPUTS, RATE
 from stethos.stream.processing.processor import Output, Processor
+from stethos.stream.recording.event_file import EventFile
 from stethos.stream.recording.layout import read_lines
 from stethos.tools.batch.layout import AUDIO, EVENTS
 from stethos.tools.sources import open_sound
-from stethos.tools.stored.events import Processed, with_hearing
-from stethos.tools.stored.subject import About, about_sound
+from stethos.tools.stored.events import ANNOTATIONS, Processed, with_hearing
+from stethos.tools.stored.subject import About, about_sound, annotated
 from stethos.tools.stored.tracks import Audio, Tracks, as_outputs, open_tracks
 
 _COMPARED = 20 * RATE  # samples of the source, set against `clean`
@@ -23,6 +25,7 @@ _SEGMENT = 256
 _ALIKE = 0.5  # coherence
 _SAME_LENGTH_S = 0.5  # a compressed file tells its length only nearly
 _BLOCK_S = 4
+_OWN_NAME = re.compile(r"[a-z][a-z0-9_]*")
 
 
 class StoredResults:
@@ -37,21 +40,29 @@ class StoredResults:
             self._source = _same_source(processed, tracks)
             lasts_s = tracks.length / RATE
         warnings, path = list(processed.warnings), Path(processed.source)
+        for name in (name for name in processed.outputs if _OWN_NAME.fullmatch(name) and name not in OUTPUTS):
+            if (own := folder / f"{name}.wav").is_file():
+                self._paths[name] = own
+            else:
+                warnings.append(f"{own} is missing, so that output is left out")
         if processed.duration_s - lasts_s > _SAME_LENGTH_S:
             warnings.append(f"the sound in {folder} is cut short, and the report covers only what is left")
         if self._source:
-            self.about = replace(about_sound(self._source[0], processed.preset), warnings=warnings)
-            return
-        notes = ["The source of these results is gone or has changed, so the raw sound is left out."]
-        notes += ["The release that made them judged neither the rhythm nor the lungs."] * (not self._has_hearing)
-        self.about = About(path, path.name, processed.preset, warnings, notes=tuple(notes))
+            about = replace(about_sound(self._source[0], processed.preset), warnings=warnings)
+        else:
+            notes = ["The source of these results is gone or has changed, so the raw sound is left out."]
+            notes += ["The release that made them judged neither the rhythm nor the lungs."] * (not self._has_hearing)
+            about = About(path, path.name, processed.preset, warnings, notes=tuple(notes))
+        annotations = about.annotations or tuple(EventFile(self._events).annotations())
+        self.about = replace(about, annotations=annotations, duration_s=lasts_s)
 
     def outputs(self) -> Iterator[Output]:
-        events = read_lines(self._events, Event, self.about.warnings.append)
-        names = ["raw"] * bool(self._source) + list(AUDIO)
+        stored = (e for e in read_lines(self._events, Event, self.about.warnings.append) if e.type not in ANNOTATIONS)
+        events = stored if self._has_hearing else with_hearing(stored)
+        names = ["raw"] * bool(self._source) + list(self._paths)
         with open_tracks(self._paths) as tracks:
             blocks = _with_raw(*self._source, tracks) if self._source else tracks.blocks(0, tracks.length)
-            yield from as_outputs(names, blocks, events if self._has_hearing else with_hearing(events), tracks.length)
+            yield from annotated(as_outputs(names, blocks, events, tracks.length), self.about.annotations)
 
 
 def _with_raw(sound: Sound, column: int, tracks: Tracks) -> Iterator[tuple[int, Audio]]:
@@ -71,8 +82,14 @@ def _with_raw(sound: Sound, column: int, tracks: Tracks) -> Iterator[tuple[int, 
 
 def _same_source(processed: Processed, tracks: Tracks) -> tuple[Sound, int] | None:
     """The source and its column that `clean` was made of. By now another patient's file may have taken its name."""
+    # Earlier releases stored a --rate even where the file's own was used.
+    found = (_read_as(processed, rate, tracks) for rate in dict.fromkeys((processed.rate, None)))
+    return next(filter(None, found), None)
+
+
+def _read_as(processed: Processed, rate: int | None, tracks: Tracks) -> tuple[Sound, int] | None:
     try:
-        sound = open_sound(processed.source, processed.rate, processed.variable)
+        sound = open_sound(processed.source, rate, processed.variable)
         if sound.frames and abs(sound.frames / sound.rate - tracks.length / RATE) > _SAME_LENGTH_S:
             return None
         likeness = [_likeness(_with_raw(sound, column, tracks)) for column in range(sound.channels)]

@@ -1,67 +1,103 @@
 """A recording's outputs and events, as they were live."""
 
+import heapq
+import math
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from stethos.dsp.events import Event
-from stethos.dsp.findings import FINDINGS
+import numpy as np
+
+from stethos.dsp.events import EVENT_TYPES, Event, change_event
+from stethos.dsp.findings import CHANGES, FINDINGS
 from stethos.dsp.stage import OUTPUTS, RATE
 from stethos.stream.processing.processor import Output
-from stethos.stream.recording import Recording
+from stethos.stream.recording import Archive, Recording
 from stethos.stream.recording.layout import EVENTS, INPUT, WARNINGS, Warned, read_lines, track_name
-from stethos.tools.stored.events import marks_of
-from stethos.tools.stored.subject import about_sound
-from stethos.tools.stored.tracks import Audio, as_outputs, open_tracks
+from stethos.tools.stored.events import ANNOTATIONS
+from stethos.tools.stored.subject import about_run, annotated
+from stethos.tools.stored.tracks import BLOCK, Audio, as_outputs, open_tracks
 
 _NOTE = "These are the findings that the run gave live."
+_NOTES = {
+    "full": (_NOTE,),
+    "compact": (_NOTE, "Its outputs were made again from the input that it kept."),
+    "none": (_NOTE, "It kept no sound."),
+}
+# Samples read at a time. A compact recording's are made afresh, after some seconds for the stages to settle.
+_READ = {"full": 3 * BLOCK, "compact": 30 * BLOCK}
 
 
 class StoredRun:
-    """It can be used if `lack` is None. Parts that were deleted whole count as gaps, and keep their events."""
+    """`lack` says why processing it afresh would give more. Sound that was removed is a gap, and keeps its events."""
 
-    def __init__(self, recording: Recording) -> None:
-        self.about = replace(about_sound(recording, recording.preset), notes=(_NOTE,))
-        self._folder, self._marks = recording.path, marks_of(recording)
-        self._length = -(-(recording.frames or 0) * RATE // recording.rate)
-        self._parts: list[tuple[int, int]] = []  # the first sample of each that is there, and its number
-        self.lack = self._survey(recording.rate)
+    def __init__(self, recording: Recording | Archive) -> None:
+        self._archive = archive = recording.archive if isinstance(recording, Recording) else recording
+        self.about = replace(about_run(archive), notes=_NOTES[archive.manifest.sound])
+        self._length = -(-archive.frames * RATE // archive.manifest.rate)
+        self._names = list(archive.outputs or OUTPUTS)
+        kept = {path.stem for path in archive.path.glob(f"{INPUT}-*")}
+        self._removed = {
+            mark.part for mark in archive.parts if Path(track_name(INPUT, mark.part or 0)).stem not in kept
+        }
+        if self._removed and archive.outputs:
+            self._warn(f"{archive.name} lacks some parts; their findings are shown, without sound")
+        self.lack = self._survey()
 
-    def outputs(self) -> Iterator[Output]:
-        warn = self.about.warnings.append
-        if (self._folder / WARNINGS).is_file():
-            for line in read_lines(self._folder / WARNINGS, Warned, warn):
-                warn(f"first at {self.about.clock.words(min(max(line.t, 0), self._length / RATE))}: {line.warning}")
-        events = read_lines(self._folder / EVENTS, Event, warn)
-        return as_outputs(OUTPUTS, self._blocks(), events, self._length)
+    @property
+    def is_unique(self) -> bool:
+        """Whether processing it afresh would lose findings: of sound that is gone, of sites, or of a user's stage."""
+        archive = self._archive
+        if self._removed or not archive.outputs or len(archive.manifest.outputs) > len(OUTPUTS):
+            return True
+        return any(event.type == "site" or event.type not in EVENT_TYPES for event in archive.events())
 
-    def _survey(self, rate: int) -> str | None:
-        if any(mark.unrecorded for mark in self._marks):
+    def outputs(self, start_s: float = 0.0, end_s: float = math.inf) -> Iterator[Output]:
+        """With sound only between the two times."""
+        if (path := self._archive.path / WARNINGS).is_file():
+            for line in read_lines(path, Warned, self._warn):
+                t = min(max(line.t, 0), self._length / RATE)
+                self._warn(f"first at {self.about.clock.words(t)}: {line.warning}")
+        blocks = self._blocks(int(start_s * RATE), math.ceil(min(end_s * RATE, self._length)))
+        return annotated(as_outputs(self._names, blocks, self._events(), self._length), self.about.annotations)
+
+    def _warn(self, warning: str) -> None:
+        if warning not in self.about.warnings:
+            self.about.warnings.append(warning)
+
+    def _events(self) -> Iterator[Event]:
+        """Where the disk took no events, nothing is known; the last verdicts must not seem to hold through that."""
+        path = self._archive.path / EVENTS
+        stored = (e for e in read_lines(path, Event, self._warn) if e.type not in ANNOTATIONS) if path.is_file() else ()
+        lost = (start for start, _ in self._archive.unrecorded)
+        withdrawals = (change_event(row.name, t, row.start) for t in lost for row in CHANGES.values())
+        return iter(heapq.merge(stored, withdrawals, key=lambda event: event.t))
+
+    def _survey(self) -> str | None:
+        archive = self._archive
+        if archive.unrecorded:
             return "lacks the events that the disk could not take"
-        if not (self._folder / EVENTS).is_file():
+        if not (archive.path / EVENTS).is_file():
             return "lacks its events"
-        events = read_lines(self._folder / EVENTS, Event, lambda warning: None)
-        if not any(event.type == FINDINGS["hearing"].event_type for event in events):
+        if not any(event.type == FINDINGS["hearing"].event_type for event in archive.events()):
             return "was stored before Stethos listened to lungs, or heard nothing"
-        for mark in self._marks:
-            if not mark.part:
-                continue
+        for mark in archive.parts if archive.manifest.sound == "full" else ():
             try:
-                with open_tracks(self._paths(mark.part)):
-                    self._parts.append((-(-mark.frame * RATE // rate), mark.part))
+                with open_tracks({name: archive.path / track_name(name, mark.part or 0) for name in OUTPUTS}):
+                    pass
             except ValueError:
-                if (self._folder / track_name(INPUT, mark.part)).exists():
+                if mark.part not in self._removed:
                     return "lacks some of its outputs"
-        if len(self._parts) < sum(bool(mark.part) for mark in self._marks):
-            self.about.warnings.append(f"{self.about.name} lacks some parts; their findings are shown, without sound")
-        self._parts.sort()
         return None
 
-    def _paths(self, part: int) -> dict[str, Path]:
-        return {name: self._folder / track_name(name, part) for name in OUTPUTS}
-
-    def _blocks(self) -> Iterator[tuple[int, Audio]]:
-        ends = [*(start for start, _ in self._parts[1:]), self._length]
-        for (start, part), end in zip(self._parts, ends, strict=False):
-            with open_tracks(self._paths(part)) as tracks:
-                yield from tracks.blocks(start, end)
+    def _blocks(self, start: int, end: int) -> Iterator[tuple[int, Audio]]:
+        if not (count := _READ.get(self._archive.manifest.sound)):
+            return
+        for first in range(start, end, count):
+            span = first / RATE, min(first + count, end) / RATE
+            if not (there := np.isfinite(self._archive.read("clean", *span))).any():
+                continue
+            audio = {name: np.nan_to_num(self._archive.read(name, *span), False, 0, 0, 0) for name in self._names}
+            for since, until in np.flatnonzero(np.diff(np.pad(there, 1))).reshape(-1, 2).tolist():
+                for at in range(since, until, BLOCK):
+                    yield first + at, {name: x[at : min(at + BLOCK, until)] for name, x in audio.items()}

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from stethos.devices.file import libsndfile_name
 from stethos.dsp.events import Event, Findings
-from stethos.dsp.stage import RATE
+from stethos.dsp.stage import OUTPUTS, RATE
 from stethos.stream.processing.processor import Output
 
 BLOCK = 10 * RATE
@@ -21,16 +21,20 @@ Audio = dict[str, NDArray[np.float32]]
 
 
 class Tracks:
-    """Some outputs' files that begin at the same moment. `length` is that of the shortest."""
+    """Some outputs' files that begin at the same moment. `length` is that of the shortest of ours.
+
+    A user's stage may have been dropped, and its output is silent from there on.
+    """
 
     def __init__(self, files: dict[str, soundfile.SoundFile]) -> None:
-        self._files, self.length = files, min(file.frames for file in files.values())
+        self._files, self.length = files, min(file.frames for name, file in files.items() if name in OUTPUTS)
 
     def read(self, first: int, count: int) -> Audio:
         first, audio = min(first, self.length), {}
         for name, file in self._files.items():
-            file.seek(first)
-            audio[name] = np.nan_to_num(file.read(min(count, self.length - first), "float32"), False, 0, 0, 0)
+            file.seek(min(first, file.frames))
+            samples = file.read(min(count, self.length - first), "float32", fill_value=0)
+            audio[name] = np.nan_to_num(samples, False, 0, 0, 0)
         return audio
 
     def blocks(self, start: int, end: int) -> Iterator[tuple[int, Audio]]:

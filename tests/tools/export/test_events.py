@@ -3,13 +3,15 @@ import io
 import json
 
 import msgspec
+import numpy as np
 import pytest
 import soundfile
 from hypothesis import example, given
 from hypothesis import strategies as st
 
 from stethos.devices import SimulatedPatient
-from stethos.dsp.events import Event
+from stethos.dsp.events import Event, change_event
+from stethos.dsp.measures.table import beat_table
 from stethos.tools.export.events import noting_silence, write_csv, write_labels
 from stethos.tools.stored.events import EventTable
 
@@ -114,3 +116,61 @@ def test_only_hearing_nothing_is_a_warning(events, warned):
     warnings = []
     assert list(noting_silence(EventTable(events, "a"), warnings.append).events) == events
     assert len(warnings) == warned
+
+
+def test_notes_take_their_place_in_time_however_late_they_were_written(stethos, night):
+    table = rows(stethos("export", night, check=True).stdout)
+    assert (times := [float(row["t"]) for row in table]) == sorted(times)
+    assert [(row["t"], row["text"][:4]) for row in table if "text" in row] == [("20.0", "'=la"), ("500.0", "<b>d")]
+    labels = stethos("export", night, "--format", "audacity", "--part", 2, check=True).stdout
+    assert labels.count("Note") == 1 and "200.0000\t200.0000\tNote: <b>diuretic" in labels and "Beat" not in labels
+
+
+def test_beats_are_the_rows_of_the_library(stethos, night):
+    stethos("export", night, "--beats", "--out", out := night / "beats.txt", check=True)
+    table = list(csv.DictReader(io.StringIO(out.read_text())))
+    expected = beat_table(msgspec.json.Decoder(Event).decode_lines((night / "events.jsonl").read_bytes()))
+    assert list(table[0]) == [*expected, "time", "bed", "source"] and len(table) == 780
+    np.testing.assert_equal(
+        {name: np.array([float(row[name] or "nan") for row in table]) for name in expected}, expected
+    )
+
+
+def test_a_recording_from_before_beats_were_measured_says_so(stethos, recording):
+    done = stethos("export", recording, "--beats", check=True)
+    assert rows(done.stdout) == [] and "has no measured beats" in done.stderr
+
+
+def test_a_users_events_and_findings_keep_their_fields():
+    events = [Event("rub", 1, extra={"side": "left", "db": -3.5}), change_event("risk", 2, 0.5)]
+    write_csv(EventTable(events, ""), file := io.StringIO())
+    rub, risk = rows(file.getvalue())
+    assert (json.loads(rub["extra"]), risk["number"]) == (events[0].extra, "0.5")
+    write_labels(EventTable(events, ""), file := io.StringIO())
+    assert [line.split("\t")[2] for line in file.getvalue().splitlines()] == ["Rub: side left, db -3.5", "risk: 0.5"]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        ["--out", "x.xlsx"],
+        ["--out", "x.edf", "--format", "csv"],
+        ["--out", "x.csv", "--format", "audacity"],
+        ["--out", "x.csv", "--format", "edf"],
+        ["--out", "x.edf", "--beats"],
+    ],
+)
+def test_a_file_never_gets_another_format_than_its_name_says(stethos, night, options):
+    done = stethos("export", night, *options, cwd=night.parent)
+    assert done.returncode and "would not hold what its name says" in done.stderr
+    assert not list(night.parent.glob("x.*"))
+
+
+@pytest.mark.parametrize(
+    ("mark", "said"), [({"unrecorded": True}, "the disk could not take"), ({}, "where its input was lost")]
+)
+def test_sound_that_a_recording_lacks_is_a_warning(stethos, night, mark, said):
+    with (night / "index.jsonl").open("a") as index:
+        index.write(json.dumps({"frame": 4000 * 960, "time": 1_797_811_860} | mark) + "\n")
+    warning = stethos("export", night, check=True).stderr
+    assert said in warning and "900.0 to 960.0 s" in warning

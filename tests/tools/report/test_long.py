@@ -44,6 +44,9 @@ def test_no_trend_is_drawn_through_the_time_when_nothing_was_heard(studied):
     at = {name: dict(zip(*axes.lines[0].get_data(), strict=True)) for name, axes in lanes.items()}
     assert (at["heart_rate_bpm"][22.5], at["breaths_per_min"][22.5]) == pytest.approx((60, 15))
     assert (at["s3_percent"][22.5], at["s3_percent"][72.5], at["wheeze_percent"][622.5]) == (0, 100, 100)
+    assert (at["coughs"][22.5], at["snore_percent"][812.5], at["murmur_percent"][132.5]) == (2, 20, 100)
+    assert (at["s3_strength_db"][22.5], at["s3_strength_db"][92.5], at["systole_ms"][22.5]) == (-35, -12, 300)
+    assert [(text.get_text(), text.xy[0]) for text in lanes["heart_rate_bpm"].texts] == [("1", 20), ("2", 500)]
     assert at["s3_level_db"][92.5] == pytest.approx(-9.5, abs=0.1)
 
 
@@ -59,8 +62,11 @@ def test_the_page_opens_with_trends_plays_and_prints(studied, time_zone, require
         )
         page = browser.new_page(viewport={"width": 375, "height": 700})
         page.set_content(html)
-        assert page.locator("h2").all_inner_texts()[:3] == ["Trends", "Irregular rhythm", "Third heart sound (S3)"]
-        assert "for 2 min of 15 min; the longest spell, of 2 min, began at 00:59:00" in page.inner_text(".warning")
+        assert page.locator("h2").all_inner_texts()[:3] == ["Trends", "Notes", "Irregular rhythm"]
+        assert (
+            "for 2 min of 15 min; the longest spell, of 2 min, began at 00:59:00"
+            in page.locator(".warning").last.inner_text()
+        )
         assert page.evaluate("document.documentElement.scrollWidth") == 375
         wheeze = page.locator("section", has=page.locator("h2", has_text="Wheeze"))
         assert "01:05:30 CET on 2026-12-21 (0:10:30 from the start), 440 Hz. Present for 60 s" in wheeze.inner_text()

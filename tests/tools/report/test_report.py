@@ -2,6 +2,8 @@ import base64
 import io
 import tracemalloc
 from html.parser import HTMLParser
+from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,16 +12,19 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from stethos.devices import SimulatedPatient
-from stethos.dsp.events import Event, Findings
+from stethos.dsp.events import Event, Findings, change_event
 from stethos.dsp.stage import OUTPUTS
 from stethos.stream import Output
 from stethos.tools.report import beat_figures
+from stethos.tools.report.cards import cards
+from stethos.tools.report.clip_figure import clip_figure
 from stethos.tools.report.document import document
-from stethos.tools.report.opening import opening
+from stethos.tools.report.opening import opening, warnings_of
 from stethos.tools.report.pages import pages
 from stethos.tools.report.study import BEFORE_S2, Study
 from stethos.tools.stored.inputs import plan
 from stethos.tools.stored.output import new_text_file
+from stethos.tools.stored.subject import About
 
 
 class Parsed(HTMLParser):
@@ -71,7 +76,7 @@ def test_a_sound_with_no_beats_gets_an_honest_page(tmp_path, samples):
     analysis = plan(tmp_path / "a.wav", None, None, None, None)
     text = Parsed(document(analysis, Study(analysis.outputs()))).text
     assert (text.count("? Unknown"), "No whole beat" in text) == (8, True)
-    assert "no heart or breath sound was heard; check" in text and "Clearest" not in text
+    assert "no heart or breath sound was heard; check with a longer sound" in text and "Clearest" not in text
 
 
 def test_on_the_back_the_lungs_are_reported_and_a_missing_heart_is_no_fault(tmp_path):
@@ -95,6 +100,76 @@ def test_the_average_beat_and_its_picture_put_the_s3_where_it_is():
     power = np.mean(next(known_beats(1)).audio["raw"] ** 2)
     assert study.spectra["raw"].sum() * 4000 / 1024 == pytest.approx(power, rel=0.1)
     assert np.nanmax(study.outline.ranges["raw"]) == pytest.approx(0.5)
+
+
+def studied_with(events, seconds=20, own=lambda n: {}):
+    """`known_beats`, with these events too, and any of a user's outputs that `own` gives for each second."""
+    outputs = list(known_beats(seconds))
+    for n, output in enumerate(outputs):
+        output.events.extend(event for event in events if n <= event.t < n + 1)
+        output.audio.update(own(n))
+        output.first_sample.update(dict.fromkeys(own(n), 4000 * n))
+    return SimpleNamespace(about=About(Path(), "a", "bedside", [])), Study(outputs)
+
+
+def changes(t, **values):
+    return [change_event(name, t, value) for name, value in values.items()]
+
+
+@pytest.mark.parametrize(("timing", "span"), [("systolic", (0.24, 0.46)), ("diastolic", (0.54, 1.16))])
+def test_a_clip_marks_its_murmur_and_names_a_disturbance(timing, span):
+    speech = Event("disturbance", 2, value="speech", duration_s=1.5)
+    _, study = studied_with([*changes(0, murmur="present", murmur_timing=timing), speech], 6)
+    trace = clip_figure(study.clips["murmur"], "heart", "murmur").axes[0]
+    shaded = [(patch.get_x(), patch.get_x() + patch.get_width()) for patch in trace.patches]
+    assert (shaded[0], shaded[-1]) == (pytest.approx(span), (2, 3.5))
+    assert {"murmur", "speech"} < {text.get_text() for text in trace.texts}
+
+
+def test_a_clip_avoids_a_disturbance():
+    coughs = [Event("disturbance", t, value="cough", duration_s=0.5) for t in (1, 6, 9, 19)]
+    assert 10 <= studied_with([*changes(0, s3="present"), *coughs])[1].clips["s3"].start_s <= 13
+
+
+def test_cards_give_times_and_measures_and_never_hide_what_came_and_went():
+    events = [
+        *changes(0, hearing="heart", murmur="absent", s3="absent", rhythm="irregular", irregularity="early_beats")
+    ]
+    events += [*changes(5, murmur="present"), *changes(11, murmur="absent"), Event("beat", 3, rmssd_ms=41)]
+    subject, study = studied_with(events)
+    shown = {card.name: (card.value, card.details) for card in cards(study)["Heart"]}
+    assert shown["murmur"] == ("▲ At times", ["Present for 6 s of the 20 s judged"])
+    assert shown["rhythm"][1] == ["Irregular for 20 s of the 20 s judged", "Early beats", "Variability 41 ms"]
+    assert shown["s3"][1][0] == "Never present in the 20 s judged"
+    assert [warning[:28] for warning in warnings_of(subject.about, study)] == ["a murmur was present for 6 s"]
+
+
+@pytest.mark.parametrize(
+    ("events", "advice"),
+    [
+        ([], "check the patient"),
+        ([Event("disturbance", t, value="snore", duration_s=3) for t in range(0, 20, 4)], "snoring filled most"),
+        (changes(1, quality="clipped"), "turn down"),
+    ],
+)
+def test_advice_fits_what_was_heard(events, advice):
+    subject, study = studied_with(events)
+    (warning,) = warnings_of(subject.about, study)
+    assert advice in warning
+
+
+def test_over_the_lungs_the_missing_heart_is_not_called_noisy():
+    _, quality = cards(studied_with(changes(1, hearing="lung", quality="noisy"))[1])["Listening"]
+    assert (quality.value, quality.notice) == ("○ No heart sound", False)
+
+
+@pytest.mark.slow
+def test_a_users_stage_is_shown_even_if_it_was_dropped_part_way():
+    events = [Event("rub", 2, extra={"side": "<left>"}), change_event("risk", 1, "<high>")]
+    subject, study = studied_with(events, 60, lambda n: {"envelope": np.hanning(4000 * (n < 5)).astype("f4")})
+    page = Parsed(document(subject, study))
+    assert all(said in page.text for said in ("risk<high>", "rub: 1 in all", "side <left>", "Envelope"))
+    assert study.heard_s == 60 and len(page.embedded("audio")) == 5
 
 
 def test_memory_does_not_grow_with_the_sound():

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stethos.devices import Gap, SimulatedPatient
-from stethos.dsp.events import Event
+from stethos.dsp.events import Event, change_event
 from stethos.stream import Processor, Settings
 from stethos.stream.live.sink import RunInfo, Step
 from stethos.stream.recording import Recorder, Recording
@@ -95,7 +95,8 @@ def test_a_run_whose_old_parts_were_deleted_keeps_their_findings(night):
     for path in night.glob("*-0001.wav"):
         path.unlink()
     study = Study((subject := subject_of(night, pytest.fail)).outputs())
-    assert (study.duration_s, study.heard_s, study.counts["s3"], study.findings.murmur) == (900, 600, 60, "present")
+    assert (study.duration_s, study.heard_s, study.counts["s3"]) == (900, 600, 60)
+    assert study.times["murmur"] == {"judged_s": 780, "present_s": 60}
     assert list(study.clips) == ["rhythm", "wheeze", "crackles", "breath"]
     assert "lacks some parts" in subject.about.warnings[0]
 
@@ -129,9 +130,9 @@ def test_stored_outputs_hold_every_block_and_event_once(stretches, times):
     assert [e for output in outputs for e in output.events] == [e for e in events if -1 <= e.t <= end / 4000 + 2]
 
 
-def record(folder, rate, blocks, warnings=()):
+def record(folder, rate, blocks, warnings=(), sound="full", events=()):
     """Gives the outputs of a run that is stored in parts of 3 s."""
-    processor, recorder, outputs = Processor(rate), Recorder(folder, 3), []
+    processor, recorder, outputs = Processor(rate), Recorder(folder, 3, sound), []
     recorder.open(RunInfo("bed", "run", "a test", False, rate, False, "bedside", Settings()))
     for block in [*blocks, np.empty((0, 1), np.float32)]:
         t = processor.t
@@ -139,6 +140,7 @@ def record(folder, rate, blocks, warnings=()):
             outputs.append(processor.skip(block.frames))
         else:
             outputs.append(processor.process(block) if len(block) else processor.flush())
+        outputs[-1].events.extend(event for event in events if t <= event.t < processor.t)
         recorder.write(Step(block, replace(outputs[-1], warnings=warnings * (t > 0)), t, 1e9 + t))
     recorder.close()
     recorder._thread.join()
@@ -153,6 +155,34 @@ def test_a_run_is_read_back_as_it_was_live(tmp_path):
     stored = Study(run.outputs())
     assert (stored.findings, stored.counts, stored.duration_s) == (live.findings, live.counts, live.duration_s)
     np.testing.assert_equal(stored.outline.ranges, live.outline.ranges)
+
+
+@pytest.mark.parametrize("sound", ["full", "compact", "none"])
+def test_every_kind_of_recording_gives_its_findings_and_a_users_own(tmp_path, sound):
+    events = [Event("note", 2, text="sat up"), change_event("risk", 3, "high")]
+    blocks = np.split(SimulatedPatient(s3=True).render(12).samples, 12)
+    live = Study(record(tmp_path / "run", 4000, blocks, sound=sound, events=events))
+    stored = Study((subject := subject_of(tmp_path / "run", pytest.fail)).outputs())
+    assert (stored.findings, stored.marks, stored.findings.extra) == (live.findings, live.marks, {"risk": "high"})
+    assert (stored.duration_s, stored.heard_s) == (12, 0 if sound == "none" else 12)
+    if sound == "none":
+        html = document(subject, stored)
+        assert "no sound kept" in html and "sat up" in html and "<audio" not in html
+    else:
+        np.testing.assert_allclose(stored.excerpt.sound("heart"), live.excerpt.sound("heart"), atol=2e-3)
+
+
+def test_a_short_run_that_is_processed_afresh_keeps_its_notes(tmp_path):
+    record(tmp_path / "run", 4000, [SimulatedPatient().render(6).samples], events=[Event("note", 2, text="sat up")])
+    assert isinstance(subject := subject_of(tmp_path / "run", pytest.fail), Analysis)
+    assert Study(subject.outputs()).marks == [(2, "note", "sat up")]
+
+
+def test_no_verdict_holds_through_what_the_disk_could_not_take(night):
+    with (night / "index.jsonl").open("a") as index:
+        index.write('{"frame":7200000,"time":1797812700,"unrecorded":true}\n')
+    study = Study((run := StoredRun(Recording(night))).outputs())
+    assert (study.duration_s, study.times["s3"]["judged_s"]) == (1800, 780) and "disk" in run.about.warnings[0]
 
 
 def test_a_run_keeps_each_warning_about_its_signal_once(tmp_path):

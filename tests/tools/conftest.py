@@ -12,13 +12,15 @@ import soundfile
 
 from stethos.dsp.events import Event, change_event
 
-RELEASED = Path(__file__).parents[2] / "released"
+RELEASED = Path(__file__).parents[1] / "released"
 STARTED = 1_797_810_900  # 2026-12-20 23:55:00 UTC
 HEARD = {"hearing": "both", "quality": "good", "rhythm": "regular"}
 HEARD |= dict.fromkeys(("s3", "murmur", "wheeze", "crackles"), "absent")
 UNHEARD = dict.fromkeys(HEARD, "unknown") | {"hearing": "neither", "quality": "no_heart_sound"}
 # Nothing is heard from 240 to 360 s. Each finding holds for a minute, and is plainest for 6 s from 30 s into it.
 FOUND_AT = {"s3": 60, "murmur": 120, "rhythm": 420, "wheeze": 600, "crackles": 720}
+DISTURBED_AT = {3: "speech", 22: "cough", 23: "cough"} | dict.fromkeys(range(800, 880, 5), "snore")
+NOTES = [Event("note", 500, text="<b>diuretic</b> given, $5 \\x$"), Event("note", 20, text="=lay down")]
 
 
 def _second(n, heart, lung):
@@ -32,6 +34,10 @@ def _second(n, heart, lung):
     add(heart, t, 70, 0.3, 0.02)
     add(heart, t + 0.3, 110, 0.3, 0.02)
     yield from (Event("s1", t, 0.9, 60), Event("s2", t + 0.3, 0.9))
+    murmur = {"murmur_level_db": 30 if plain else 10, "murmur_pitch_hz": 200} if found == "murmur" else {}
+    yield Event("beat", t, systole_ms=300, rmssd_ms=20, s3_strength_db=-12 if found == "s3" else -35, **murmur)
+    if n in DISTURBED_AT:
+        yield Event("disturbance", n, 0.9, value=DISTURBED_AT[n], duration_s=1.0)
     if found == "s3":
         add(heart, t + 0.46, 40, size, 0.02)
         yield Event("s3", t + 0.46, 0.9, None, 160, 40, level_db=20 * float(np.log10(size / 0.3)))
@@ -49,16 +55,17 @@ def stored_night(tmp_path_factory):
     folder, events, now = tmp_path_factory.mktemp("stored") / "night", [], UNHEARD
     heart, lung = np.zeros(900 * 4000), np.random.default_rng(0).normal(0, 0.003, 900 * 4000)
     for n in range(900):
-        found = UNHEARD if 240 <= n < 360 else HEARD.copy()
+        found = (UNHEARD if 240 <= n < 360 else HEARD).copy()
         for name, at in FOUND_AT.items():
             if at <= n < at + 60:
                 found[name] = "irregular" if name == "rhythm" else "present"
-        events += [change_event(name, n, value) for name, value in found.items() if value != now[name]]
-        events += () if (now := found) is UNHEARD else _second(n, heart, lung)
+        found["murmur_timing"] = "systolic" if found["murmur"] == "present" else "unknown"
+        events += [change_event(name, n, value) for name, value in found.items() if value != now.get(name, "unknown")]
+        events += () if (now := found)["hearing"] == "neither" else _second(n, heart, lung)
     folder.mkdir()
     for name in ("recording.json", "settings.toml"):
         shutil.copy(RELEASED / "recording" / name, folder)
-    (folder / "events.jsonl").write_bytes(msgspec.json.Encoder().encode_lines(events))
+    (folder / "events.jsonl").write_bytes(msgspec.json.Encoder().encode_lines(events + NOTES))
     marks = [{"frame": 4000 * t, "time": STARTED + t, "part": n} for n, t in enumerate((0, 300, 600), 1)]
     (folder / "index.jsonl").write_text("".join(json.dumps(mark) + "\n" for mark in marks))
     for name, sound in (

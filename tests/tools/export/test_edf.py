@@ -1,0 +1,109 @@
+"""Each export is read back by pyEDFlib, whose EDFlib refuses a file that breaks the specification, and by edfio."""
+
+import tracemalloc
+from datetime import datetime
+from pathlib import Path
+from types import SimpleNamespace
+
+import edfio
+import numpy as np
+import pyedflib
+import pytest
+import soundfile
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from stethos.devices import SimulatedPatient
+from stethos.dsp.events import Event, change_event
+from stethos.stream import process
+from stethos.tools.export.edf import write_edf
+from stethos.tools.stored.clock import Clock
+from stethos.tools.stored.subject import About
+from stethos.tools.stored.tracks import as_outputs
+
+
+def exported(path, blocks, events, length, names=("clean",), **about):
+    subject = SimpleNamespace(
+        about=About(Path(), "a", "bedside", [], **about), outputs=lambda: as_outputs(names, blocks, events, length)
+    )
+    with path.open("wb") as file:
+        write_edf(subject, file, path.parent)
+    return path
+
+
+def read(path):
+    with pyedflib.EdfReader(str(path)) as file:
+        signals = {label: file.readSignal(n) for n, label in enumerate(file.getSignalLabels())}
+        return signals, list(zip(*file.readAnnotations(), strict=True))
+
+
+def test_a_quiet_sound_comes_back_with_its_rates_and_events(stethos, tmp_path):
+    soundfile.write(tmp_path / "a.wav", 0.01 * SimulatedPatient(s3=True).render(12.5).samples, 4000, "FLOAT")
+    stethos("export", "a.wav", "--out", "a.EDF", cwd=tmp_path, check=True)
+    results, (signals, annotations) = process(tmp_path / "a.wav"), read(tmp_path / "a.EDF")
+    for name, sound in results.audio.items():
+        np.testing.assert_allclose(signals[f"Sound {name}"][:50_000], sound, atol=np.abs(sound).max() / 30_000)
+    assert signals["Heart rate"][0] == pytest.approx(0, abs=1e-6)
+    assert signals["Heart rate"][-3] == pytest.approx(results.findings.heart_rate_bpm, abs=5)
+    thirds = [event.t for event in results.events if event.type == "s3"]
+    assert [t for t, _, text in annotations if text == "S3"] == pytest.approx(thirds) and thirds
+    assert (12.5, 0.5, "No sound") in annotations and "S3: present" in [text for *_, text in annotations]
+    assert edfio.read_edf(tmp_path / "a.EDF").labels == tuple(signals)
+    assert {path.name for path in tmp_path.iterdir()} == {"a.wav", "a.EDF"}
+
+
+def test_a_run_keeps_its_time_of_day_its_notes_and_its_gaps(stethos, night, tmp_path, time_zone):
+    time_zone("CET-1")
+    for path in night.glob("*-0001.wav"):
+        path.unlink()
+    out = tmp_path / "n.edf"
+    assert "lacks some parts" in stethos("export", night, "--out", out, check=True).stderr
+    signals, annotations = read(out)
+    assert edfio.read_edf(out).startdatetime == datetime(2026, 12, 21, 0, 55)
+    for expected in ((0, 300, "No sound"), (20, -1, "Note: =lay down"), (22, 1, "Disturbance: cough")):
+        assert expected in annotations
+    assert not signals["Sound heart"][: 300 * 4000].round(9).any()
+    part, _ = soundfile.read(night / "heart-0003.wav")
+    np.testing.assert_allclose(signals["Sound heart"][600 * 4000 :], part, atol=1e-5)
+    rates = [signals[name][[100, 241, 359, 400]] for name in ("Heart rate", "Breathing rate")]
+    np.testing.assert_allclose(rates, [[60, 0, 0, 60], [15, 0, 0, 15]], atol=0.01)
+
+    stethos("export", night, "--out", out, "--part", 3, "--force", check=True)
+    signals, annotations = read(out)
+    np.testing.assert_allclose(signals["Sound heart"], part, atol=1e-5)
+    assert (0, -1, "Wheeze: present") in annotations and edfio.read_edf(out).starttime.minute == 5
+
+
+@settings(max_examples=25, deadline=None)
+@given(st.text(max_size=60), st.floats(1e-9, 1e4), st.none() | st.floats(0, 5e9))
+def test_any_text_level_and_date_make_a_valid_file(tmp_path_factory, text, peak, time):
+    sound = np.linspace(-peak, peak, 8000, dtype=np.float32)
+    clock = Clock([] if time is None else [(0, time)])
+    path = tmp_path_factory.mktemp("edf") / "a.edf"
+    exported(path, [(0, {"clean": sound})], [Event("note", 1.25, text=text)], 8000, bed=text, clock=clock)
+    signals, ((t, _, said),) = read(path)
+    np.testing.assert_allclose(signals["Sound clean"], sound, atol=(peak + 1e-5) / 30_000)
+    assert t == pytest.approx(1.25, abs=1e-4) and said.startswith("Note")
+    if text.isprintable() and text:
+        assert edfio.read_edf(path).annotations[0].text == f"Note: {text}"
+
+
+def test_a_users_outputs_events_and_findings_are_there(tmp_path):
+    names = ("clean", "envelope_of_the_first", "envelope_of_the_second")
+    audio = {name: np.full(4000 * (3 - n), 0.1 * (n + 1), np.float32) for n, name in enumerate(names)}
+    events = [Event("rub", 1, duration_s=0.5, extra={"grade": 2}), change_event("risk", 2, 0.25)]
+    signals, annotations = read(exported(tmp_path / "a.edf", [(0, audio)], events, 12_000, names))
+    np.testing.assert_allclose([x[6000] for x in list(signals.values())[:3]], [0.1, 0.2, 0], atol=1e-4)
+    assert annotations == [(1, 0.5, "Rub: grade 2"), (2, -1, "risk: 0.25")]
+
+
+def test_memory_does_not_grow_with_the_sound(tmp_path):
+    def peak(seconds):
+        blocks = ((4000 * n, {"clean": np.ones(4000, np.float32)}) for n in range(seconds))
+        tracemalloc.start()
+        exported(tmp_path / "a.edf", blocks, (Event("s1", n / 4, 1, 60) for n in range(4 * seconds)), 4000 * seconds)
+        most = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return most
+
+    assert peak(900) < 1.3 * peak(300)
