@@ -5,6 +5,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable
 
+from stethos.dsp.findings import extra_words
 from stethos.stream import EventMessage, Missed, Restarted, StatusMessage
 from stethos.stream.network.subscriber import Received
 from stethos.stream.network.wire import header
@@ -13,6 +14,10 @@ from stethos.tools.terminal import Warnings, status_words
 
 _SILENT_S = 2.0  # two statuses in a row have not come
 _DETAILS = {
+    "interval_ms": "{:.0f} ms after the last",
+    "systole_ms": "systole {:.0f} ms",
+    "s3_strength_db": "S3 strength {:z.0f} dB",
+    "murmur_level_db": "murmur {:.0f} dB",
     "duration_s": "for {:.2f} s",
     "breaths_per_min": "{:.0f} breaths a minute",
     "heart_rate_bpm": "{:.0f} bpm",
@@ -23,6 +28,8 @@ _DETAILS = {
     "value": "{}",
     "verdict": "{}",
     "quality": "{}",
+    "number": "{:g}",
+    "text": "{}",
 }
 
 
@@ -53,6 +60,7 @@ class EventLog:
             case EventMessage():
                 fields = header(received)
                 details = [form.format(fields[name]) for name, form in _DETAILS.items() if name in fields]
+                details += map(" ".join, extra_words(received).items())
                 self._line(received, f"{received.type:<3} {', '.join(details)}")
             case StatusMessage():
                 self._status(received)
