@@ -48,3 +48,19 @@ def fading(count: int) -> Wave:
     """An envelope that rises to 1 within a tenth of its length, and then falls steadily."""
     u = (np.arange(count) + 0.5) / count
     return np.minimum(u / 0.1, (1 - u) / 0.9)
+
+
+def snoring(rng: np.random.Generator, count: int) -> Wave:
+    """With an RMS level near 1: the palate's flutter, a low note with rough overtones, and the air that drives it."""
+    pitch = rng.uniform(55, 85) * (1 + 0.012 * rush(rng, count, 1, 12))
+    flutter = voiced(pitch, tuple(k**-0.9 for k in range(1, 14))) * (1 + 0.3 * rush(rng, count, 2, 25))
+    return swell(count) * (flutter + 0.4 * rush(rng, count, 200, 900))
+
+
+def coughing(rng: np.random.Generator) -> Wave:
+    """One cough, with a peak near 1: the burst as the glottis opens, the rush after it, and a short voiced end."""
+    count = round(rng.uniform(0.26, 0.34) * RATE)
+    u = np.arange(count) / count
+    air = rush(rng, count, 130, 1000) * np.minimum(u / 0.05, 1) * np.exp(-3.5 * u) * (1 - u**4)
+    grunt = voiced(rng.uniform(230, 290) * (1.2 - 0.4 * u), (1, 0.5, 0.2)) * np.exp(-(((u - 0.75) / 0.1) ** 2))
+    return 0.4 * air + 0.15 * grunt

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from stethos.devices.body_sounds import RATE, Wave, crackle, fading, rush, swell, thump, voiced
+from stethos.devices.body_sounds import RATE, Wave, coughing, crackle, fading, rush, snoring, swell, thump, voiced
 from stethos.devices.source import Frames
 
 _INWARD_S, _OUTWARD_S, _BREATH_S = 1.4, 1.8, 4.0  # at rest
@@ -28,7 +28,7 @@ class TrueSound(NamedTuple):
 
 
 class TrueSpan(NamedTuple):
-    """A `breath` (in and out), a `wheeze` or a run of `crackles`, and the time of its start."""
+    """A `breath` (in and out), `wheeze`, `snore`, run of `crackles` or bout of `cough`, and the time of its start."""
 
     type: str
     t: float
@@ -44,6 +44,7 @@ class Scene:
     lung: Wave
     sounds: list[TrueSound]
     lung_sounds: list[TrueSpan] = field(default_factory=list)
+    disturbances: list[TrueSpan] = field(default_factory=list)
 
 
 class _Track:
@@ -84,6 +85,7 @@ class SimulatedPatient:
     `hum` is the mains frequency in Hz, or 0 for none. `ambient` adds room noise, and a second channel that hears
     the room. `murmur` is systolic. `wheeze` comes on breathing out, and `crackles` on breathing in. `irregular`
     beats come at random intervals. Without `heartbeat` only the lungs are heard, as on the back.
+    A `snore` comes with each breath in, and a bout of `cough` about every 10 s.
     """
 
     heart_rate_bpm: float = 72.0
@@ -102,6 +104,8 @@ class SimulatedPatient:
     diastolic_murmur: bool = False
     breaths_per_min: float = 60 / _BREATH_S
     crackles: bool = False
+    cough: bool = False
+    snore: bool = False
 
     name: str = field(default="simulated patient", init=False, repr=False)
     kind: str = field(default="simulated", init=False, repr=False)
@@ -136,23 +140,29 @@ class SimulatedPatient:
             np.concatenate([getattr(scene, part) for scene in scenes])[:count] for part in ("samples", "heart", "lung")
         )
         sounds = [sound for scene in scenes for sound in scene.sounds if sound.t < seconds]
-        spans = [span for scene in scenes for span in scene.lung_sounds if span.t < seconds]
-        return Scene(samples, heart, lung, sounds, spans)
+        lung_sounds, disturbances = (
+            [span for scene in scenes for span in getattr(scene, part) if span.t < seconds]
+            for part in ("lung_sounds", "disturbances")
+        )
+        return Scene(samples, heart, lung, sounds, lung_sounds, disturbances)
 
     def scenes(self) -> Iterator[Scene]:
         """One second after another, for ever."""
-        hiss, tracks = self._random(0), [_Track(part) for part in (self._beats, self._breaths, self._cries, self._room)]
+        parts = self._beats, self._breaths, self._cries, self._room, self._coughs, self._snores
+        hiss, tracks = self._random(0), [_Track(part) for part in parts]
         echo = np.zeros(len(ROOM_TO_CHEST) - 1)
         for second in itertools.count():
-            heart, lung, cry, noise = (track.next_second() for track in tracks)
+            heart, lung, cry, noise, cough, snore = (track.next_second() for track in tracks)
             room = np.concatenate((echo, cry + noise))
             echo = room[RATE:]
             channels = [heart + lung + np.convolve(room, ROOM_TO_CHEST, "valid"), cry + noise + HEART_TO_ROOM * heart]
+            channels[0] += cough + snore  # these come through the chest
             if self.hum:
                 phase = 2 * np.pi * self.hum * (second + np.arange(RATE) / RATE)
                 channels[0] += 0.05 * np.sin(phase) + 0.01 * np.sin(2 * phase + 1) + 0.02 * np.sin(3 * phase + 2)
             samples = np.stack(channels[: self.channels], axis=1) + hiss.normal(0, _HISS, (RATE, self.channels))
-            yield Scene(samples.astype(np.float32), heart, lung, tracks[0].past_truth(), tracks[1].past_truth())
+            sounds, lung_sounds, _, _, coughs, snores = (track.past_truth() for track in tracks)
+            yield Scene(samples.astype(np.float32), heart, lung, sounds, lung_sounds, coughs + snores)
 
     def _random(self, part: int) -> np.random.Generator:
         """Each part has its own generator, so that adding one sound leaves the others as they were."""
@@ -222,6 +232,28 @@ class SimulatedPatient:
             pitch = rng.uniform(360, 450) * (0.85 + 0.2 * swell(count)) * tremble
             track.add(t, 0.1 * np.sqrt(swell(count)) * voiced(pitch, (1, 0.6, 0.4, 0.2)))
             t += count / RATE + rng.uniform(0.3, 0.9)
+            yield t
+
+    def _coughs(self, track: _Track) -> Iterator[float]:
+        rng, t = self._random(9), 5.0
+        yield t
+        while self.cough:
+            start = end = t
+            for _ in range(rng.integers(2, 4)):
+                track.add(t, wave := 0.4 * rng.uniform(0.6, 1) * coughing(rng))
+                end = t + len(wave) / RATE
+                t = end + rng.uniform(0.06, 0.12)
+            track.truth.append(TrueSpan("cough", start, end - start))
+            t += rng.uniform(6, 12)
+            yield t
+
+    def _snores(self, track: _Track) -> Iterator[float]:
+        rng, t, cycle_s = self._random(10), 0.0, 60 / self.breaths_per_min
+        while self.snore:
+            count = round(rng.uniform(0.8, 0.95) * _INWARD_S * min(cycle_s / _BREATH_S, _DEEPEST) * RATE)
+            track.add(t, 0.05 * snoring(rng, count))
+            track.truth.append(TrueSpan("snore", t, count / RATE))
+            t += cycle_s
             yield t
 
     def _room(self, track: _Track) -> Iterator[float]:

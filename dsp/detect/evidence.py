@@ -17,28 +17,27 @@ LIMIT = 5.0  # on one frame's log-odds, so that one scrape cannot outweigh sever
 class Mean(IntEnum):
     HEART = 0  # log-odds
     NOISE = 1
-    DISTURBED = 2
-    SYSTOLIC_MURMUR = 3  # log-odds, in systole
-    DIASTOLIC_MURMUR = 4
-    AUTOMATIC_GAIN = 5
-    DENOISED = 6
-    BREATH = 7
-    WHEEZE = 8
-    CRACKLES = 9
-    PLAIN_WHEEZE = 10  # the fourth power of the probability, in which only plain sounds count
-    PLAIN_CRACKLES = 11
+    SYSTOLIC_MURMUR = 2  # log-odds, in systole
+    DIASTOLIC_MURMUR = 3
+    AUTOMATIC_GAIN = 4
+    DENOISED = 5
+    LUNG = 6
+    WHEEZE = 7
+    CRACKLES = 8
+    PLAIN_WHEEZE = 9  # the fourth power of the probability, in which only plain sounds count
+    PLAIN_CRACKLES = 10
 
 
-OF_THE_HEART, OF_THE_LUNGS = slice(Mean.SYSTOLIC_MURMUR, Mean.BREATH), slice(Mean.BREATH, None)
+OF_THE_HEART, OF_THE_LUNGS = slice(Mean.SYSTOLIC_MURMUR, Mean.LUNG), slice(Mean.LUNG, None)
 # Each mean's time constant: a murmur takes several beats to judge, and a lung sound several breaths.
-_MEMORIES_S = np.array([2, 0.7, 12, 8, 8, 4, 4, 14, 14, 14, 14, 14])
+_MEMORIES_S = np.array([2, 0.7, 8, 8, 4, 4, 18, 18, 18, 18, 18])
 _FADES = np.exp(-STEP_S / _MEMORIES_S)
 # Kernels take plain numbers.
 _SYSTOLE, _MURMUR, _HEART, _NOISE, _GAIN = (
     int(HeartOutput[name]) for name in ("SYSTOLE", "SYSTOLIC_MURMUR", "HEART", "NOISE", "AUTOMATIC_GAIN")
 )
 _BREATH, _LUNG, _DISTURBED = (int(LungOutput[name]) for name in ("BREATH", "LUNG", "DISTURBED"))
-_MEAN_MURMUR, _MEAN_GAIN, _MEAN_BREATH = int(Mean.SYSTOLIC_MURMUR), int(Mean.AUTOMATIC_GAIN), int(Mean.BREATH)
+_MEAN_MURMUR, _MEAN_GAIN, _MEAN_LUNG = int(Mean.SYSTOLIC_MURMUR), int(Mean.AUTOMATIC_GAIN), int(Mean.LUNG)
 
 
 @fast_part
@@ -58,7 +57,6 @@ def _gather(heart: Floats, lung: Floats, sums: Samples, sounds: Samples) -> None
         for row in range(len(sums)):
             sums[row, 0], sums[row, 1] = sums[row, 0] * _FADES[row] + 1e-30, sums[row, 1] * _FADES[row] + 1e-30
         disturbed = sounds[step, 3] = expit(lung[step, _DISTURBED])
-        _add(sums, 2, disturbed, STEP_S)
         for frame in range(FRAMES * step, FRAMES * step + FRAMES):
             beating, noise = expit(heart[frame, _HEART]) * STEP_S / FRAMES, expit(heart[frame, _NOISE])
             _add(sums, 0, float(heart[frame, _HEART]), STEP_S / FRAMES)
@@ -68,13 +66,14 @@ def _gather(heart: Floats, lung: Floats, sums: Samples, sounds: Samples) -> None
                 clear = beating * (1 - noise) * (1 - disturbed)
                 _add(sums, _MEAN_MURMUR + k, float(heart[frame, _MURMUR + k]), phase * phase * clear)
                 _add(sums, _MEAN_GAIN + k, expit(heart[frame, _GAIN + k]), beating)
-        breathing = min(2 * expit(lung[step, _LUNG]), 1.0)
+        breathing, clear = expit(lung[step, _LUNG]), STEP_S * (1 - disturbed)
+        _add(sums, _MEAN_LUNG, breathing, clear)
         for k in range(_BREATH + 1):
-            probability = expit(lung[step, k]) * breathing
+            probability = expit(lung[step, k]) * min(2 * breathing, 1.0)
             sounds[step, k] = probability * (1 - disturbed)
-            _add(sums, _MEAN_BREATH + (k + 1) % 3, probability, STEP_S * (1 - disturbed))
             if k < _BREATH:
-                _add(sums, _MEAN_BREATH + 3 + k, probability**4, STEP_S * (1 - disturbed))
+                _add(sums, _MEAN_LUNG + 1 + k, probability, clear)
+                _add(sums, _MEAN_LUNG + 3 + k, probability**4, clear)
 
 
 class Evidence:

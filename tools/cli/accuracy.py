@@ -8,7 +8,9 @@ import typer
 
 from stethos.tools.console import say, warn
 
-_SECTIONS = "denoise, separate, preserve, beats, rhythm, s3, murmur, murmur_timing, equipment or lungs. Default: all."
+_SECTIONS = (
+    "denoise, separate, preserve, beats, rhythm, s3, murmur, murmur_timing, equipment, lungs, ward. Default: all."
+)
 
 
 def accuracy(

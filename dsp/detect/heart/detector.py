@@ -36,13 +36,14 @@ _PATTERNS = {"present": "no_pattern", "absent": "early_beats", "unknown": "unkno
 
 class HeartDetector:
     def __init__(self, sound: History, s3_sound: History, evidence: Evidence, rules: Weights) -> None:
-        self._evidence, self._decoder, self._bands = evidence, BeatDecoder(), equipment.BandCheck(sound)
+        self._sound, self._evidence = sound, evidence
+        self._decoder, self._equipment = BeatDecoder(), equipment.EquipmentCheck(sound)
         self.s3 = S3Detector(s3_sound, self._decoder.seen, rules)
         names = "heart", "rhythm", "irregularity", "s3", "systolic_murmur", "diastolic_murmur"
         self.rules = {name: Rule(rules, name) for name in names}
         self._quality = Debounce[Quality]("no_heart_sound")
         self._faults: dict[str, Debounce[bool]] = {}
-        self._pulse, self._last, self._lost_at = Pulse(), Sound(HeartOutput.S2, -math.inf, 0), 0.0
+        self.pulse, self._last, self._lost_at = Pulse(), Sound(HeartOutput.S2, -math.inf, 0), 0.0
         self.heard = False
         self.warnings: list[str] = []
 
@@ -60,25 +61,25 @@ class HeartDetector:
     def _heart_sound(self, sound: Sound) -> Event:
         first = sound.kind == HeartOutput.S1
         if first or self._last.kind == sound.kind:
-            self._pulse = pulse_of(self._decoder.beats(KEPT_S).tolist(), self.rules["rhythm"].verdict == "absent")
-        self._bands.after(sound.t)
+            self.pulse = pulse_of(self._decoder.beats(KEPT_S).tolist(), self.rules["rhythm"].verdict == "absent")
+        self._equipment.after(sound.t, first)
         (self.s3.after_s1 if first else self.s3.after_s2)(sound.t)
         self._last = sound
-        self._lost_at = sound.t + min(max(1.6 * self._pulse.longest_s, _LOST_AFTER_S[0]), _LOST_AFTER_S[1])
-        confidence, rate = round(1 / (1 + math.exp(-sound.log_odds)), 2), self._pulse.rate_bpm
+        self._lost_at = sound.t + min(max(1.6 * self.pulse.longest_s, _LOST_AFTER_S[0]), _LOST_AFTER_S[1])
+        confidence, rate = round(1 / (1 + math.exp(-sound.log_odds)), 2), self.pulse.rate_bpm
         return Event("s1" if first else "s2", round(sound.t, 4), confidence, rate if first and self.heard else None)
 
     def judge(self, t: float, clipped: bool, overdriven: bool, warned: Container[str]) -> dict[str, Any]:
         """The findings at `t`. `warned` is what users are shown, and nothing is ruled out beside its warning."""
         evidence, rules = self._evidence, self.rules
         if t > self._lost_at:
-            self._pulse = Pulse()
-        pulse, heard_before = self._pulse, self.heard
+            self.pulse = Pulse()
+        pulse, heard_before = self.pulse, self.heard
         features = [evidence.mean(Mean.HEART), pulse.plainness] if pulse.plainness else None
         self.heard = rules["heart"].judge(t, features) == "present"
         if heard_before and not self.heard:  # the next heart heard may be another site's, or another patient's
             self.s3.forget()
-            self._bands.forget()
+            self._equipment = equipment.EquipmentCheck(self._sound)
             evidence.forget(OF_THE_HEART)
         noisy = evidence.mean(Mean.NOISE) > _NOISY + (-0.1 if self._quality.value == "noisy" else 0.1)
         quality: Quality = (
@@ -102,11 +103,12 @@ class HeartDetector:
 
     def _judge_faults(self, t: float, clipped: bool) -> list[str]:
         """What is wrong now. It becomes a warning once it has lasted."""
-        mean, pulse = self._evidence.mean, self._pulse
+        mean, pulse = self._evidence.mean, self.pulse
+        pumped = self._equipment.automatic_gain or mean(Mean.AUTOMATIC_GAIN, 0.5) > 0.5
         found = {
-            equipment.NO_TREBLE: self._bands.no_treble,
-            equipment.NO_BASS: self._bands.no_bass,
-            equipment.AUTOMATIC_GAIN: mean(Mean.AUTOMATIC_GAIN, 0.5) > 0.5 and not clipped,
+            equipment.NO_TREBLE: self._equipment.no_treble,
+            equipment.NO_BASS: self._equipment.no_bass,
+            equipment.AUTOMATIC_GAIN: pumped and not clipped,
             equipment.DENOISED: mean(Mean.DENOISED, 0.5) > 0.5,
             OUT_OF_RANGE: pulse.counted_bpm is not None and pulse.rate_bpm is None,
             TOO_SLOW: pulse.counted_bpm is not None and pulse.systole_s > _LONGEST_SYSTOLE_S,

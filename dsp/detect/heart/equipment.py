@@ -1,4 +1,4 @@
-"""Notices, from the heart sounds themselves, equipment that hides a band, and words what each fault hides."""
+"""Notices, from the heart sounds themselves, equipment that hides a band or pumps the level."""
 
 from collections import deque
 from statistics import median
@@ -14,7 +14,7 @@ NO_TREBLE = (
 )
 NO_BASS = (
     "little below 70 Hz reaches Stethos, so an S3 or a low murmur cannot be ruled out; "
-    "switch the stethoscope to its bell or wide mode, and turn off any high-pass filter or voice processing"
+    "switch the stethoscope to its widest mode, and turn off any high-pass filter or voice processing"
 )
 AUTOMATIC_GAIN = (
     "the input seems to have automatic gain, which makes quiet sounds loud and can pass for a murmur; "
@@ -35,25 +35,48 @@ _BASS, _TREBLE, _BEYOND = 0, 2, 4
 # treble. A bell mode leaves -67 dB there, in which murmurs are still found, unless it is only the converter's hiss.
 _LEAST_BASS, _LEAST_TREBLE, _FAINT_TREBLE = 10 ** (-15 / 10), 10 ** (-74 / 10), 10 ** (-45 / 10)
 _SOUNDS, _ENOUGH = 12, 4
+_LEVELLED, _LEVELLED_SHARE = 10 ** (-0.9 / 20), 0.75  # S1 and S2 differ in height, unless something evens them out
+_SWELL, _SLIGHT_SWELL = 10**0.2, 10**0.05  # from each third of diastole to the next, as the gain recovers
 
 
-class BandCheck:
+class EquipmentCheck:
     def __init__(self, sound: History) -> None:
         self._sound = sound
         self._shares: deque[list[float]] = deque(maxlen=_SOUNDS)
-        self.no_treble = self.no_bass = False
+        self._heights: deque[tuple[bool, float]] = deque(maxlen=_SOUNDS)
+        self._swells: deque[float] = deque(maxlen=_SOUNDS // 2)
+        self._s2_s = -9.0
+        self.no_treble = self.no_bass = self.automatic_gain = False
 
-    def forget(self) -> None:
-        self._shares.clear()
-        self.no_treble = self.no_bass = False
-
-    def after(self, t: float) -> None:
-        """Take the S1 or S2 at `t`."""
+    def after(self, t: float, first: bool) -> None:
+        """Take the S1, if `first`, or the S2 at `t`."""
         x = self._sound.read(t - _LENGTH / 2 / RATE, _LENGTH)
         power = np.add.reduceat(np.abs(np.fft.rfft(x * _TAPER)) ** 2, _EDGES)[:-1]
         self._shares.append((power / (power.sum() + 1e-300)).tolist())
-        if len(self._shares) < _ENOUGH:
-            return
+        self._heights.append((first, float(np.abs(x[_LENGTH // 4 : -_LENGTH // 4]).max())))
+        if not first:
+            self._s2_s = t
+        elif 0.35 < t - self._s2_s < 1.2:
+            self._swells.append(self._swell(self._s2_s + 0.08, t - 0.08))
+        if len(self._shares) >= _ENOUGH:
+            self._judge_bands()
+            self._judge_gain()
+
+    def _swell(self, start_s: float, end_s: float) -> float:
+        slope = np.diff(self._sound.read(start_s, int((end_s - start_s) * RATE / 3) * 3 + 1)).reshape(3, -1)
+        early, middle, late = np.vecdot(slope, slope) + 1e-300
+        return float(min(middle / early, late / middle))
+
+    def _judge_gain(self) -> None:
+        top = max(height for _, height in self._heights)
+        level = [first for first, height in self._heights if height > _LEVELLED * top]
+        suspected = self.automatic_gain or (len(self._swells) > 1 and median(self._swells) > _SLIGHT_SWELL)
+        share = _LEVELLED_SHARE * (0.6 if suspected else 1)
+        levelled = len(level) >= max(share * len(self._heights), _ENOUGH + 1) and len(set(level)) == 2
+        swelling = len(self._swells) == self._swells.maxlen and sorted(self._swells)[1] > _SWELL
+        self.automatic_gain = levelled or swelling
+
+    def _judge_bands(self) -> None:
         bass, treble, beyond = (median(shares[band] for shares in self._shares) for band in (_BASS, _TREBLE, _BEYOND))
         self.no_bass = bass < _LEAST_BASS * (1.5 if self.no_bass else 1)
         least = max(_LEAST_TREBLE, min(_FAINT_TREBLE, 1.6 * beyond))

@@ -29,7 +29,10 @@ _NEAR = (_NEAR / (_NEAR.sum(axis=2, keepdims=True) + 1e-9)).astype(np.float32)  
 _PRIOR = np.log(RATES / 20)[:, None] ** [1, 2]
 _APART = np.abs(np.log(RATES[:, None] / RATES))
 _ALIKE, _NEARLY = _APART < 0.1, (_APART < 0.1) | (np.abs(RATES[:, None] - RATES) < 2.5)
-_FIRST, _BREATH, _DISTURBED, _PHASE = LEVELS.start + 2, *(int(LungOutput[n]) for n in ("BREATH", "DISTURBED", "PHASE_COS"))
+_FIRST, _BREATH, _DISTURBED, _PHASE = (
+    LEVELS.start + 2,
+    *(int(LungOutput[n]) for n in ("BREATH", "DISTURBED", "PHASE_COS")),
+)
 
 
 @fast_kernel

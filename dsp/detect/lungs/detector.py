@@ -105,7 +105,7 @@ class LungDetector:
         mean = self._evidence.mean
         some, plain = (mean(Mean[prefix + name.upper()], _PRIOR_S) for prefix in ("", "PLAIN_"))
         murmur = max(mean(Mean.SYSTOLIC_MURMUR, 0.3), mean(Mean.DIASTOLIC_MURMUR, 0.3), 0)
-        return [math.log(some + 0.003), math.log(plain + 0.0003), mean(Mean.DISTURBED), murmur]
+        return [math.log(some + 0.003), math.log(plain + 0.0003), mean(Mean.LUNG), murmur]
 
     def _judge_rate(self, t: float, judging: bool, heart_bpm: float | None) -> float | None:
         if judging and t < self._renews_at:

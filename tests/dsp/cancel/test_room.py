@@ -81,10 +81,8 @@ def test_nor_does_it_cost_more_in_the_outputs(room):
     changes = []
     for heard, scene in captures(room, 3):
         alone, helped = outputs(heard.chest), outputs(heard.chest, heard.reference)
-        struck = heard.wanted != scene.heart + scene.lung  # the reference cannot hear a blow on the chest piece
         for name, truth in (("clean", scene.heart + scene.lung), ("heart", scene.heart)):
-            with_it, without = (np.where(struck, truth, out[name]) for out in (helped, alone))
-            changes.append([left_db(with_it, truth, band) - left_db(without, truth, band) for band in BANDS])
+            changes.append([left_db(helped[name], truth, band) - left_db(alone[name], truth, band) for band in BANDS])
     print(f"\n{room}, clean and heart: worst", np.max(changes, 0).round(1))
     assert np.max(changes) < 0.5
 

@@ -6,7 +6,7 @@ from scipy import signal
 
 from stethos.devices import SimulatedPatient
 from stethos.dsp.detect import Summary
-from stethos.dsp.detect.lungs import NO_TREBLE
+from stethos.dsp.detect.lungs.detector import NO_TREBLE
 from stethos.dsp.events import Event
 from stethos.dsp.stage import RATE
 from stethos.stream import Processor

@@ -6,8 +6,8 @@ import soundfile
 from scipy import ndimage, signal
 
 from stethos.devices import SimulatedPatient
-from stethos.dsp.detect.equipment import AUTOMATIC_GAIN, NO_BASS, NO_TREBLE
-from stethos.dsp.detect.heart import OUT_OF_RANGE
+from stethos.dsp.detect.heart.detector import OUT_OF_RANGE
+from stethos.dsp.detect.heart.equipment import AUTOMATIC_GAIN, NO_BASS, NO_TREBLE
 from stethos.dsp.stage import RATE
 
 

@@ -13,11 +13,12 @@ from stethos.tools.research.accuracy.lungs import lungs
 from stethos.tools.research.accuracy.player import Player, Stages
 from stethos.tools.research.accuracy.rhythm import rhythm
 from stethos.tools.research.accuracy.sound import denoise, preserve, separate
+from stethos.tools.research.accuracy.ward import ward
 from stethos.tools.research.corpus import Recording
 
 SECTIONS = {
     section.__name__: section
-    for section in (denoise, separate, preserve, beats, rhythm, s3, murmur, murmur_timing, equipment, lungs)
+    for section in (denoise, separate, preserve, beats, rhythm, s3, murmur, murmur_timing, equipment, lungs, ward)
 }
 
 

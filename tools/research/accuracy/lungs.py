@@ -17,7 +17,7 @@ _OVERLAP_S = 0.1  # an event counts for a breath that holds this much of it, or 
 def lungs(recordings: list[Recording], player: Player) -> Iterator[Figure]:
     marked = player.hear(one for one in recordings if one.kind == "lung" and one.breaths)
     yield from _breaths(marked)
-    yield from _rates(marked)
+    yield from _rates(player.hear(one for one in recordings if one.breaths_per_min))
     named = [(one, result) for one, result in marked if one.label != "Adventitious"]  # which does not say what
     named += player.hear(one for one in recordings if one.source == "kauh" and not one.breaths)
     for sound, word in _LABELS.items():

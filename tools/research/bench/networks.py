@@ -8,21 +8,21 @@ import numpy as np
 from stethos.devices import SimulatedPatient
 from stethos.dsp.arrays import aligned_zeros
 from stethos.dsp.kernels import kernel
-from stethos.dsp.learned import dilated, lung_listener, separator
-from stethos.dsp.learned.cues import BANDS
-from stethos.dsp.learned.frames import HOP_S, Calls, Floats, Framer, plan_spectra
+from stethos.dsp.learned import lung_convolutions, separator, tcn
 from stethos.dsp.learned.layers import packed, shipped_weights
-from stethos.dsp.learned.listener import Listener
-from stethos.dsp.learned.lung_cues import SLICES
+from stethos.dsp.learned.lung_features import SLICES
+from stethos.dsp.learned.network import AnalysisNetwork
+from stethos.dsp.learned.separator_features import BANDS
+from stethos.dsp.learned.stft import HOP_S, Calls, Floats, Framer, plan_spectra
 from stethos.dsp.stage import Samples
 from stethos.dsp.vectors import FLOATS, load, total
 from stethos.tools.console import say
 
-_KERNELS = (separator._gains, dilated._run, lung_listener._shapes)  # the networks proper, without their cues
+_KERNELS = (separator._gains, tcn._run, lung_convolutions._shapes)  # the networks proper, without their features
 # How often a matrix is used in one pass, where that is not once.
-_USES = {"mix": BANDS, "ridge": lung_listener.BANDS // 2, "track": lung_listener.COARSE, "spike": SLICES}
-_PASS_FRAMES = {"separator": 1, "listener": 1, "lungs": lung_listener.FRAMES}
-_FETCH_FRAMES = {"separator": 1, "listener": 2, "lungs": 2}  # live, one fetch of the weights serves this many
+_USES = {"mix": BANDS, "ridge": lung_convolutions.BANDS // 2, "track": lung_convolutions.COARSE, "spike": SLICES}
+_PASS_FRAMES = {"separator": 1, "heart": 1, "lung": lung_convolutions.FRAMES}
+_FETCH_FRAMES = {"separator": 1, "heart": 2, "lung": 2}  # live, one fetch of the weights serves this many
 _ROUNDS, _SUMS = 100_000, 10
 _FILE_FRAMES = 32
 
@@ -48,12 +48,15 @@ def _fetch(x: Floats) -> float:
 
 
 def run(quick: bool) -> None:
-    weights = {name: shipped_weights(name) for name in _PASS_FRAMES}
+    analysis = shipped_weights("analysis")
+    heart = {key: matrix for key, matrix in analysis.items() if key.startswith("heart")}
+    lung = {key: matrix for key, matrix in analysis.items() if key not in heart}
+    weights = {"separator": shipped_weights("separator"), "heart": heart, "lung": lung}
     sizes = {name: sum(matrix.size for matrix in one.values()) for name, one in weights.items()}
     products = sum(
         m.size * _USES.get(key, 1) / _PASS_FRAMES[name] for name in weights for key, m in weights[name].items()
     )
-    each = dict.fromkeys(sizes, packed(weights["listener"]["out"]).itemsize) | {"separator": 1}  # bytes a weight
+    each = dict.fromkeys(sizes, packed(heart["heart_out"]).itemsize) | {"separator": 1}  # bytes a weight
     fetched = sum(each[name] * size / _FETCH_FRAMES[name] for name, size in sizes.items())
     store = aligned_zeros((sum(each[name] * size for name, size in sizes.items()) // 4,), np.float32)
     store[:] = 0.5
@@ -63,7 +66,7 @@ def run(quick: bool) -> None:
     multiply_s, fetch_s, live_s, file_s = np.min([list(map(_seconds, jobs)) for _ in range(2 if quick else 15)], axis=0)
     per_s, bytes_per_s = _ROUNDS * _SUMS * FLOATS / multiply_s, store.nbytes / fetch_s
 
-    say(f"The three networks have {sum(sizes.values()) / 1e6:.2f} million weights in {store.nbytes / 1e6:.2f} MB.")
+    say(f"The networks have {sum(sizes.values()) / 1e6:.2f} million weights in {store.nbytes / 1e6:.2f} MB.")
     say(f"Each {1000 * HOP_S:g} ms frame takes {products / 1e6:.2f} million products, and live {fetched / 1e6:.2f} MB.")
     say(f"One core does {per_s / 1e9:.0f} billion float products a second, and reads {bytes_per_s / 1e9:.0f} GB/s.")
     say(f"{'':<12}{'µs a frame':>12}{'Of the arithmetic limit':>26}{'Of the memory limit':>22}")
@@ -78,8 +81,7 @@ def _calls(separated: Samples, repeats: int, heard: Samples) -> Calls:
     separator.Separator().plan(calls, separated)
     calls *= repeats
     spectra = plan_spectra(calls, heard)
-    Listener(shipped_weights("listener")).plan(calls, spectra)
-    lung_listener.LungListener(shipped_weights("lungs")).plan(calls, heard, spectra)
+    AnalysisNetwork(shipped_weights("analysis")).plan(calls, heard, spectra)
     for call in calls:
         call()
     return [call for call in calls if isinstance(call, partial) and call.func in _KERNELS]

@@ -42,7 +42,7 @@ class AnalysisMixtures:
 
     def draw(self, rng: Generator, frames: int) -> tuple[Samples, Labels]:
         """`rng` must be the library's."""
-        labels, length, library = Labels.unknown(frames), frames * HOP, self._library
+        labels, length = Labels.unknown(frames), frames * HOP
         kind = rng.choice(list(_KINDS), p=list(_KINDS.values()))
         heart, rest = np.zeros(length), np.zeros(length)
         if kind in ("heart", "both"):

@@ -67,6 +67,16 @@ def _lung_case(rng: Generator, recording: Recording) -> Case:
     return Case(recording.source, sound, truths | _NO_MURMUR, breaths_per_min=rate and rate * speed)
 
 
+def _under_a_heart(rng: Generator, library: Library, case: Case) -> Case:
+    """As on the front of the chest. Without these, a heart or its murmur would count against every lung sound."""
+    heart = pick(rng, (1, library.clear_loops), (1, library.murmurs), (0.1, library.loops))
+    lung = passed(case.sound, "high", 80, 4)
+    sound = lung + against(passed(played(rng, heart.samples, len(lung), 1.1), "high", 20), rng.uniform(-15, 0)) * rms(
+        lung
+    )
+    return replace(case, group="both", sound=sound, truths={name: case.truths.get(name) for name in _NO_LUNG_SOUND})
+
+
 def _gallop(rng: Generator, library: Library) -> Heart:
     """With an added S3 that stands well above the heart's own floor, since few recordings have one."""
     for _ in range(30):
@@ -82,7 +92,9 @@ def _plain_cases(rng: Generator, library: Library, recordings: list[Recording], 
         groups[one.source, one.kind, one.murmur, one.s3, one.label * (one.kind == "lung")].append(one)
     for one in (one for group in groups.values() for one in spread(group, max(round(_MOST * scale), 1))):
         if one.kind == "lung" and (one.described or one.breaths_per_min):
-            yield from (_lung_case(rng, one) for _ in range(2 if one.breaths and one.breaths_per_min else 1))
+            yield (case := _lung_case(rng, one))
+            if library.loops and rng.random() < (0.8 if any(case.truths.values()) else 0.2):
+                yield _under_a_heart(rng, library, _lung_case(rng, one))
         elif one.kind == "heart" and (loop := whole_beats(recorded_heart(one))) and not loop.poor:
             yield _heart_case(one.source, loop)
             if loop.systolic_murmur:  # played slowly, a child's murmur passes for an adult's
@@ -92,6 +104,10 @@ def _plain_cases(rng: Generator, library: Library, recordings: list[Recording], 
         yield _heart_case("added", embellished(rng, loop, library.textures, loud_murmur=rng.random() < 0.15))
     for _ in range(round(40 * scale) * bool(library.clear_loops)):
         yield _heart_case("gallops", _gallop(rng, library))
+    for _ in range(round(45 * scale) * bool(plain := [one for one in library.clear_loops if not one.systolic_murmur])):
+        case = _heart_case("breathy", pick(rng, (1, plain)))  # quick breaths in diastole are much like a murmur
+        breath = against(played(rng, synthetic_lungs.breathing(rng).samples, _LENGTH, 1.1), rng.uniform(10, 28))
+        yield replace(case, sound=against(case.sound, 0) + breath, truths=case.truths | dict.fromkeys(_NO_LUNG_SOUND))
     for _ in range(round(45 * scale)):
         made = synthetic_lungs.breathing(rng, seconds=_LENGTH // RATE)
         truths: dict[str, bool | None] = {"heart": False, **_NO_MURMUR}

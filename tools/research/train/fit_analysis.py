@@ -73,13 +73,15 @@ def _stretch_loss(logits: Tensor, within: Tensor, holds: Tensor, weights: Tensor
     return _POOLED_LUNG * binary_cross_entropy_with_logits(highest, holds, weights, reduction="sum") / _BATCH
 
 
-def _losses(network: AnalysisNetwork, library: Library, source: AnalysisMixtures, rng: Generator) -> Iterator[Tensor]:
+def _losses(
+    network: AnalysisNetwork, library: Library, source: AnalysisMixtures, count: int, rng: Generator
+) -> Iterator[Tensor]:
     def example() -> list[Floats]:
         sound, labels = source.draw(rng, _FRAMES)
         return [*features_of(sound), *(array.astype(np.float32) for array in vars(labels).values())]
 
     library.restart(rng)
-    examples, late = reused(rng, example, _ROUND * _BATCH // 3, uses=3), LOOK_AHEAD // FRAMES
+    examples, late = reused(rng, example, count, uses=3), LOOK_AHEAD // FRAMES
     while True:
         batch = [
             torch.from_numpy(np.stack(x, axis=1)) for x in zip(*(next(examples) for _ in range(_BATCH)), strict=True)
@@ -98,7 +100,8 @@ def fit_analysis(recordings: list[Recording], provenance: Provenance, path: Path
     network, library = AnalysisNetwork(), Library(recordings, start)
     if start:
         network.load(start)
-    losses = partial(_losses, network, library, AnalysisMixtures(library, recordings))
+    count = min(_ROUND, provenance.steps) * _BATCH // 3
+    losses = partial(_losses, network, library, AnalysisMixtures(library, recordings), count)
     # A heart branch that has learned has less to learn than the lung branch, and loses the S3 at a higher rate.
     schedule = Schedule(1.2e-3, 0.1, _ROUND, ("heart.", 0.35)) if start else Schedule(4e-3, 0.1, _ROUND)
     descend(network, losses, provenance, schedule, path)

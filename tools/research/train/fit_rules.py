@@ -125,7 +125,7 @@ def breathing_period(heard: Iterable[tuple[Case, Floats, Floats]], start: Floats
 
 
 def fitted(heard: list[tuple[Case, Floats, Floats]], rules: Weights) -> Weights:
-    """A rule with too few cases keeps its row of `rules`. Some are only used once others have spoken, so it takes two."""
+    """A rule with too few cases keeps its row of `rules`. Some are used only after others, so it takes two passes."""
     rules = rules | {"breathing_period": breathing_period(heard, rules["breathing_period"])}
     for _ in range(2):
         for name, examples in examples_of(heard, rules).items():

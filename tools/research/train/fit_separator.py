@@ -56,17 +56,17 @@ def _loss(logits: Tensor, sums: Tensor, usual: Tensor) -> Tensor:
     return (errors + (doubts.mean(0) * scale).sum(-1)).mean()
 
 
-def _losses(network: SeparatorNetwork, library: Library, rng: Generator) -> Iterator[Tensor]:
+def _losses(network: SeparatorNetwork, library: Library, count: int, rng: Generator) -> Iterator[Tensor]:
     library.restart(rng)
-    mixtures = reused(rng, lambda: separator_mixture(rng, library, int(rng.integers(4, 8)) * _FRAMES), 250, uses=3)
+    mixtures = reused(rng, lambda: separator_mixture(rng, library, int(rng.integers(4, 8)) * _FRAMES), count, uses=3)
     state = network.blank_state(_BATCH)
     waiting: list[list[Mixture]] = [[] for _ in range(_BATCH)]
     while True:
         for slot, stretches in enumerate(waiting):
             if not stretches:
                 mixture = next(mixtures)
-                count = len(mixture.wide) // _FRAMES
-                stretches += map(Mixture._make, zip(*(np.split(array, count) for array in mixture), strict=True))
+                parts = len(mixture.wide) // _FRAMES
+                stretches += map(Mixture._make, zip(*(np.split(array, parts) for array in mixture), strict=True))
                 # Otherwise the old state stays, which teaches recovery when the chest piece is moved.
                 if rng.random() < 0.6:
                     state[..., slot, :] = 0
@@ -87,4 +87,7 @@ def fit_separator(library: Library, provenance: Provenance, path: Path, start: W
     network = SeparatorNetwork()
     if start:
         network.load(start)
-    descend(network, partial(_losses, network, library), provenance, Schedule(5e-4 if start else 3e-3, 0.03), path)
+    count = min(250, 4 * provenance.steps)
+    descend(
+        network, partial(_losses, network, library, count), provenance, Schedule(5e-4 if start else 3e-3, 0.03), path
+    )

@@ -1,17 +1,21 @@
 """`stethos train`, for a few steps, on a folder of simulated patients."""
 
 import csv
+import re
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pytest
 import soundfile
 
 from stethos.devices.simulated import SimulatedPatient
+from stethos.dsp.learned import layers
 from stethos.dsp.learned.layers import read_weights, shipped_weights
-from stethos.tools.research.corpus import Recording, read_corpus
+from stethos.tools.research.corpus import Recording, read_corpus, read_rhythms
 from stethos.tools.research.train.extras import Beat
 from stethos.tools.research.train.hearts import labelled_murmurs
+from stethos.tools.research.train.provenance import Provenance, commit, data_checksum, provenance_of, weights_checksum
 from stethos.tools.research.train.pseudo_labels import has_diastolic_bump, s3_centres, systolic_excess_db
 from stethos.tools.research.train.validation import bedside_figures
 
@@ -54,13 +58,13 @@ def test_validation_scores_the_weights_that_it_is_given(folder):
 
     def deaf(name):
         weights = dict(shipped_weights(name))
-        if name == "listener":
-            weights["out"] = 0 * weights["out"]
-            weights["out"][-1] = -9
+        if name == "analysis":
+            weights["heart_out"] = 0 * weights["heart_out"]
+            weights["heart_out"][-1] = -9
         return weights
 
     for weights, expected in ((deaf, 0), (shipped_weights, 1)):
-        scores = [f.overall.value for f in bedside_figures(weights, held, ["listener"]) if "F1" in f.name]
+        scores = [f.overall.value for f in bedside_figures(weights, held, ["analysis"]) if "F1" in f.name]
         assert scores and scores == pytest.approx([expected] * len(scores), abs=0.05)
 
 
@@ -94,7 +98,7 @@ def test_a_seed_gives_the_same_weights_and_nothing_is_overwritten(stethos, folde
     options = ("--scale", 0.0005, "--leave-out", "there", "--only", "separator")
     done = stethos("train", folder, "--out", tmp_path / "a", *options, "--only", "listener", check=True)
     assert "SNR" in done.stdout
-    others = ("--only", "s3", "--only", "lungs", "--only", "breathing")
+    others = ("--only", "s3", "--only", "breathing")
     stethos("train", folder, "--out", tmp_path / "b", *options, *others, check=True)
     first, second = (read_weights(tmp_path / name / "separator.npz") for name in "ab")
     for name, array in first.items():
@@ -102,37 +106,64 @@ def test_a_seed_gives_the_same_weights_and_nothing_is_overwritten(stethos, folde
     for path in tmp_path.glob("*/*.npz"):
         shapes = [{k: v.shape for k, v in w.items()} for w in (read_weights(path), shipped_weights(path.stem))]
         assert shapes[0] == shapes[1]
+        made = provenance_of(path)
+        assert made.seed == 0 and len(made.data_sha256) == 64 and made.commit == commit()
+    assert {path.name for path in tmp_path.glob("*/*")} == {"separator.npz", "analysis.npz", "rules.npz"}
     again = stethos("train", folder, "--out", tmp_path / "a", *options)
     assert again.returncode == 1 and "separator.npz exists" in again.stderr
+
+
+def test_a_round_of_mixtures_depends_on_its_seed_alone(folder):
+    from stethos.tools.research.train.analysis_mixtures import AnalysisMixtures
+    from stethos.tools.research.train.library import Library
+
+    library = Library(recordings := read_corpus(folder)[0])
+    mixtures, rounds = AnalysisMixtures(library, recordings), []
+    for seed in (0, 1, 0):
+        library.restart(rng := np.random.default_rng(seed))
+        rounds.append([mixtures.draw(rng, 192)[0] for _ in range(20)])
+    assert np.array_equal(rounds[0], rounds[2]) and not np.array_equal(rounds[0], rounds[1])
+
+
+def test_the_shipped_weights_say_what_they_were_made_from(shared):
+    fit, held = read_corpus(shared, leave_out="copd")
+    made = {path.stem: provenance_of(path) for path in Path(layers.__file__).parent.glob("*.npz")}
+    assert made["separator"].data_sha256 == made["analysis"].data_sha256 == data_checksum(fit)
+    assert made["rules"].data_sha256 == data_checksum(held, read_rhythms(shared, "train"))
+    assert made["rules"].start_sha256 == weights_checksum(shipped_weights("analysis"))
+    assert all(re.fullmatch("[0-9a-f]{40}", one.commit) for one in made.values())
 
 
 def test_training_goes_on_from_the_weights_that_it_is_given(folder, tmp_path):
     from stethos.tools.research.train.recipe import train
 
-    train(read_corpus(folder)[0], tmp_path, ["separator", "listener", "lungs"], scale=0.0001, start=tmp_path / "none")
-    for name in ("separator", "listener", "lungs"):
+    train(read_corpus(folder)[0], tmp_path, ["separator", "analysis"], scale=0.0001, start=tmp_path / "none")
+    for name in ("separator", "analysis"):
         for key, array in read_weights(tmp_path / f"{name}.npz").items():
             np.testing.assert_allclose(array, shipped_weights(name)[key], atol=0.01)
 
 
 def test_a_stopped_training_goes_on_as_if_it_had_not_stopped(tmp_path):
     torch = pytest.importorskip("torch")
-    from stethos.dsp.detect.s3_evidence import CLUES
-    from stethos.tools.research.train.networks import ClueNetwork
-    from stethos.tools.research.train.optimiser import descend, progress_of
+    from stethos.tools.research.train.optimiser import Schedule, descend, progress_of
+
+    class Small(torch.nn.Linear):
+        def arrays(self):
+            return {"hidden": self.weight}
 
     def run(name, stop_at=None, steps=300):
         torch.manual_seed(0)
-        network, rng, calls = ClueNetwork(CLUES), np.random.default_rng(0), []
+        network, calls = Small(32, 32), []
 
-        def next_loss():
-            calls.append(None)
-            if len(calls) == stop_at:
-                raise KeyboardInterrupt
-            clues = torch.tensor(rng.standard_normal((8, CLUES))).float()
-            return (network(clues) - clues[:, 0]).square().mean()
+        def losses(rng):
+            while True:
+                calls.append(None)
+                if len(calls) == stop_at:
+                    raise KeyboardInterrupt
+                x = torch.tensor(rng.standard_normal((8, 32))).float()
+                yield (network(x) - x).square().mean()
 
-        descend(network, next_loss, rng, steps, rate=1e-2, decay=0, path=tmp_path / name)
+        descend(network, losses, Provenance("", 0, steps, "", ""), Schedule(1e-2, 0), tmp_path / name)
         return read_weights(tmp_path / name)["hidden"], len(calls)
 
     with pytest.raises(KeyboardInterrupt):
