@@ -10,6 +10,22 @@ from stethos.tools.cli.secure import Key, ServerKey, security_from
 from stethos.tools.console import say
 from stethos.tools.dashboard import PORT
 
+Host = Annotated[str, typer.Option(metavar="ADDRESS", help="The address to serve the page on.")]
+Port = Annotated[int, typer.Option(metavar="N", min=0, max=65535, help="Its port; 0 takes a free one.")]
+Names = Annotated[
+    list[str] | None,
+    typer.Option("--name", metavar="HOST", help="A host name by which browsers reach this computer; repeatable."),
+]
+TokenFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Keep the token here, so that it outlasts a restart.")
+]
+Certificate = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Serve HTTPS: a PEM file with the certificate and its key.")
+]
+InsecurePage = Annotated[
+    bool, typer.Option("--insecure", help="Serve plain HTTP on a network, where others can read it.")
+]
+
 
 def dashboard(
     endpoints: Annotated[
@@ -19,21 +35,12 @@ def dashboard(
         list[str] | None,
         typer.Option("--bed", metavar="NAME", help="Show only this bed, even if it is never heard; repeatable."),
     ] = None,
-    host: Annotated[str, typer.Option(metavar="ADDRESS", help="The address to serve the page on.")] = "127.0.0.1",
-    port: Annotated[int, typer.Option(metavar="N", min=0, max=65535, help="Its port; 0 takes a free one.")] = PORT,
-    names: Annotated[
-        list[str] | None,
-        typer.Option("--name", metavar="HOST", help="A host name by which browsers reach this computer; repeatable."),
-    ] = None,
-    token_file: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Keep the token here, so that it outlasts a restart.")
-    ] = None,
-    certificate: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Serve HTTPS: a PEM file with the certificate and its key.")
-    ] = None,
-    insecure: Annotated[
-        bool, typer.Option("--insecure", help="Serve plain HTTP on a network, where others can read it.")
-    ] = False,
+    host: Host = "127.0.0.1",
+    port: Port = PORT,
+    names: Names = None,
+    token_file: TokenFile = None,
+    certificate: Certificate = None,
+    insecure: InsecurePage = False,
     key: Key = None,
     server_key: ServerKey = None,
 ) -> None:

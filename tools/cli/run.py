@@ -256,11 +256,11 @@ def _headphones(listen: str | None, device: str | None, gain_db: float) -> "list
 def _serve_dashboard(stack: ExitStack, publisher: "Publisher", port: int | None, pipeline: "Pipeline") -> str:
     """The page subscribes at an endpoint of its own, so it needs no key, and --wait-for-subscriber ignores it."""
     from stethos.stream.network.sockets import private_endpoint
-    from stethos.tools.dashboard import serve_in_background
+    from stethos.tools.dashboard import PORT, serve_in_background
 
     endpoint = publisher.also_bind(stack.enter_context(private_endpoint()))
     return stack.enter_context(
-        serve_in_background(endpoint) if port is None else serve_in_background(endpoint, port=port)
+        serve_in_background(endpoint, PORT if port is None else port, pipeline, pipeline.recording)
     )
 
 

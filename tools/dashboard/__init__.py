@@ -1,22 +1,39 @@
 """The web page that shows and plays beds. docs/dashboard.md describes it."""
 
+import json
+import os
 import subprocess
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from typing import IO, Protocol
 
 PORT = 8556
 
-_CLOSE_S = 0.5
+_CLOSE_S = 1.0
+
+
+class Controls(Protocol):
+    """What a page may ask of its own run. A `Pipeline` is one. A ValueError refuses, in words for the page."""
+
+    def note(self, text: str, t: float | None = None) -> None: ...
+
+    def site(self, name: str) -> None: ...
 
 
 @contextmanager
-def serve_in_background(endpoint: str, port: int = PORT) -> Iterator[str]:
+def serve_in_background(
+    endpoint: str, port: int = PORT, controls: Controls | None = None, recording: str | os.PathLike[str] | None = None
+) -> Iterator[str]:
     """Serve the page on loopback, and give its address.
 
     It runs in another process, so that no browser can hold up capture, and ends when this one does, even if killed.
+    With `controls` the page is that of one run, which may be recording into the folder `recording`.
     """
     command = [sys.executable, "-P", "-m", __name__, endpoint, str(port)]
+    if controls:
+        command.append(os.fspath(recording or ""))
     # In a session of its own, or on Windows a group, it misses Ctrl-C, and so lives to show that the bed has ended.
     group = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
     with subprocess.Popen(
@@ -27,9 +44,29 @@ def serve_in_background(endpoint: str, port: int = PORT) -> Iterator[str]:
             answer = server.stdout.readline().decode(errors="replace").strip()
             if not answer.startswith("http://"):
                 raise OSError(answer or "the dashboard could not start")
+            if controls:
+                obeying = (controls, server.stdout, server.stdin)
+                threading.Thread(target=_obey, args=obeying, name="dashboard", daemon=True).start()
             yield answer
         finally:
-            server.stdin.close()
+            with suppress(OSError):
+                server.stdin.close()
             with suppress(subprocess.TimeoutExpired):
                 server.wait(_CLOSE_S)
             server.kill()
+
+
+def _obey(controls: Controls, requests: IO[bytes], answers: IO[bytes]) -> None:
+    """Each request is a line of JSON, and so is its answer: the refusal, or an empty string."""
+    with suppress(OSError, ValueError):  # the pipes close when the dashboard ends
+        for line in requests:
+            asked, refusal = json.loads(line), ""
+            try:
+                if asked["type"] == "note":
+                    controls.note(asked["text"], asked["t"])
+                else:
+                    controls.site(asked["site"])
+            except ValueError as error:
+                refusal = str(error)
+            answers.write(json.dumps(refusal).encode() + b"\n")
+            answers.flush()

@@ -1,23 +1,52 @@
-"""The process behind `serve_in_background`. It prints its address or its error, and runs until its input closes."""
+"""The process behind `serve_in_background`. It prints its address or its error, and runs until its input closes.
 
+Given a recording's folder, or "" for none, it is a run's own. It then prints what pages write, and reads the answers.
+"""
+
+import asyncio
+import json
 import os
 import sys
 import threading
+from collections import deque
+from concurrent.futures import Future
+from pathlib import Path
+
+import msgspec
 
 from stethos.tools.dashboard.access import Access
-from stethos.tools.dashboard.server import serve
+from stethos.tools.dashboard.bed import Own
+from stethos.tools.dashboard.server import serve_beds
+from stethos.tools.dashboard.ward import Ward
+from stethos.tools.dashboard.writing import Note, Site
+
+_ANSWER_S = 5.0
+_MOST_UNANSWERED = 4  # so that the pipe never fills
 
 
-def main(endpoint: str, port: str) -> None:
-    stop = threading.Event()
+def main(endpoint: str, port: str, recording: str | None = None) -> None:
+    stop, unanswered = threading.Event(), deque[Future[str]]()
 
-    def await_parent() -> None:
-        os.read(0, 1)
+    def hear_parent() -> None:
+        with os.fdopen(0, "rb", buffering=0, closefd=False) as answers:  # a buffer's lock would outlive the interpreter
+            for line in answers:
+                unanswered.popleft().set_result(json.loads(line))
         stop.set()
 
-    threading.Thread(target=await_parent, daemon=True).start()
+    async def send(asked: Note | Site) -> str:
+        if len(unanswered) < _MOST_UNANSWERED:
+            unanswered.append(answer := Future[str]())
+            os.write(1, msgspec.json.encode(asked) + b"\n")
+            await asyncio.wait([asyncio.wrap_future(answer)], timeout=_ANSWER_S)
+            if answer.done():
+                return answer.result()
+        return "the run does not answer"
+
+    threading.Thread(target=hear_parent, daemon=True).start()
+    own = None if recording is None else Own(Path(recording) if recording else None)
     try:
-        serve([endpoint], Access(), int(port), stop, lambda url: print(url, flush=True))
+        ward, announce = Ward(own=own), lambda url: print(url, flush=True)
+        serve_beds(ward, [endpoint], Access(), int(port), stop, announce, send=send if own else None)
     except (OSError, ValueError) as error:
         print(str(error).replace("--port", "--dashboard-port"), flush=True)
 

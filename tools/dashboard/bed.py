@@ -1,42 +1,77 @@
 """What the dashboard knows of one bed."""
 
-import math
+import itertools
 import time
 from collections import deque
+from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
-from stethos.dsp.events import SOUNDS
-from stethos.dsp.findings import CHANGES, FINDINGS
+from stethos.dsp.findings import FINDINGS
 from stethos.dsp.stage import OUTPUTS
 from stethos.stream.network.roster import Presence
-from stethos.stream.network.wire import AudioMessage, EventMessage, Message, StatusMessage, header
-from stethos.tools.dashboard.feed import HeartOnlyStatus
+from stethos.stream.network.wire import AudioMessage, EventMessage, Message, StatusMessage
+from stethos.tools.dashboard.examination import Examination
+from stethos.tools.dashboard.feed import EarlierStatus, HeartOnlyStatus
 from stethos.tools.dashboard.history import STALE_S, History
 from stethos.tools.dashboard.log import Log
+from stethos.tools.dashboard.names import spelt_out
+from stethos.tools.dashboard.past.changes import MOST_EXTRAS
+from stethos.tools.dashboard.past.past import Past
+from stethos.tools.dashboard.past.stretch import MOST_OUTPUTS, Store
+from stethos.tools.dashboard.sounds import REMARKS, Fields, as_event, is_drawn
+from stethos.tools.dashboard.timeline import time_of
 from stethos.tools.terminal import Warnings
 
 _DELAYED_S = 2.0
-_MOST_SAMPLES, _MOST_SOUNDS = 1 << 16, 200  # kept for one update of the page
+_SETTLING_S = 5.0  # in which a good signal may still show no beat or breath; `Warnings` waits as long
+_MOST_SAMPLES, _MOST_SOUNDS = 1 << 19, 1000  # kept for one update of the page
 _MOST_WARNINGS = 8
-_JOINS_S = 0.05  # the pieces of a long sound follow each other more closely than two sounds can
-_LOGGED_SOUNDS = ("s3", "wheeze", "crackles")
-_ABOUT = ("t", "source", "simulated", "preset", "lost_samples")
+_KEPT_S, _OWN_KEPT_S = 60, 600
+_LINES, _OWN_LINES = 100, 5000
+_ABOUT = ("t", "time", "source", "simulated", "preset", "lost_samples", "recording")
 _MEASURES = ("level_dbfs", "delay_ms")
 
 
-class Bed:
-    """One run of a bed: the next may be another patient. `audio` and `sounds` await the next update."""
+@dataclass(frozen=True)
+class Own:
+    """The dashboard belongs to one run on this computer, which may be recording into a folder."""
 
-    def __init__(self, name: str, presence: Presence | None, history: History) -> None:
+    recording: Path | None = None
+
+    def store(self) -> Store | None:
+        if not self.recording:
+            return None
+        from stethos.tools.dashboard.past.stored import RecordingStore
+
+        return RecordingStore(self.recording)
+
+
+class Bed:
+    """One run of a bed: the next may be another patient. `audio` and `sounds` await the next update.
+
+    Its past is kept while it `is_open` on some page, and always if it is the dashboard's own.
+    """
+
+    def __init__(self, name: str, presence: Presence | None, history: History, own: Own | None = None) -> None:
         self.name, self.presence, self.run = name, presence, presence.run if presence else ""
-        self.state, self.history, self.log = "waiting", history, Log()
+        self.state, self.history, self.log = "waiting", history, Log(_OWN_LINES if own else _LINES)
+        self.past = Past(_OWN_KEPT_S, own.store()) if own else Past(_KEPT_S)
+        self.examination = Examination(self.past.cut) if own else None
         self.audio: deque[AudioMessage] = deque()
-        self.sounds: deque[dict[str, Any]] = deque(maxlen=_MOST_SOUNDS)
-        self.changed, self._samples, self._lost_samples = True, 0, 0
+        self.sounds: deque[Fields] = deque(maxlen=_MOST_SOUNDS)
+        self.outputs = list(OUTPUTS)
+        self.changed, self.moved, self.is_open, self.has_twin = True, True, False, False
+        self._own, self._samples, self._lost_samples = bool(own), 0, 0
         self._transits: deque[float] = deque(maxlen=60)
         self._delayed = self._was_live = False
+        self._heard_t = 0.0  # when something was last heard, or listening began afresh
+        self._ended_at: float | None = None
         self._warner, self._warnings = Warnings(), list[str]()
-        self._spans: dict[str, tuple[float, float]] = {}  # the start and end of the latest sound of each kind
+
+    @property
+    def status(self) -> StatusMessage | None:
+        return self.presence.status if self.presence else None
 
     def take(self, message: Message, trend_time: float) -> None:
         if isinstance(message, StatusMessage):
@@ -44,39 +79,67 @@ class Bed:
         elif isinstance(message, EventMessage):
             self._event(message)
             self.history.hear(message, trend_time)
-        elif message.output in OUTPUTS and len(message.samples):
+        elif message.output in self.outputs and len(message.samples):
+            if self._own or self.is_open:
+                self.past.recent.keep(message.output, message.first_sample, message.samples)
             self.audio.append(message)
             self._samples += len(message.samples)
             while self._samples > _MOST_SAMPLES and len(self.audio) > 1:
                 self._samples -= len(self.audio.popleft().samples)
 
-    def judge(self, now: float) -> None:
-        if (state := self._state(now)) != self.state:
-            self.state, self.changed = state, True
+    def is_sending(self, now: float) -> bool:
+        return self._own_state(now) not in ("waiting", "ended", "stale")
+
+    def judge(self, now: float, trend_time: float, twin_is_sending: bool = False) -> None:
+        """A twin is another bed whose name looks the same."""
+        state = "clash" if twin_is_sending and self.is_sending(now) else self._own_state(now)
+        if state != self.state:
+            self.state, self.changed, self.moved = state, True, True
             self._was_live |= state == "live"
-            self.log.note("state", state=state)
+            self.note("state", trend_time, state=state)
+
+    def note(self, kind: str, trend_time: float, **details: Any) -> None:
+        """List what happened to the bed itself."""
+        line = self.history.line
+        self.log.note(kind, line.at(trend_time) + line.lag(trend_time), self.status.t if self.status else 0, **details)
+
+    def time_of(self, t: float) -> float | None:
+        anchors = self.history.line.anchors
+        return time_of(anchors, t) if anchors else None
+
+    def trend(self, span_s: int, names: list[str], trend_time: float) -> dict[str, Any]:
+        """Nothing follows the end of the dashboard's own run, so there its trends stand still."""
+        return {"bed": self.name, "run": self.run} | self.history.view(span_s, names, self._ended_at or trend_time)
 
     def view(self) -> dict[str, Any]:
-        """Findings are given only while the bed is live, so that no page can show old ones."""
-        view: dict[str, Any] = {"name": self.name, "run": self.run, "state": self.state}
+        """Findings are given only while the bed is live, so that no page can take old ones for the present."""
+        view: dict[str, Any] = {"name": self.name, "run": self.run, "state": self.state, "own": self._own}
+        if self.has_twin:
+            view["label"] = spelt_out(self.name)
         if self.presence:
             # Until then, what was heard may be a hub's repeat of something long ago.
             view["heard_at"] = self.presence.heard_at if self._was_live else None
-            if (status := self.presence.status) and self.state != "clash":
-                view |= {name: getattr(status, name) for name in _ABOUT}
-                view["warnings"] = [] if self.state == "stale" else self._warnings[:_MOST_WARNINGS]
-                if self.state == "live":
-                    reported = status.REPORTED if isinstance(status, HeartOnlyStatus) else FINDINGS
-                    view |= {name: getattr(status, name) for name in (*reported, *_MEASURES)}
+        if (status := self.status) and self.state != "clash":
+            view |= {name: getattr(status, name) for name in _ABOUT}
+            view |= {"outputs": self.outputs, "kept_from": min(self.past.start_s, status.t)}
+            view["names_disturbances"] = not isinstance(status, EarlierStatus)
+            view["warnings"] = [] if self.state == "stale" else self._warnings[:_MOST_WARNINGS]
+            if self.state == "live":
+                view |= _findings(status) | {name: getattr(status, name) for name in _MEASURES}
+                view["settling"] = status.hearing == "neither" and status.t - self._heard_t < _SETTLING_S
+            elif self._ended_at:
+                view["last"] = _findings(status)
+        if self.examination:
+            view["examination"] = self.examination.view()
         return view
 
     def sent(self) -> None:
         self.audio.clear()
         self.sounds.clear()
         self.log.changed.clear()
-        self.changed, self._samples = False, 0
+        self.changed, self.moved, self._samples = False, False, 0
 
-    def _state(self, now: float) -> str:
+    def _own_state(self, now: float) -> str:
         if not self.presence:
             return "waiting"
         if now < self.presence.clash_until:
@@ -92,32 +155,42 @@ class Bed:
 
     def _status(self, status: StatusMessage, trend_time: float) -> None:
         # The two computers' clocks may differ, so lateness is judged against the quickest recent status.
+        # No network lies before the dashboard's own run, whose times may be those of a slow replay.
         self._transits.append(time.time() - status.time)
-        self._delayed = self._transits[-1] - min(self._transits) > _DELAYED_S
+        self._delayed = not self._own and self._transits[-1] - min(self._transits) > _DELAYED_S
         # A bed that does not listen for breaths cannot say that there are none.
         self._warnings = status.warnings if isinstance(status, HeartOnlyStatus) else self._warner.of(status)
+        self.history.follow(status, trend_time, timely=not self._delayed and status.state == "running")
         if self._delayed or status.state != "running" or status.lost_samples > self._lost_samples:
             self.history.lose(trend_time)
         else:
             self.history.hear(status, trend_time)
+        if status.hearing != "neither" or status.state != "running" or status.lost_samples > self._lost_samples:
+            self._heard_t = status.t
         self.changed, self._lost_samples = True, status.lost_samples
+        self.outputs = list(dict.fromkeys([*OUTPUTS, *status.outputs]))[:MOST_OUTPUTS]
+        self.past.recent.age(status.t)
+        self.past.changes.note(status)
+        if self.examination:
+            self.examination.hear(status)
+            self._ended_at = trend_time if status.state == "ended" else None
 
-    def _event(self, event: EventMessage) -> None:
-        fields = {name: value for name, value in header(event).items() if name not in ("v", "bed", "run", "seq")}
-        if event.type in CHANGES:
-            self.log.note(event.type, **fields)
-        elif event.type in SOUNDS:
-            goes_on = self._join(event, fields)
+    def _event(self, message: EventMessage) -> None:
+        fields = self.log.hear(event := as_event(message), message.time)
+        if event.type in REMARKS:
+            self.past.remark(event)
+        elif self._own or self.is_open:
+            self.past.recent.add(event)
+            self.past.changes.add(event)
+        if is_drawn(event):
             self.sounds.append(fields)
-            if event.type in _LOGGED_SOUNDS:
-                self.log.note(event.type, count=int(not goes_on), **fields)
+        if event.type == "site":
+            self.changed, self._heard_t = True, event.t
+            if self.examination:
+                self.examination.begin(event.value or "", event.t)
 
-    def _join(self, event: EventMessage, fields: dict[str, Any]) -> bool:
-        """If `event` is a further piece of a long sound, make `fields` tell of the whole so far."""
-        if event.duration_s is None:
-            return False
-        start, end = self._spans.get(event.type, (0.0, math.inf))
-        if goes_on := abs(event.t - end) < _JOINS_S:
-            fields |= {"t": start, "duration_s": event.t + event.duration_s - start}
-        self._spans[event.type] = fields["t"], event.t + event.duration_s
-        return goes_on
+
+def _findings(status: StatusMessage) -> dict[str, Any]:
+    reported = status.REPORTED if isinstance(status, HeartOnlyStatus) else FINDINGS
+    extra = dict(itertools.islice((status.extra or {}).items(), MOST_EXTRAS))
+    return {name: getattr(status, name) for name in reported} | {"extra": extra}

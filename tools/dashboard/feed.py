@@ -9,6 +9,7 @@ import msgspec
 import zmq
 
 from stethos.dsp.stage import RATE
+from stethos.stream.network.roster import MOST_BEDS
 from stethos.stream.network.security import Security
 from stethos.stream.network.sockets import Link
 from stethos.stream.network.wire import AudioMessage, Message, MessageError, StatusMessage, decode
@@ -19,36 +20,51 @@ _SHOWN_FOR_S = 10.0
 _PATIENCE_S = 1.0
 
 
-class HeartOnlyStatus(StatusMessage, kw_only=True):  # type: ignore[misc]
+class EarlierStatus(StatusMessage, kw_only=True):  # type: ignore[misc]
+    """From a bed that names no disturbances, and so cannot say that there were no coughs."""
+
+
+class HeartOnlyStatus(EarlierStatus, kw_only=True):  # type: ignore[misc]
     """From a bed of release 0.1.0. Its other findings are only defaults, and must not pass for what it heard."""
 
     REPORTED: ClassVar = ("heart_rate_bpm", "s3", "murmur", "quality")
 
 
-class _Hearing(msgspec.Struct):
+class Problem(msgspec.Struct, frozen=True):
+    """`beds` are those that were heard on the link that has it."""
+
+    text: str
+    beds: tuple[str, ...] = ()
+
+
+class _Added(msgspec.Struct):
+    """A field of each later release."""
+
     hearing: str | None = None
+    irregularity: str | None = None
 
 
-_hearing_in = msgspec.json.Decoder(_Hearing).decode
+_added_in = msgspec.json.Decoder(_Added).decode
 
 
 class Feed:
     def __init__(self, endpoints: Sequence[str], security: Security | None) -> None:
-        self._links: list[Link] = []
+        self._links: dict[Link, dict[str, None]] = {}  # each with the beds that it has brought
         self._topics: set[str] = set()
         self._rejection, self._rejected_at, self._started_at = "", -_SHOWN_FOR_S, time.monotonic()
         with ExitStack() as stack:
             for endpoint in dict.fromkeys(endpoints):
-                self._links.append(Link(zmq.SUB, endpoint, security))
-                stack.callback(self._links[-1].close)
+                self._links[link := Link(zmq.SUB, endpoint, security)] = {}
+                stack.callback(link.close)
             self.close = stack.pop_all().close
 
     @property
-    def problems(self) -> list[str]:
+    def problems(self) -> list[Problem]:
         now = time.monotonic()
-        problems = [link.problem for link in self._links if link.problem and now - self._started_at > _PATIENCE_S]
+        links = self._links.items() if now - self._started_at > _PATIENCE_S else ()
+        problems = [Problem(link.problem, tuple(beds)) for link, beds in links if link.problem]
         if self._rejection and now - self._rejected_at < _SHOWN_FOR_S:
-            problems.append(f"ignoring messages that cannot be read: {self._rejection}")
+            problems.append(Problem(f"ignoring messages that cannot be read: {self._rejection}"))
         return problems
 
     def follow(self, topics: set[str]) -> None:
@@ -61,7 +77,7 @@ class Feed:
 
     def drain(self, budget_s: float) -> Iterator[Message]:
         """What has arrived. A flood on one link neither starves the others nor takes much more than `budget_s`."""
-        deadline, busy = time.monotonic() + budget_s, self._links
+        deadline, busy = time.monotonic() + budget_s, list(self._links)
         for link in busy:
             link.tend()
         while busy:
@@ -72,7 +88,10 @@ class Feed:
     def _turn(self, link: Link) -> Iterator[Message | None]:
         for _ in range(_TURN):
             try:
-                yield _read(link.socket.recv_multipart(zmq.NOBLOCK))
+                message = _read(link.socket.recv_multipart(zmq.NOBLOCK))
+                if isinstance(message, StatusMessage) and len(self._links[link]) < MOST_BEDS:
+                    self._links[link][message.bed] = None
+                yield message
             except zmq.Again:
                 return
             except MessageError as error:
@@ -86,13 +105,13 @@ def _read(frames: Sequence[bytes]) -> Message:
         raise MessageError(f"the sound is not at {RATE} Hz, or its time is out of range")
     if abs(message.t) > _LATEST_S:
         raise MessageError("the time is out of range")
-    if isinstance(message, StatusMessage) and not _says_hearing(frames[1]):
-        return HeartOnlyStatus(**msgspec.structs.asdict(message))
+    if isinstance(message, StatusMessage) and not (added := _added(frames[1])).irregularity:
+        return (EarlierStatus if added.hearing else HeartOnlyStatus)(**msgspec.structs.asdict(message))
     return message
 
 
-def _says_hearing(header: bytes) -> bool:
+def _added(header: bytes) -> _Added:
     try:
-        return _hearing_in(header).hearing is not None
+        return _added_in(header)
     except (msgspec.MsgspecError, RecursionError) as error:  # such as a field given twice
         raise MessageError(f"the message is malformed: {error}") from None

@@ -1,7 +1,6 @@
 """A bed's trends over each span that a page can ask for."""
 
 import math
-import time
 from collections import deque
 from collections.abc import Iterable
 from typing import Any
@@ -9,39 +8,31 @@ from typing import Any
 import numpy as np
 
 from stethos.stream.network.wire import EventMessage, StatusMessage
-from stethos.tools.trends import Series, Trends
+from stethos.tools.dashboard.sounds import REMARKS
+from stethos.tools.dashboard.timeline import Anchor, Timeline
+from stethos.tools.trends import BESIDE_STATUS, Series, Trends
 
 BIN_S = {600: 5, 3600: 30, 43200: 180}  # for each span in seconds; a bin is at least a pixel wide on a phone
 STALE_S = 1.5  # a status comes each second; the page must show its absence within two
 
 _LEAST_HOLE_S = 1.0
 _RESTARTS_KEPT = 50
-_LEAP_S = 1.0
-
-
-class TrendClock:
-    """Unix time that never goes back. Unlike the monotonic clock, it counts the time that a computer was asleep."""
-
-    def __init__(self) -> None:
-        self._lead = self._wall_lead = time.time() - time.monotonic()
-
-    def now(self) -> float:
-        monotonic = time.monotonic()
-        wall_lead = time.time() - monotonic
-        if wall_lead - self._wall_lead > _LEAP_S:
-            self._lead += wall_lead - self._wall_lead
-        self._wall_lead = wall_lead
-        return monotonic + self._lead
 
 
 class History:
-    """It outlasts a bed's runs. Times are a `TrendClock`'s, on arrival, since a bed's own clock may be anything."""
+    """It outlasts a bed's runs. `now` is always a `TrendClock`'s time, on arrival."""
 
     def __init__(self, now: float) -> None:
         # One bin more than the span, since the newest has only begun.
         self._trends = {span_s: Trends(bin_s, span_s // bin_s + 1, now) for span_s, bin_s in BIN_S.items()}
         self._restarts: deque[float] = deque(maxlen=_RESTARTS_KEPT)
         self._stale_at, self._hole_until = math.inf, -math.inf
+        self.line = Timeline()
+
+    def follow(self, status: StatusMessage, now: float, timely: bool) -> None:
+        """Keep time with any status, before it is heard or lost."""
+        self._expire(now)
+        self.line.follow(status, now, timely)
 
     def hear(self, message: StatusMessage | EventMessage, now: float) -> None:
         """Take a message of a bed that is live."""
@@ -51,10 +42,10 @@ class History:
         if isinstance(message, StatusMessage):
             self._stale_at = now + STALE_S
             for trends in self._trends.values():
-                trends.note(message, now)
-        elif message.type in ("s2", "s3"):
+                trends.note(message, self.line.at(now))
+        elif message.type in BESIDE_STATUS and message.type not in REMARKS:  # the log keeps those
             for trends in self._trends.values():
-                trends.add(message, now)
+                trends.add(message, self.line.of(message.t, now))
 
     def lose(self, now: float) -> None:
         """Leave a hole, however little was lost."""
@@ -63,33 +54,38 @@ class History:
 
     def restart(self, now: float) -> None:
         self._expire(now)
-        self._restarts.append(now)
+        self._restarts.append(at := self.line.at(now))
+        self.line.restart()
         for trends in self._trends.values():
-            trends.part(now)
+            trends.part(at)
 
     def view(self, span_s: int, names: Iterable[str], now: float) -> dict[str, Any]:
-        """The trends of `names` for a page, in Unix time."""
         self._expire(now)
-        trends, lag = self._trends[span_s], time.time() - now
-        trends.advance(now)
-        series = trends.series()
-        return {
-            "span_s": span_s,
-            "bin_s": trends.bin_s,
-            "start": float(next(iter(series.values())).start_s[0]) + lag,
-            "now": now + lag,
-            "restarts": [at + lag for at in self._restarts],
-            "series": {name: _listed(series[name]) for name in names},
-        }
+        trends, at, lag = self._trends[span_s], self.line.at(now), self.line.lag(now)
+        view = trend_view(trends, names, at, self.line.anchors, lag)
+        return view | {"span_s": span_s, "restarts": [restart + lag for restart in self._restarts]}
 
     def _expire(self, now: float) -> None:
         if now > self._stale_at:
             self._forget(self._stale_at)
 
-    def _forget(self, at: float) -> None:
+    def _forget(self, now: float) -> None:
         self._stale_at = math.inf
         for trends in self._trends.values():
-            trends.note(None, at)
+            trends.note(None, self.line.at(now))
+
+
+def trend_view(trends: Trends, names: Iterable[str], until: float, anchors: list[Anchor], lag: float) -> dict[str, Any]:
+    """The trends of `names` for a page. `lag` turns their times into the time of day."""
+    trends.advance(until)
+    series = trends.series()
+    return {
+        "bin_s": trends.bin_s,
+        "start": float(next(iter(series.values())).start_s[0]) + lag,
+        "now": until + lag,
+        "anchors": [anchor._replace(shift=anchor.shift + lag)._asdict() for anchor in anchors],
+        "series": {name: _listed(series[name]) for name in names},
+    }
 
 
 def _listed(series: Series) -> dict[str, list[float]]:

@@ -1,39 +1,71 @@
 """A bed's list of events, for people."""
 
 import itertools
-import time
 from collections import deque
 from typing import Any
 
-_LENGTH = 100
+from stethos.dsp.events import Event, change_in, extra_change_in
+from stethos.tools.dashboard.sounds import REMARKS, Fields, Joiner
+
 _SAME_SPELL_S = 12.0  # a little over a breath at the slowest rate
+_UNLISTED = ("s1", "s2", "beat", "breath")
 _line_numbers = itertools.count()
 
 
 class Log:
-    """`changed` holds the lines that await the next update, by their `id`."""
+    """The latest `length` lines, and as many notes and sites, which a night of other lines must not push out.
 
-    def __init__(self) -> None:
-        self.lines: deque[dict[str, Any]] = deque(maxlen=_LENGTH)
-        self.changed: dict[int, dict[str, Any]] = {}
+    `changed` holds the lines that await the next update, by their `id`. A line has its sample time `t` and its time
+    of day; a spell has those of its last sound, and `start` and `since` of its first.
+    """
 
-    def note(self, kind: str, **details: Any) -> None:
-        """Add a line. With a `count`, it joins a spell of its kind, which keeps its place and the time of its start."""
-        line = {"type": kind, "time": time.time(), **details}
-        if "count" in line and (spell := self._spell(kind, line["time"])):
-            line |= {"id": spell["id"], "since": spell["since"], "count": spell["count"] + line["count"]}
+    def __init__(self, length: int) -> None:
+        self.lines: deque[Fields] = deque(maxlen=length)
+        self.remarks: deque[Fields] = deque(maxlen=length)
+        self.changed: dict[int, Fields] = {}
+        self._joiner, self._on_lungs = Joiner(), False
+
+    def everything(self) -> list[Fields]:
+        oldest = self.lines[0]["id"] if self.lines else 0
+        return [*(line for line in self.remarks if line["id"] < oldest), *self.lines]
+
+    def hear(self, event: Event, time: float) -> Fields:
+        """List `event` if people would look for it. Returns its fields, with those of a long sound's earlier pieces."""
+        fields, goes_on = self._joiner.join(event)
+        time += fields["t"] - event.t
+        if (change := change_in(event)) and change[0] == "hearing":
+            self._on_lungs = change[1] == "lung"
+        # The rhythm's line tells the first. The second is of a heart sound that is not expected there.
+        if change == ("irregularity", "unknown") or (self._on_lungs and change == ("quality", "noisy")):
+            return fields
+        if event.type in _UNLISTED:
+            return fields
+        if event.type in REMARKS:
+            self.remarks.append(self.note(event.type, time, **fields))
+        elif change or (extra_change_in(event) and event.number is None):
+            self.note(event.type, time, **fields)
+        else:
+            self.note(event.type, time, count=int(not goes_on), **fields)
+        return fields
+
+    def note(self, kind: str, time: float, t: float, **details: Any) -> Fields:
+        """Add a line. With a `count`, it joins a spell of its kind, which keeps its place and its start."""
+        line = {"type": kind, "time": time, "t": t, **details}
+        if "count" in line and (spell := self._spell(line)):
+            line |= {name: spell[name] for name in ("id", "since", "start")} | {"count": spell["count"] + line["count"]}
             spell.clear()
             spell |= line
         else:
-            if len(self.lines) == _LENGTH:
+            if len(self.lines) == self.lines.maxlen:
                 self.changed.pop(self.lines[0]["id"], None)
-            line |= {"id": next(_line_numbers), "since": line["time"]}
+            line |= {"id": next(_line_numbers), "since": time, "start": t}
             self.lines.append(line)
         self.changed[line["id"]] = line
+        return line
 
-    def _spell(self, kind: str, at: float) -> dict[str, Any] | None:
+    def _spell(self, new: Fields) -> Fields | None:
         """Spells of several kinds may go on together, but any other line ends them all."""
         for line in itertools.takewhile(lambda line: "count" in line, reversed(self.lines)):
-            if line["type"] == kind:
-                return line if abs(at - line["time"]) < _SAME_SPELL_S else None
+            if (line["type"], line.get("value")) == (new["type"], new.get("value")):
+                return line if abs(new["t"] - line["t"]) - line.get("duration_s", 0) < _SAME_SPELL_S else None
         return None

@@ -1,4 +1,4 @@
-"""Serves the page, and sends it news over a WebSocket."""
+"""Serves the page, sends it news over a WebSocket, and routes its other requests."""
 
 import asyncio
 import errno
@@ -15,9 +15,12 @@ from aiohttp.http import HttpProcessingError
 from stethos.stream.network.security import Security
 from stethos.tools.dashboard.access import Access
 from stethos.tools.dashboard.feed import Feed
+from stethos.tools.dashboard.recall import Recall
+from stethos.tools.dashboard.review import Review
 from stethos.tools.dashboard.table import findings_module
 from stethos.tools.dashboard.viewer import Viewer
 from stethos.tools.dashboard.ward import Ward
+from stethos.tools.dashboard.writing import MOST_BYTES, Send, Writing
 
 _TICK_S = 0.05
 _READ_S = 0.2  # at most, between updates
@@ -26,6 +29,7 @@ _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg"
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'",
     "Cache-Control": "no-store",
+    "Cross-Origin-Resource-Policy": "same-origin",
     "Referrer-Policy": "no-referrer",
     "X-Content-Type-Options": "nosniff",
 }
@@ -45,8 +49,22 @@ def serve(
     security: Security | None = None,
 ) -> None:
     """Serve until `stop` is set. `announce` gets the page's address once it can be opened."""
+    serve_beds(Ward(beds), endpoints, access, port, stop, announce, security)
+
+
+def serve_beds(
+    ward: Ward | Review,
+    endpoints: Sequence[str],
+    access: Access,
+    port: int,
+    stop: threading.Event,
+    announce: Callable[[str], None],
+    security: Security | None = None,
+    send: Send | None = None,
+) -> None:
+    """With `send`, pages may write."""
     with closing(Feed(endpoints, security)) as feed, _listen(access.host, port) as listener:
-        asyncio.run(_Server(feed, Ward(beds), access).run(listener, stop, announce))
+        asyncio.run(_Server(feed, ward, access, send).run(listener, stop, announce))
 
 
 def _listen(host: str, port: int) -> socket.socket:
@@ -60,8 +78,13 @@ def _listen(host: str, port: int) -> socket.socket:
         ) from None
 
 
+async def _add_headers(request: web.Request, response: web.StreamResponse) -> None:
+    response.headers.update(_HEADERS)
+
+
 class _Server:
-    def __init__(self, feed: Feed, ward: Ward, access: Access) -> None:
+    def __init__(self, feed: Feed, ward: Ward | Review, access: Access, send: Send | None) -> None:
+        self._recall, self._writing = Recall(lambda: ward.beds), Writing(lambda: ward.beds, send)
         self._feed, self._ward, self._access = feed, ward, access
         self._viewers: set[Viewer] = set()
         page = files(__package__).joinpath("page").iterdir()
@@ -69,8 +92,14 @@ class _Server:
         self._files["findings.js"] = findings_module()
 
     async def run(self, listener: socket.socket, stop: threading.Event, announce: Callable[[str], None]) -> None:
-        app = web.Application(middlewares=[self._access.guard])
-        app.add_routes([web.get("/live", self._live), web.get("/{name:.*}", self._file)])
+        app = web.Application(middlewares=[self._access.guard], client_max_size=MOST_BYTES)
+        app.on_response_prepare.append(_add_headers)
+        app.router.add_get("/live", self._live)
+        app.router.add_get("/past", self._recall.past)
+        app.router.add_get("/report", self._recall.report)
+        app.router.add_get("/sites-report", self._recall.sites_report)
+        app.router.add_post("/write", self._writing.write)
+        app.router.add_get("/{name:.*}", self._file)
         runner = web.AppRunner(app, access_log=None, logger=_log, shutdown_timeout=0.1)
         await runner.setup()
         try:
@@ -103,7 +132,7 @@ class _Server:
         if name not in self._files:
             raise web.HTTPNotFound
         kind = _TYPES[name.rpartition(".")[2]]
-        return web.Response(body=self._files[name], content_type=kind, charset="utf-8", headers=_HEADERS)
+        return web.Response(body=self._files[name], content_type=kind, charset="utf-8")
 
     async def _live(self, request: web.Request) -> web.WebSocketResponse:
         if len(self._viewers) >= _MOST_VIEWERS:

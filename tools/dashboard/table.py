@@ -1,13 +1,16 @@
-"""The tables of findings and of trends, as the module `findings.js` that the page imports."""
+"""The tables of findings, trends and sites, as the module `findings.js` that the page imports."""
 
 import json
 from dataclasses import asdict
 
 from stethos.dsp.findings import FINDINGS, Finding
+from stethos.tools.dashboard.examination import ENOUGH_S, SITES
 from stethos.tools.dashboard.history import BIN_S
+from stethos.tools.dashboard.writing import MOST_LETTERS
 from stethos.tools.trends import TRENDS
 
 _TONES = {"▲": "notice", "!": "notice", "?": "unknown"}
+_HEART = ("heart_rate_bpm", "irregular_percent", "rmssd_ms", "s3_percent", "s3_level_db", "s3_strength_db")
 
 
 def findings_module() -> bytes:
@@ -16,13 +19,20 @@ def findings_module() -> bytes:
     )  # rhythm beside the rate
     tables = {
         "FINDINGS": [_described(row) for row in rows],
-        "TRENDS": [{"name": name, "group": FINDINGS[one.finding].group} | asdict(one) for name, one in TRENDS.items()],
+        "TRENDS": [{"name": name} | asdict(TRENDS[name]) for name in sorted(TRENDS, key=_place)],
+        "SITES": [{"name": name, "organ": organ, "enough_s": ENOUGH_S[organ]} for name, organ in SITES.items()],
+        "MOST_LETTERS": MOST_LETTERS,
         "SPANS_S": list(BIN_S),
     }
     return "".join(f"export const {name} = {json.dumps(table)};\n" for name, table in tables.items()).encode()
 
 
+def _place(name: str) -> tuple[bool, int]:
+    """The heart's trends, and then the lungs'. One that has no place yet comes last of its organ's."""
+    return TRENDS[name].group == "lung", _HEART.index(name) if name in _HEART else len(_HEART)
+
+
 def _described(row: Finding) -> dict[str, object]:
     shown = {v: [f"{row.sign(v)} {row.words(v).capitalize()}", _TONES.get(row.sign(v), "plain")] for v in row.values}
-    copied = ("name", "title", "group", "unit", "event_type", "event_field")
+    copied = ("name", "title", "group", "unit", "event_type", "event_field", "detail")
     return {name: getattr(row, name) for name in copied} | {"values": shown}

@@ -8,18 +8,11 @@ from playwright.sync_api import expect
 
 from stethos.dsp.events import Event
 from stethos.stream import StatusMessage
+from stethos.tools.trends import TRENDS
 
 NO_HEART = {"quality": "no_heart_sound", "heart_rate_bpm": None, "s3": "unknown", "murmur": "unknown"}
 EVERYTHING = {"hearing": "both", "heart_rate_bpm": 188, "rhythm": "irregular", "murmur": "present"}
 EVERYTHING |= {"murmur_timing": "diastolic", "wheeze": "present", "crackles": "present", "breaths_per_min": 24}
-NOTE_LABELS = """{
-  const fillText = CanvasRenderingContext2D.prototype.fillText;
-  window.labels = new Set();
-  CanvasRenderingContext2D.prototype.fillText = function (text, ...rest) {
-    labels.add(text);
-    return fillText.call(this, text, ...rest);
-  };
-}"""
 # Each piece of text that reaches beyond the window, or beyond any box around it.
 CUT_SHORT = """() => {
   const [walk, range, cut] = [document.createTreeWalker(document.body, NodeFilter.SHOW_TEXT), new Range(), []];
@@ -45,12 +38,11 @@ GREEN_COLUMNS = """(canvas) => {
 
 
 @pytest.mark.slow
-def test_heart_and_lungs_stand_side_by_side_and_no_text_is_cut_short(fake_bed, dashboard, page, wait_until):
+def test_heart_and_lungs_stand_side_by_side_and_no_text_is_cut_short(fake_bed, dashboard, page, drawn):
     bed, other = fake_bed("W" * 64), fake_bed("other")
     bed.status |= EVERYTHING | {"simulated": True, "source": "recording_" * 12, "warnings": ["the disk is full; " * 9]}
     bed.lung_sounds = {"wheeze": 1.2, "crackles": 0.4}
     other.status |= NO_HEART | {"hearing": "neither"}
-    page.add_init_script(NOTE_LABELS)
     page.goto(dashboard(bed.endpoint, other.endpoint).url)
 
     def check_widths(heart, lungs):
@@ -65,11 +57,13 @@ def test_heart_and_lungs_stand_side_by_side_and_no_text_is_cut_short(fake_bed, d
     expect(heart).to_have_text(re.compile("188.*Rhythm▲ Irregular.*S3▲ Present.*Murmur▲ Diastolic", re.S))
     expect(lungs).to_have_text(re.compile("24.*Wheeze▲ Present.*Crackles▲ Present", re.S))
     check_widths(heart, lungs)
+    assert tile.locator("h2").bounding_box()["height"] < 90  # four lines
+    expect(tile.locator(".flag")).to_have_text("▲ Irregular · S3 · Diastolic murmur · Wheeze · Crackles")
     tile.click()
     shown = {"breaths": "24", "rhythm": "Irregular", "murmur_timing": "Diastolic", "wheeze": "1.2 s, 410 Hz"}
     for name, words in (shown | {"crackles": "0.4 s", "log": "1.2 s, 410 Hz"}).items():
         expect(page.locator(f"#{name}")).to_contain_text(words)
-    wait_until(lambda: {"Wheeze 1.2 s", "Crackles 0.4 s"} <= set(page.evaluate("[...labels]")))
+    drawn("Wheeze 1.2 s", "Crackles 0.4 s")
     check_widths(page.locator("#heart"), page.locator("#lung"))
 
 
@@ -81,10 +75,21 @@ def test_the_back_is_no_fault_but_hearing_nothing_is(fake_bed, dashboard, page):
     page.goto(dashboard(back.endpoint, nothing.endpoint).url)
     expect(page.locator(".tile .note")).to_have_text(["", re.compile("No heart or breath sound")])
     expect(page.locator(".tile.poor h2")).to_have_text(["nothing"])
+    expect(page.locator("#state")).to_have_text("! 1 HEARING NOTHING · 1 LIVE")
     page.locator(".tile", has_text="back").click()
     expect(page.locator("#quality")).to_contain_text("usual on the back")
     expect(page.locator("#findings [data-tone=notice], #warnings li")).to_have_count(0)
-    back.status["hearing"] = "neither"
+    back.status["quality"] = "noisy"
+    back.tell("hearing_verdict", value="lung")
+    back.tell("quality", quality="noisy")
+    back.status["breaths_per_min"] = 17
+    expect(page.locator("#breaths")).to_have_text("17")
+    expect(page.locator("#log")).to_contain_text("Hearing: lung")
+    assert "noisy" not in page.inner_text("#bed").lower()
+    back.status |= NO_HEART | {"hearing": "neither"}
+    expect(page.locator("#hearing")).to_contain_text("Listening")
+    assert "Check the patient" not in page.inner_text("#bed")
+    expect(page.locator("#quality")).to_contain_text("Check the patient")
     expect(page.locator("#hearing")).to_have_attribute("data-tone", "notice")
 
 
@@ -95,6 +100,7 @@ def test_a_bed_of_the_first_release_is_not_taken_to_listen_to_lungs(first_releas
     for name in ("rhythm", "wheeze", "crackles", "hearing"):
         expect(page.locator(f"#{name}")).to_contain_text("Not reported")
     expect(page.locator("[data-trend=heart_rate_bpm]")).to_contain_text("61 bpm")
+    expect(page.locator("[data-trend=coughs]")).to_contain_text("Not reported")
     bed.status |= NO_HEART
     expect(page.locator("#findings [data-tone=notice]")).to_have_text(re.compile("No heart sound"))
 
@@ -103,9 +109,12 @@ def twenty_minutes(history, now):
     """80 bpm, wheezing for the first half; nothing is heard from 5 to 4 minutes ago."""
     for second in (*range(-1200, -300), *range(-240, 0)):
         fields = {"heart_rate_bpm": 80, "s3": "present", "wheeze": "present" if second < -600 else "absent"}
+        fields |= {"hearing": "both", "systole_ms": 310}
         history.hear(StatusMessage(bed="a", run="r", t=0, time=0, state="running", **fields), now + second)
         for kind in ("s2", "s3")[: 1 + (second % 4 == 0)]:
             history.hear(Event(kind, 0, level_db=-14), now + second)
+        if second % 100 == 50:
+            history.hear(Event("disturbance", 0, value="cough", duration_s=0.4), now + second)
 
 
 @pytest.mark.slow
@@ -117,31 +126,50 @@ def test_a_late_or_reloaded_page_has_the_history_and_its_holes(fake_bed, dashboa
 
     beds = [fake_bed("a"), fake_bed("b")]
     for bed in beds:
-        bed.status |= {"heart_rate_bpm": None, "s3": "unknown"}
+        bed.status |= {"heart_rate_bpm": None, "s3": "unknown", "murmur": "unknown"}
     page.goto(dashboard_with_a_past(beds, twenty_minutes, 1200))
     wait_until(lambda: len(strokes(page.locator(".tile .trend").first)) == 3)
     page.locator(".tile").first.click()
     reading = page.locator("#lanes p")
     expect(reading.first).to_have_text("80 bpm")
-    _, hole, after = strokes(page.locator("#lanes canvas").first)
+    _, hole, after = strokes(page.locator("[data-trend] canvas").first)
     assert hole / after == pytest.approx(60 / 240, abs=0.04)
     page.locator("#trends").get_by_role("button", name="1 h").click()
     page.reload()
-    readings = [
-        "80 bpm",
-        "Not known",
-        "25% of beats",
-        "\u221214 dB against S1",
-        "Not known",
-        "53% of time",
-        "Not known",
-    ]
-    expect(reading).to_have_text(readings)
-    width = (plot := page.locator("#lanes canvas").first).bounding_box()["width"]
+    known = {"heart_rate_bpm": "80 bpm", "s3_percent": "25% of beats", "s3_level_db": "\u221214 dB against S1"}
+    known |= {"wheeze_percent": "53% of time", "systole_ms": "310 ms", "coughs": "11 coughs"}
+    known["snore_percent"] = "0% of time"
+    for name in TRENDS:
+        expect(page.locator(f"[data-trend={name}] p")).to_have_text(known.get(name, "Not known"))
+    width = (plot := page.locator("[data-trend] canvas").first).bounding_box()["width"]
     plot.hover(position={"x": width - (width - 32) * 900 / 3600, "y": 9})
-    expect(reading.nth(5)).to_have_text("100% of time")
+    expect(page.locator("[data-trend=wheeze_percent] p")).to_have_text("100% of time")
     page.mouse.move(0, 0)
     beds[0].close()
     fake_bed("a", beds[0].endpoint)
     expect(page.locator("#restarted")).to_contain_text("another patient")
     expect(reading.first).to_have_text("61 bpm")
+
+
+def test_disturbances_measures_and_a_users_own_stage_are_shown(fake_bed, dashboard, page, drawn, hears, wait_until):
+    bed = fake_bed()
+    bed.status |= {"rhythm": "irregular", "irregularity": "early_beats", "s3_strength_db": -11.2, "systole_ms": 301}
+    bed.status |= {"murmur": "present", "murmur_timing": "systolic", "murmur_level_db": 14, "recording": True}
+    bed.status |= {"outputs": ["constructor"], "extra": {"bowel_sounds": "<b>active</b>", "score": 0.81234}}
+    bed.tones["constructor"] = 1200
+    page.goto(dashboard(bed.endpoint).url)
+    expect(page.locator("#rhythm")).to_have_text(re.compile("Irregular.*Early beats", re.S))
+    expect(page.locator("#measures dd:visible")).to_have_text(["\u221211 dB", "301 ms", "?", "14 dB"])
+    expect(page.locator("#extra .cell")).to_have_text(["Bowel sounds<b>active</b>", "Score0.8123"])
+    expect(page.locator("#recording")).to_be_visible()
+    drawn("average: S1", "average: S2", "average: S3", "average: Murmur")
+    bed.tell("disturbance", value="snore", duration_s=1.2)
+    bed.tell("gurgle", extra={"loudness": 3, "kind": "<i>"})
+    bed.tell("bowel_sounds_verdict", value="quiet")
+    for words in ("Snore1.2 s", "Gurgleloudness 3, kind <i>", "Bowel sounds: quiet"):
+        expect(page.locator("#log")).to_contain_text(words)
+    drawn("traces: Snore", "traces: Gurgle")
+    page.get_by_role("button", name="Constructor").click()
+    wait_until(lambda: hears(1200))
+    bed.silent = True
+    expect(page.locator("#extra")).to_be_hidden()

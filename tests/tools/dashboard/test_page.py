@@ -15,15 +15,6 @@ COUNT_PIXELS = """([red, green, blue]) => {
   }
   return count;
 }"""
-# Whatever is connected to the loudspeaker is also connected to an analyser.
-OVERHEAR = """{
-  const connect = AudioNode.prototype.connect;
-  AudioNode.prototype.connect = function (to, ...rest) {
-    if (to instanceof AudioDestinationNode) connect.call(this, (window.ear = new AnalyserNode(this.context)));
-    return connect.call(this, to, ...rest);
-  };
-}"""
-HEAR = "() => { const x = new Float32Array(2048); ear.getFloatTimeDomainData(x); return [...x]; }"
 
 
 @pytest.fixture
@@ -34,7 +25,6 @@ def bed(fake_bed):
 @pytest.fixture
 def server(bed, dashboard, page):
     server = dashboard(bed.endpoint)
-    page.add_init_script(OVERHEAR)
     page.goto(server.url)
     expect(page.locator("#rate")).to_have_text("61")
     return server
@@ -117,21 +107,14 @@ def test_the_page_notices_a_hung_or_dead_dashboard_and_comes_back_by_itself(bed,
     expect(page.locator("#rate")).to_have_text("61")
 
 
-def test_each_output_can_be_heard_and_none_too_loud(server, page, wait_until):
-    def hears(hz, least):
-        sound = np.array(page.evaluate(HEAR))
-        assert np.abs(sound).max() <= 0.5
-        power = np.abs(np.fft.rfft(sound * np.hanning(len(sound)))) ** 2
-        near = np.abs(np.fft.rfftfreq(len(sound), 1 / 16_000) - hz) < 30
-        return np.abs(sound).max() > least and power[near].sum() > 0.999 * power.sum()
-
+def test_each_output_can_be_heard_and_none_too_loud(server, page, hears, wait_until):
     for output, hz in {"Raw": 150, "Clean": 400, "Heart": 650, "Lung": 900}.items():
         page.get_by_role("button", name=output).click()
         wait_until(lambda hz=hz: hears(hz, 0.15))
     page.fill("#volume", "25")
     wait_until(lambda: hears(900, 0.3))
     page.get_by_role("button", name="Off").click()
-    wait_until(lambda: np.abs(page.evaluate(HEAR)).max() < 1e-3)
+    wait_until(lambda: np.abs(page.evaluate("hear()")).max() < 1e-3)
 
 
 def test_several_beds_get_a_tile_each_and_their_names_stay_text(fake_bed, dashboard, page):
@@ -167,4 +150,4 @@ def test_run_serves_the_simulated_patient_to_its_end(spawn, page):
     expect(page.locator("#simulated")).to_be_visible()
     expect(page.locator("#rate")).to_have_text(re.compile(r"^[67]\d$"))
     run.terminate()
-    expect(page.locator("#alarm")).to_contain_text(re.compile("ENDED|NO CONNECTION"))
+    expect(page.locator("#alarm")).to_contain_text("ENDED")

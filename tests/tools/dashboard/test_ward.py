@@ -8,8 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stethos.stream import AudioMessage, EventMessage, StatusMessage
+from stethos.tools.dashboard.bed import Own
 from stethos.tools.dashboard.history import BIN_S
 from stethos.tools.dashboard.ward import Ward
+from stethos.tools.trends import TRENDS
 
 
 @pytest.fixture
@@ -149,14 +151,15 @@ def test_every_tile_gets_its_trend_in_turn_and_memory_is_flat_with_64_beds(clock
 
     def minutes(seqs):
         for seq in seqs:
-            ward.take([status(seq, bed=name, heart_rate_bpm=60 + seq) for name in names])
+            ward.take([status(seq, bed=name, t=60 * seq, heart_rate_bpm=60 + seq) for name in names])
             clock[0] += 60
         return tracemalloc.get_traced_memory()[0]
 
     tracemalloc.start()
     try:
         first, later = minutes(range(1)), minutes(range(1, 4))
-        assert first < 8e6 and minutes(range(4, 8)) - later < 64 * 1000  # a status's delay is kept for a minute's worth
+        assert first < 64 * (10e3 * len(TRENDS) + 20e3)
+        assert minutes(range(4, 8)) - later < 64 * 1000  # a status's delay is kept for a minute's worth
     finally:
         tracemalloc.stop()
     clock[0] += 86400
@@ -188,3 +191,50 @@ def test_a_tile_keeps_each_peak_at_its_time(first, count, data):
     sound = AudioMessage(bed="a", run="one", t=0, time=0, output="heart", first_sample=first, samples=samples)
     update = after(Ward(), sound, watched=None)
     assert update["audio"][0][2] + np.flatnonzero(update["samples"]).item() == (first + where) // 64
+
+
+@pytest.mark.parametrize("twin", ["Bed 1 ", " Bed 1", "Bed  1", "Bed\u00a01", "Be\u200bd 1", "Bed \uff11"])
+def test_names_that_look_the_same_clash_until_one_stops_and_are_then_told_apart(clock, twin):
+    ward = Ward()
+    beds = after(ward, *(status(0, bed=name) for name in ("Bed 1", twin, "Bed 11")), watched=None)["beds"]
+    assert [(bed["state"], bed.get("heart_rate_bpm")) for bed in beds] == [("clash", None)] * 2 + [("live", 70)]
+    first, second, _ = after(ward, status(1, bed=twin, state="ended"), watched=None)["beds"]
+    assert (first["state"], second["state"]) == ("live", "ended")
+    assert first["label"] != " ".join(second["label"].split())
+
+
+def test_a_spell_opens_at_its_start_and_each_kind_of_disturbance_has_its_own(clock):
+    sounds = [event("disturbance", n, 3 * n, duration_s=1, value=kind) for n, kind in enumerate(["snore", "cough"] * 2)]
+    log = after(Ward(), *sounds)["log"]
+    assert [(line["value"], line["count"], line["start"]) for line in log] == [("snore", 2, 0), ("cough", 2, 3)]
+
+
+def test_a_note_outlasts_the_other_lines(clock):
+    changes = [event("s3_verdict", n, n, verdict="absent") for n in range(150)]
+    log = after(Ward(), event("note", 0, 0, text="diuretic given"), *changes)["log"]
+    assert (log[0]["text"], len(log)) == ("diuretic given", 101)
+
+
+def test_only_a_runs_own_page_keeps_its_last_findings_and_its_trends_stop_with_it(clock):
+    for ward, last in ((Ward(), None), (Ward(own=Own()), 70)):
+        listen(ward, clock, range(5))
+        ended = after(ward, status(5, state="ended"))["trends"][0]["now"]
+        clock[0] += 1000
+        update = after(ward)
+        assert (condition(update), update["beds"][0].get("last", {}).get("heart_rate_bpm")) == (("ended", None), last)
+        assert update["trends"][0]["now"] - ended == (0 if last else 1000)
+
+
+@pytest.mark.parametrize(("speed", "pace"), [(1, 1), (20, 1), (20, 0.05), (0.5, 2), (0.5, 1)])
+def test_any_moment_has_the_beds_own_time_and_its_place_in_the_trends_at_any_speed(clock, speed, pace):
+    """A recording is replayed with its night's times, and anything else with the times at which it is played."""
+    ward, night = Ward(own=Own()), 5e8
+    for n in range(25):
+        ward.take([status(n, t=n * speed, time=night + n * speed * pace, heart_rate_bpm=60 if n < 12 else 120)])
+        clock[0] += 1
+    trend = after(ward)["trends"][0]
+    for t in np.linspace(1, 24, 50) * speed:
+        assert ward.beds["a"].time_of(t) == pytest.approx(night + t * pace, abs=0.26)
+    for t, bpm in ((6 * speed, 60), (22 * speed, 120)):
+        shift = next(anchor["shift"] for anchor in reversed(trend["anchors"]) if anchor["t"] <= t)
+        assert heart_rate({"trends": [trend]})["value"][int((t + shift - trend["start"]) // 5)] == bpm

@@ -1,130 +1,169 @@
-// The view of one bed. Pausing freezes the traces only: the findings and any alarm stay live.
+// The view of one bed, live or stored. Pausing a live bed freezes the traces only: its findings and any alarm stay live.
 
+import { averageBeat, beatsIn, drawBeat } from "./beat.js";
 import { Cards } from "./cards.js";
-import { $, choice, write } from "./dom.js";
+import { $, onSpace, tell, write } from "./dom.js";
 import { EventList } from "./events.js";
-import { Player } from "./player.js";
+import { Examination } from "./examination.js";
+import { Heard } from "./heard.js";
+import { Keeping } from "./keeping.js";
+import { Listening } from "./listening.js";
+import { AVERAGED_S, Past } from "./past.js";
+import { Position } from "./position.js";
+import { Ruler } from "./ruler.js";
 import { Scope } from "./scope.js";
-import { OUTPUTS, RATE, Track } from "./track.js";
+import { OUTPUTS, RATE } from "./track.js";
 import { TrendPanel } from "./trends.js";
 import * as words from "./words.js";
 
-const [KEPT_S, RECENT_S] = [60, 20];
-const [MOST_SOUNDS, MOST_LINES] = [1100, 100];
-const [FOLLOW_S, SETTLE_S] = [0.15, 1];
-
-const eachOutput = (make) => Object.fromEntries(OUTPUTS.map((name) => [name, make(name)]));
+const [RECENT_S, SETTLE_S] = [20, 1];
+const OPENS_AT_S = 20; // of a stored run: by then it has findings
+const MOST_SOUNDS_LISTED = 100;
 
 export class Bedside {
   #scope = new Scope($("traces"));
   #cards = new Cards();
-  #trends = new TrendPanel();
-  #player = new Player();
-  #list = new EventList((t) => this.#inspect(t));
-  #listen = choice($("outputs"), (output) => this.#player.choose(output));
-  #soundCount = 0;
-  #run; #live; #frozen; #lines; #trend; #end; #newest; #span; #ruler;
+  #listening = new Listening();
+  #keeping = new Keeping();
+  #position = new Position();
+  #ruler = new Ruler(() => this.#position.screen, (event) => this.#scope.share(event));
+  #list = new EventList((t) => this.#open(t));
+  #trends = new TrendPanel((t) => this.#open(t, true));
+  #examination = new Examination(() => this.#pause(false), (t) => this.#open(t + this.#position.span / 2));
+  #bed = { state: "waiting" };
+  #heard; #past; #shown; #beatOf; #drawnOf;
 
   constructor() {
-    choice($("spans"), (span) => this.#zoom(Number(span)))("6");
     $("pause").onclick = () => this.#pause(!this.paused);
-    $("volume").oninput = () => (this.#player.volumeDb = $("volume").valueAsNumber);
-    $("volume").oninput();
-    $("position").oninput = () => (this.#end = $("position").valueAsNumber);
-    const timeAt = (event) => this.#end - this.#span * (1 - this.#scope.share(event));
-    $("traces").onpointerdown = (event) => this.paused && (this.#ruler = [timeAt(event), timeAt(event)]);
-    $("traces").onpointermove = (event) => this.#ruler && event.buttons && (this.#ruler[1] = timeAt(event));
-    addEventListener("keydown", (event) => {
-      if (event.key !== " " || event.target !== document.body || $("bed").hidden) return;
-      event.preventDefault();
-      this.#pause(!this.paused);
+    onSpace(() => {
+      if ($("bed").hidden) return false;
+      (this.#bed.state === "stored" ? $("play") : $("pause")).click();
+      return true;
     });
     this.leave();
   }
 
   get paused() {
-    return Boolean(this.#frozen);
+    return this.#position.paused;
+  }
+
+  // Whether someone is at work on this bed, so that it must not be taken from them.
+  get inUse() {
+    return this.paused || Boolean(this.#listening.output || $("note-text").value) || !$("examination").hidden;
   }
 
   // Nothing of one patient may stay on the screen, or in the ears, under another's name.
   leave() {
-    this.#listen("");
+    this.#listening.off();
     this.#begin(null);
+    for (const id of ["examine", "site"]) $(id).hidden = true;
   }
 
   take(update, bed) {
-    if (bed.run !== this.#run) this.#begin(bed.run);
-    if (update.whole) this.#lines = new Map();
-    const { tracks, sounds } = this.#live;
-    for (const { output, first, samples } of update.audio) tracks[output].write(first, samples);
-    for (const sound of update.sounds) {
-      // A long sound comes again each time that it has grown.
-      const shorter = sound.duration_s ? sounds.findLastIndex(({ type, t }) => type === sound.type && t === sound.t) : -1;
-      if (shorter >= 0) sounds.splice(shorter, 1);
-      sounds.push({ ...sound, id: `sound ${this.#soundCount++}` });
+    if (bed.run !== this.#heard.run) this.#begin(bed.run);
+    this.#heard.take(update, bed);
+    this.#position.reach(bed.kept_from ?? 0, this.#heard.newest, this.#heard.clock);
+    if (bed.state === "stored" && !this.paused) {
+      this.#pause(true);
+      this.#position.moveTo(OPENS_AT_S);
     }
-    sounds.splice(0, sounds.length - MOST_SOUNDS);
-    for (const line of update.log) this.#lines.set(line.id, line);
-    for (const id of [...this.#lines.keys()].slice(0, -MOST_LINES)) this.#lines.delete(id);
-    this.#trend = update.trends[0] ?? this.#trend;
-    // If the sound stops but the status goes on, the traces move on too, and show the gap.
-    this.#newest = Math.max(tracks.raw.end / RATE, (bed.t ?? 0) - 0.5);
-    if (bed.state === "live") this.#player.feed(tracks);
+    if (bed.state === "live") this.#listening.feed(this.#heard.tracks);
   }
 
   show(bed) {
-    this.#cards.show(bed, this.#live.sounds.filter(({ t, duration_s = 0 }) => t + duration_s > this.#newest - RECENT_S));
-    $("veil").hidden = bed.state === "live" || this.paused;
-    write($("veil"), words.state(bed.state).text);
+    const [heard, { screen }] = [this.#heard, this.#position];
+    if (bed.run !== undefined) this.#bed = bed;
+    const past = screen && this.#past.around(this.#bed, screen.to, heard.newest);
+    const { tracks, sounds } = (this.#shown = past ?? heard);
+    const then = past?.moments.findLast(({ t }) => t <= screen.to + 1e-3);
+    const isOver = bed.state === "stored" || Boolean(bed.last);
+    const found = isOver ? { ...(then ?? (screen ? {} : bed.last)), state: "past" } : bed;
+    const end = screen?.to ?? heard.newest;
+    const recent = ({ sounds }, until) => sounds.filter(({ t, duration_s = 0 }) => t + duration_s > until - RECENT_S && t <= until);
+    this.#cards.show(found, isOver ? recent(this.#shown, end) : recent(heard, heard.newest + 1));
+    const time = heard.clock.second(heard.clock.timeOf(Math.min(end, heard.newest)));
+    write($("findings-of"), isOver ? `Not live: ${screen ? "the" : "the last"} findings, as they were at ${time}` : "");
+    write($("then"), then && !isOver ? `At ${time}: ${words.inBrief(then).text}` : "");
+    this.#showBeat(screen ? (then ?? {}) : found, end, Boolean(screen) || isOver || bed.state === "live");
+    this.#showVeil(bed, screen, past, isOver);
+    $("pause").hidden = bed.state === "stored";
+    write($("pause"), this.paused ? "Resume" : "Pause");
+    $("pause").ariaPressed = this.paused;
+    const ruler = this.#ruler.shown;
+    write($("measured"), ruler ? `${words.interval(ruler)} measured` : "Drag on a trace to measure");
+    const sounding = screen && { ...screen, tracks: past || this.#past.problem ? tracks : null };
+    this.#listening.offer(this.#bed.outputs ?? OUTPUTS);
+    this.#listening.follow(sounding);
+    const noteAt = screen && Math.min(ruler ? Math.min(...ruler) : (screen.from + screen.to) / 2, heard.newest);
+    this.#keeping.show({ bed: this.#bed, clock: heard.clock, screen: sounding, output: this.#listening.output, noteAt });
+    this.#examination.show(this.#bed, heard.clock);
     // With no dashboard to go on marking time, the trend's last point would pass for the present.
-    this.#trends.show(bed.run === undefined ? null : this.#trend);
-    const { tracks, sounds } = this.#frozen ?? this.#live;
-    const earliest = tracks.raw.end ? tracks.raw.start / RATE : Infinity;
-    this.#list.show($("every").checked ? sounds.slice(-MOST_LINES) : [...this.#lines.values()], earliest);
+    this.#trends.show(bed.run === undefined ? null : heard.trend, bed, heard, screen && (screen.from + screen.to) / 2);
+    this.#list.show($("every").checked ? listed(sounds, end) : heard.lines, heard.clock, Math.floor(this.#bed.kept_from ?? 0));
   }
 
   draw(passedS) {
-    if (!this.paused) {
-      const behind = this.#newest - this.#end;
-      this.#end += Math.abs(behind) > this.#span ? behind : behind * Math.min(passedS / FOLLOW_S, 1);
-    }
+    const position = this.#position;
+    position.follow(passedS);
+    const view = { end: position.end, span: position.span, ruler: this.#ruler.shown, cursor: this.#listening.cursor };
     const ease = this.paused ? 1 : Math.min(passedS / SETTLE_S, 1);
-    this.#scope.draw(this.#frozen ?? this.#live, this.#end, this.#span, this.#ruler, ease);
+    const { tracks, sounds } = this.#shown;
+    const { remarks, clock, newest } = this.#heard;
+    const canvas = $("traces");
+    const of = [...Object.values(view).map(String), tracks, remarks, canvas.clientWidth, canvas.clientHeight];
+    if (this.paused && this.#drawnOf?.every((part, n) => part === of[n])) return;
+    this.#drawnOf = this.paused ? of : null;
+    this.#scope.draw({ tracks, sounds, remarks, clock, outputs: this.#bed.outputs ?? OUTPUTS }, view, ease, this.paused ? newest : 0);
   }
 
   #begin(run) {
-    this.#live = { tracks: eachOutput(() => new Track(KEPT_S * RATE)), sounds: [] };
-    [this.#run, this.#lines, this.#trend, this.#end, this.#newest] = [run, new Map(), null, 0, 0];
+    this.#shown = this.#heard = new Heard(run);
+    this.#bed = { state: "waiting" };
+    this.#position.reset();
+    this.#keeping.leave();
     this.#pause(false);
   }
 
   #pause(paused) {
-    const { tracks, sounds } = this.#live;
-    this.#frozen = paused && { tracks: eachOutput((name) => tracks[name].copy()), sounds: [...sounds] };
-    this.#frozen ||= null;
-    this.#ruler = null;
-    write($("pause"), paused ? "Resume" : "Pause");
-    $("pause").setAttribute("aria-pressed", paused);
-    $("review").hidden = !paused;
-    $("scope").classList.toggle("paused", paused);
-    if (paused) this.#moveTo(this.#end);
+    this.#position.pause(paused);
+    this.#past = new Past();
+    this.#ruler.clear();
+    if (!paused) this.#list.followNewest();
   }
 
-  #inspect(t) {
-    if (!this.paused || t > this.#frozen.tracks.raw.end / RATE) this.#pause(true);
-    this.#moveTo(t + this.#span / 2);
+  #open(t, fromTrend = false) {
+    if (t === null) return tell("That was before this run began, and its sound is gone.");
+    if (!this.paused) this.#pause(true);
+    this.#position.moveTo(t + this.#position.span / 2, true);
+    if (fromTrend) this.#list.reveal(t);
+    $("scope").scrollIntoView({ block: "nearest" });
   }
 
-  #zoom(span) {
-    const before = this.#span;
-    this.#span = span;
-    if (this.paused) this.#moveTo(this.#end + (span - before) / 2);
+  // The average is of the beats up to the end of the screen, and of one site.
+  #showBeat(found, end, known) {
+    this.#cards.showMeasures(found);
+    const { tracks, sounds } = this.#shown;
+    const since = this.#heard.remarks.findLast(({ type, t }) => type === "site" && t <= end)?.t ?? 0;
+    const beats = known ? beatsIn(sounds, Math.max(end - AVERAGED_S, since), end) : [];
+    const of = [tracks, beats[0]?.s1, beats.at(-1)?.end, found.s3, found.murmur, found.murmur_timing, $("average").clientWidth];
+    if (this.#beatOf?.every((part, n) => part === of[n])) return;
+    this.#beatOf = of;
+    drawBeat(averageBeat(tracks.of("heart"), beats), found);
   }
 
-  #moveTo(end) {
-    const { raw } = this.#frozen.tracks;
-    const max = raw.end / RATE;
-    Object.assign($("position"), { min: Math.min(raw.start / RATE + this.#span, max), max, value: end });
-    this.#end = $("position").valueAsNumber;
+  #showVeil(bed, screen, past, isOver) {
+    const has = (name) => this.#shown.tracks.of(name).range(Math.floor(screen.from * RATE), Math.ceil(screen.to * RATE));
+    let [title, text] = [bed.state === "live" || isOver ? "" : words.state(bed.state).text, ""];
+    if (screen && OUTPUTS.some(has)) title = "";
+    else if (screen && past) [title, text] = words.noSound(this.#bed, screen.to);
+    else if (screen) [title, text] = this.#past.problem ? ["Out of reach", this.#past.problem] : ["Fetching…", ""];
+    $("veil").hidden = !title;
+    write($("veil").firstChild, title);
+    write($("veil").lastChild, text);
   }
+}
+
+function listed(sounds, end) {
+  const lines = sounds.filter(({ t }) => t <= end + 1).slice(-MOST_SOUNDS_LISTED);
+  return lines.map((sound) => ({ ...sound, id: `${sound.type} ${sound.t}` }));
 }

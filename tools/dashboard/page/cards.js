@@ -1,6 +1,6 @@
-// The findings of one bed: a card for the heart, one for the lungs and one for the signal.
+// The findings of one bed: a card each for the heart, the lungs, the signal and the user's own, and the beat's measures.
 
-import { $, copyOf, tint, write } from "./dom.js";
+import { $, copyOf, make, tint, write } from "./dom.js";
 import * as words from "./words.js";
 
 export class Cards {
@@ -9,6 +9,9 @@ export class Cards {
       const cell = Object.assign(copyOf("cell"), { id: name });
       cell.querySelector("h2").textContent = name === "s3" ? "S3 (third sound)" : title;
       $(group).querySelector(".cells").append(cell);
+    }
+    for (const { name, title } of words.MEASURES) {
+      $("measures").appendChild(Object.assign(make("div"), { id: name })).append(make("dt", title), make("dd"));
     }
   }
 
@@ -26,5 +29,25 @@ export class Cards {
       write(cell.querySelector(".value"), text);
       write(cell.querySelector(".detail"), advice || (sound && words.soundDetails(sound)) || level || "");
     }
+    showExtra(Object.entries(bed.extra ?? {}));
   }
+
+  showMeasures(found) {
+    for (const row of words.MEASURES) {
+      $(row.name).hidden = row.name.startsWith("murmur") && found[row.name] == null;
+      write($(row.name).lastChild, ...words.measure(row, found[row.name]));
+    }
+  }
+}
+
+function showExtra(findings) {
+  const cells = $("extra").firstElementChild;
+  $("extra").hidden = !findings.length;
+  while (cells.children.length > findings.length) cells.lastChild.remove();
+  findings.forEach(([name, value], n) => {
+    const cell = cells.children[n] ?? cells.appendChild(copyOf("cell"));
+    write(cell.querySelector("h2"), words.titled(name));
+    write(cell.querySelector(".value"), words.own(value));
+    tint(cell, value === null ? "unknown" : "plain");
+  });
 }

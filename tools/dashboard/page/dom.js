@@ -1,5 +1,7 @@
 // Small helpers. Text only ever enters the page as textContent, so no name can become markup.
 
+const TOLD_MS = 7000;
+
 export const $ = (id) => document.getElementById(id);
 
 export function write(element, text, tone) {
@@ -28,6 +30,53 @@ export function choice(group, onChoose) {
   return choose;
 }
 
+// A button that stays pressed. Returns a function that tells whether it is.
+export function toggle(button, pressed) {
+  button.ariaPressed = pressed;
+  button.onclick = () => (button.ariaPressed = pressed = !pressed);
+  return () => pressed;
+}
+
+// The space bar does one thing wherever the focus is, except where it types or ticks. `act` says whether it acted.
+export function onSpace(act) {
+  const isOurs = ({ key, target }) => key === " " && !target.matches("[type=text], [type=checkbox]");
+  addEventListener("keydown", (event) => isOurs(event) && (event.repeat || act()) && event.preventDefault());
+  addEventListener("keyup", (event) => isOurs(event) && !$("bed").hidden && event.preventDefault());
+  for (const box of document.querySelectorAll("[type=checkbox]")) {
+    box.closest("label").addEventListener("pointerup", () => setTimeout(() => box.blur()));
+  }
+}
+
+let toldTimer;
+// Shows a sentence for a few seconds.
+export function tell(text) {
+  write($("told"), text);
+  clearTimeout(toldTimer);
+  toldTimer = setTimeout(() => write($("told"), ""), TOLD_MS);
+}
+
+// Does a button's `work`, one at a time, and tells of its failure.
+export async function busy(button, work) {
+  if (button.ariaBusy === "true") return;
+  button.ariaBusy = true;
+  await work().catch(({ message }) => tell(message));
+  button.ariaBusy = false;
+}
+
+export function download(blob, name) {
+  const href = URL.createObjectURL(blob);
+  Object.assign(make("a"), { href, download: name.replace(/[^\p{L}\p{N}._-]+/gu, "_") }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}
+
+export function stored(use) {
+  try {
+    return use(localStorage);
+  } catch {
+    return null; // the browser is set to keep nothing
+  }
+}
+
 // A cleared canvas at the screen's resolution, to be drawn on in CSS pixels.
 export function surface(canvas) {
   const [width, height, ratio] = [canvas.clientWidth, canvas.clientHeight, Math.min(devicePixelRatio, 2)];
@@ -45,8 +94,19 @@ export function label(pen, text, x, y, colour, align = "left", font = "12px") {
   pen.fillText(text, x, y);
 }
 
+// As much of `text` as fits in `width` pixels, in a label's usual font.
+export function fitted(pen, text, width) {
+  pen.font = "12px system-ui, sans-serif";
+  const letters = [...text];
+  for (let count = Math.min(letters.length, Math.floor(width / 3)); count > 0; count--) {
+    const cut = letters.slice(0, count).join("") + (count < letters.length ? "…" : "");
+    if (pen.measureText(cut).width <= width) return cut;
+  }
+  return "";
+}
+
 export const COLOURS = {
   text: "#e9eff5", dim: "#9fb0c0", line: "#283644", faint: "#1b2732", page: "#0b1117",
   raw: "#b4c2cf", heart: "#62dfb4", lung: "#7db9ff", notice: "#ffc857", fault: "#ff9d94",
-  wheeze: "#ffc857", crackles: "#ff9fd6", hole: "#3b4957", earlier: "#7d8b99",
+  wheeze: "#ffc857", crackles: "#ff9fd6", hole: "#3b4957", earlier: "#7d8b99", note: "#c4b2ff", own: "#e0c9a6",
 };

@@ -4,9 +4,9 @@ import { COLOURS, label, surface } from "./dom.js";
 import { whole } from "./words.js";
 
 export const GUTTER = 32; // for the scale
-const [MARGIN, LEAST_HOLE, LEAST_MARK] = [6, 1.5, 1];
+const [MARGIN, LEAST_HOLE, LEAST_MARK, LEAST_COUNT] = [6, 1.5, 1, 4];
 // A scale is in steps of this, and at least two of them high, so that ordinary variation looks small.
-const STEPS = { heart_rate_bpm: 10, breaths_per_min: 5, s3_level_db: 5 };
+const STEPS = { heart_rate_bpm: 10, breaths_per_min: 5, s3_level_db: 5, s3_strength_db: 5, systole_ms: 20 };
 
 export const isShare = ({ unit }) => unit.startsWith("%");
 export const place = ({ now, span_s }, width, gutter = GUTTER) => (t) => width - ((now - t) / span_s) * (width - gutter);
@@ -21,30 +21,34 @@ export function binsOf(trend, name) {
     if (earlier && trend.thisRunOnly) return { ...bin, value: null, known: 0 };
     return { ...bin, value: mean, low: low[n] ?? mean, high: high[n] ?? mean, known: known[n] };
   });
-  return bins.filter(({ to }) => to > trend.now - trend.span_s);
+  return bins.filter(({ from, to }) => to > trend.now - trend.span_s && from <= trend.now);
 }
 
-// The mean of some bins over the time in which they were known, and their extremes.
+// The mean of some bins over the time in which they were known, their extremes, and their sum.
 export function together(bins) {
   const valued = bins.filter(({ value }) => value !== null);
   if (!valued.length) return { value: null };
   const weight = ({ known, from, to }) => Math.max(known * (to - from), 1e-6);
   const sum = (of) => valued.reduce((total, bin) => total + of(bin) * weight(bin), 0);
   const [low, high] = [Math.min(...valued.map(({ low }) => low)), Math.max(...valued.map(({ high }) => high))];
-  return { value: sum(({ value }) => value) / sum(() => 1), low, high };
+  return { value: sum(({ value }) => value) / sum(() => 1), low, high, sum: valued.reduce((total, { value }) => total + value, 0) };
 }
 
 // For a tile, which has no room to explain an earlier run.
 export const sinceRestart = (trend) => ({ ...trend, thisRunOnly: true });
 
-export function drawLane(canvas, row, trend, cursor = null) {
+// `cursor` is the time pointed at, `shown` the time on the screen, and `remarks` those of the notes and sites.
+export function drawLane(canvas, row, trend, { cursor = null, shown = null, remarks = [] } = {}) {
   const { pen, width, height } = surface(canvas);
   if (!trend || width <= GUTTER) return;
   const gutter = trend.thisRunOnly ? GUTTER - 6 : GUTTER;
   const x = place(trend, width, gutter);
-  const bins = placed(widened(binsOf(trend, row.name), trend.bin_s, x), x);
+  const counts = row.kind === "count";
+  const wide = widened(binsOf(trend, row.name), trend.bin_s, x);
+  const bins = placed(counts ? wide.map((bin) => ({ ...bin, value: bin.sum ?? bin.value })) : wide, x);
   const all = together(bins);
-  const [low, high] = isShare(row) ? [0, 100] : scale(all, STEPS[row.name] ?? 10);
+  const most = counts && Math.max(LEAST_COUNT, ...bins.map(({ value }) => value));
+  const [low, high] = counts ? [0, most] : isShare(row) ? [0, 100] : scale(all, STEPS[row.name] ?? 10, !row.unit.startsWith("dB"));
   const y = (value) => MARGIN + ((high - value) / (high - low)) * (height - 2 * MARGIN);
   for (const value of [low, high]) {
     if (all.value !== null) label(pen, whole(value), gutter - 4, y(value), COLOURS.dim, "right", "11px");
@@ -56,11 +60,14 @@ export function drawLane(canvas, row, trend, cursor = null) {
   pen.rect(gutter, 0, width, height);
   pen.clip();
   const colour = ({ earlier }, usual = COLOURS[row.group]) => (earlier ? COLOURS.earlier : usual);
-  (isShare(row) ? bars : line)(pen, bins, y, colour);
+  (counts || isShare(row) ? bars : line)(pen, bins, y, colour);
   hatch(pen, bins, width, height);
   pen.fillStyle = COLOURS.fault;
   for (const at of trend.restarts) for (let down = 0; down < height; down += 6) pen.fillRect(x(at) - 1, down, 1.5, 3);
+  pen.fillStyle = `${COLOURS.note}99`;
+  for (const at of remarks) pen.fillRect(x(at) - 0.5, 0, 1, height);
   pen.fillStyle = COLOURS.text;
+  if (shown !== null) pen.fillRect(x(shown) - 1, 0, 2, height);
   if (cursor !== null) pen.fillRect(x(cursor) - 0.5, 0, 1, height);
   pen.restore();
 }
@@ -95,8 +102,9 @@ function placed(bins, x) {
   });
 }
 
-function scale({ value, low, high }, step) {
-  return value === null ? [0, 1] : [step * Math.floor(low / step - 0.6), step * Math.ceil(high / step + 0.6)];
+function scale({ value, low, high }, step, isPositive) {
+  if (value === null) return [0, 1];
+  return [Math.max(step * Math.floor(low / step - 0.6), isPositive ? 0 : -Infinity), step * Math.ceil(high / step + 0.6)];
 }
 
 function line(pen, bins, y, colour) {

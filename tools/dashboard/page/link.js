@@ -1,4 +1,6 @@
-// The connection to the dashboard, which knows when it is late and mends itself. ward.py describes an update.
+// The connection to the dashboard, which knows when it is late and mends itself. ward.py makes the updates.
+
+import { unpack } from "./requests.js";
 
 const LATE_S = 1.5;
 const GIVE_UP_S = 4;
@@ -10,6 +12,7 @@ const seconds = () => performance.now() / 1000;
 export class Link {
   refused = false;
   #socket = null;
+  #probing = false;
   #wanted = { watch: null };
   #openedAt = 0;
   #lead = Infinity; // of our clock over the server's, by the quickest update
@@ -25,9 +28,14 @@ export class Link {
     return seconds() - this.#lead;
   }
 
+  // How long ago the last update that has been read was sent.
+  get lagS() {
+    return this.serverTime - this.#sentAt;
+  }
+
   // Updates that still trickle in, but from seconds ago, do not count.
   get live() {
-    return this.#socket !== null && this.serverTime - this.#sentAt < LATE_S;
+    return this.#socket !== null && this.lagS < LATE_S;
   }
 
   // `watch` is a bed's name, or null for the tiles, and `span_s` the time in the trends. Either may be left as it is.
@@ -42,30 +50,30 @@ export class Link {
     socket.binaryType = "arraybuffer";
     socket.onopen = () => this.ask({});
     socket.onmessage = ({ data }) => this.#receive(data);
-    socket.onclose = () => {
-      this.#socket = null;
-      // A page is not told why a WebSocket failed.
-      fetch("icon.svg").then(({ status }) => (this.refused = status === 401), () => (this.refused = false));
-    };
+    socket.onclose = () => (this.#socket = null);
+  }
+
+  // Firefox waits ever longer after each WebSocket that fails, so one is opened only once the dashboard answers.
+  // Nor is a page told why a WebSocket failed.
+  async #probe() {
+    this.#probing = true;
+    const answer = await fetch("icon.svg", { signal: AbortSignal.timeout(1000 * GIVE_UP_S) }).catch(() => null);
+    [this.#probing, this.refused] = [false, answer?.status === 401];
+    if (answer?.ok) this.#connect();
   }
 
   #tend() {
-    const late = !(this.serverTime - this.#sentAt < GIVE_UP_S);
+    const late = !(this.lagS < GIVE_UP_S);
     if (this.#socket && late && seconds() - this.#openedAt > GIVE_UP_S) {
       this.#socket.onmessage = this.#socket.onclose = null;
       this.#socket.close();
       this.#socket = null;
     }
-    if (!this.#socket) this.#connect();
+    if (!this.#socket && !this.#probing) this.#probe();
   }
 
   #receive(data) {
-    let offset = 4 + new DataView(data).getUint32(0, true);
-    const update = JSON.parse(new TextDecoder().decode(new Uint8Array(data, 4, offset - 4)));
-    update.audio = update.audio.map(([bed, output, first, count]) => {
-      offset += 4 * count;
-      return { bed, output, first, samples: new Float32Array(data, offset - 4 * count, count) };
-    });
+    const update = unpack(data);
     this.#lead = Math.min(this.#lead + DRIFT * (update.now - this.#sentAt), seconds() - update.now);
     [this.#sentAt, this.refused] = [update.now, false];
     this.onUpdate(update);

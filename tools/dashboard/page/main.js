@@ -1,6 +1,7 @@
 // Keeps the beds' states, and shows either one bed or the tiles. The address ends in # and the chosen bed's name.
 
 import { Bedside } from "./bedside.js";
+import { Dismissed } from "./dismissed.js";
 import { $, make, tint, write } from "./dom.js";
 import { Link } from "./link.js";
 import { Tiles } from "./tiles.js";
@@ -8,21 +9,29 @@ import { chooseSpan } from "./trends.js";
 import * as words from "./words.js";
 
 const [SHOW_MS, BEDSIDE_FRAME_MS, TILE_FRAME_MS, CONNECTING_MS] = [100, 30, 80, 1500];
+const [BEHIND_S, BEHIND_FRAME_MS] = [0.2, 1000];
+const MOST_NAMED = 5;
 
 const beds = new Map();
-const dismissed = new Set();
+const dismissed = new Dismissed();
 const bedside = new Bedside();
-const tiles = new Tiles((name) => dismissed.add(name));
+const tiles = new Tiles((name) => dismissed.add(beds.get(name)));
 const link = new Link(take);
 let [watched, problems, drawnAt] = [null, [], 0];
+let wardScroll = 0;
 
 function take(update) {
+  const wasAlone = beds.size === 1;
   if (update.whole) beds.clear();
   for (const bed of update.beds) {
     beds.set(bed.name, bed);
-    if (bed.state === "live") dismissed.delete(bed.name);
+    dismissed.hear(bed);
   }
   problems = update.problems;
+  // A lone bed opens by itself, and a second one must not take it from someone who is using it.
+  if (wasAlone && beds.size > 1 && watched !== null && bedside.inUse) {
+    history.replaceState(null, "", `#${encodeURIComponent(watched)}`);
+  }
   route();
   if (document.hidden && update.beds.length) show(); // a hidden tab's timers are slowed, but its title is seen
   if (update.watched !== watched) return;
@@ -34,30 +43,34 @@ function route() {
   const named = new URLSearchParams(`bed=${location.hash.slice(1)}`).get("bed");
   const wanted = named || (beds.size === 1 ? [...beds.keys()][0] : null);
   if (wanted === watched) return;
+  if (watched === null) wardScroll = scrollY;
   link.ask({ watch: (watched = wanted) });
   bedside.leave();
   tiles.clearTraces();
   show();
+  scrollTo(0, watched === null ? wardScroll : 0);
 }
 
-// A bed as it may be shown now. Without the dashboard, nothing is known of any.
+// A bed as it may be shown now. Without the dashboard, nothing is known of any; but a run's own ends with it.
 function current(name) {
   const bed = beds.get(name) ?? { name, state: "waiting" };
-  if (!link.live) return { name, simulated: bed.simulated, state: link.refused ? "refused" : "offline" };
+  if (!link.live && bed.last) return bed;
+  if (!link.live) return { name, label: bed.label, simulated: bed.simulated, state: link.refused ? "refused" : "offline" };
   const silent = bed.heard_at && (bed.state === "stale" || bed.state === "ended");
   return silent ? { ...bed, heard: `Last heard ${words.ago(link.serverTime - bed.heard_at)}.` } : bed;
 }
 
 function show() {
-  const all = [...beds.keys()].filter((name) => !dismissed.has(name)).map(current);
+  const all = [...beds.keys()].filter((name) => !dismissed.has(beds.get(name))).map(current);
   const faults = all.filter(({ name, state }) => name !== watched && words.state(state).tone === "fault").length;
   const bed = watched === null ? null : current(watched);
   const connecting = !link.live && !beds.size && performance.now() < CONNECTING_MS;
-  const state = bed || !link.live ? words.state(current(watched).state) : wardState(all, faults);
+  const state = bed || !link.live ? words.state(current(watched).state) : wardState(all);
   [$("bed").hidden, $("ward").hidden, $("back").hidden] = [!bed, Boolean(bed), !bed || beds.size < 2];
   [$("simulated").hidden, $("empty").hidden] = [!bed?.simulated, all.length > 0 || !link.live];
   $("ward-controls").hidden = all.length === 0;
-  write($("title"), watched ?? "Stethos");
+  $("recording").hidden = !bed?.recording || !["live", "disconnected"].includes(bed.state);
+  write($("title"), bed?.label ?? watched ?? "Stethos");
   write($("subtitle"), bed ? (bed.source ?? "") : words.counted(all.length, "bed"));
   write($("back"), faults ? `‹ All beds (${faults} not live)` : "‹ All beds", faults ? "fault" : "plain");
   if (bedside.paused && state.tone === "live") write($("state"), "❚❚ TRACES PAUSED", "paused");
@@ -68,16 +81,29 @@ function show() {
   write($("alarm-title"), state.text);
   write($("alarm-text"), state.advice);
   document.title = [state.tone === "live" ? "" : state.text, watched, "Stethos"].filter(Boolean).join(" · ");
-  showWarnings(link.live ? [...(bed?.warnings ?? []), ...problems].map(words.warning) : []);
+  showWarnings([...(bed?.warnings ?? []).map(words.warning), ...(link.live ? problems.flatMap(worded) : [])]);
   write($("technical"), bed ? technical(bed) : "");
   if (bed) bedside.show(bed);
   else tiles.show(all);
 }
 
-function wardState(all, faults) {
-  if (faults) return { text: `✕ ${faults} NOT LIVE`, tone: "fault", advice: "" };
-  const live = all.filter(({ state }) => state === "live").length;
-  return { text: `${live ? "●" : "○"} ${live} LIVE`, tone: live ? "live" : "idle", advice: "" };
+// Every bed is counted once, and the count is green only if all is well.
+function wardState(all) {
+  const count = (test) => all.filter(test).length;
+  const [deaf, faults] = [count(words.hearsNothing), count(({ state }) => words.state(state).tone === "fault")];
+  const [live, ended, waiting] = ["live", "ended", "waiting"].map((name) => count(({ state }) => state === name));
+  const others = [[faults, "NOT LIVE"], [deaf, "HEARING NOTHING"], [ended, "ENDED"], [waiting, "WAITING"]].filter(([n]) => n);
+  const [sign, tone] = faults ? ["✕", "fault"] : deaf ? ["!", "notice"] : others.length || !live ? ["○", "idle"] : ["●", "live"];
+  return { text: `${sign} ${[...others, [live - deaf, "LIVE"]].map((part) => part.join("\u00a0")).join(" · ")}`, tone, advice: "" };
+}
+
+// A problem of a link names its beds, and goes once they have all ended or been dismissed.
+function worded({ text, beds: names }) {
+  const missed = names.filter((name) => beds.has(name) && !dismissed.has(beds.get(name)) && beds.get(name).state !== "ended");
+  if (!names.length) return [words.warning(text)];
+  if (!missed.some((name) => name === (watched ?? name))) return [];
+  const more = missed.length > MOST_NAMED ? ` and ${missed.length - MOST_NAMED} more` : "";
+  return [`⚠ ${watched ?? missed.slice(0, MOST_NAMED).join(", ") + more}: ${text}`];
 }
 
 function showWarnings(lines) {
@@ -95,13 +121,16 @@ function technical({ heard, preset, delay_ms, lost_samples }) {
 
 function draw(now) {
   requestAnimationFrame(draw);
-  if (now - drawnAt < (watched === null ? TILE_FRAME_MS : BEDSIDE_FRAME_MS)) return;
+  // On a slow or busy computer the news comes before the picture, or the page would fall behind and lose the bed.
+  const behind = link.lagS > BEHIND_S && link.lagS < Infinity;
+  if (now - drawnAt < (behind ? BEHIND_FRAME_MS : watched === null ? TILE_FRAME_MS : BEDSIDE_FRAME_MS)) return;
   if (watched === null) tiles.draw();
   else bedside.draw((now - drawnAt) / 1000);
   drawnAt = now;
 }
 
 history.replaceState(null, "", location.pathname + location.hash); // the token is in a cookie by now
+history.scrollRestoration = "manual";
 addEventListener("hashchange", route);
 document.addEventListener("visibilitychange", show);
 setInterval(show, SHOW_MS);

@@ -1,10 +1,12 @@
-// Marks the sounds on the heart's and the lungs' traces. A label is drawn whole, or not at all.
+// Marks the sounds on the traces. A sound's label is drawn whole, or not at all.
 
-import { COLOURS, label } from "./dom.js";
-import { lasting } from "./words.js";
+import { COLOURS, fitted, label } from "./dom.js";
+import { disturbance, lasting, remark, titled } from "./words.js";
 
 export const MARKS = 22; // the height of a row of labels
 const [FLAG, PADDING, FONT] = [25, 4, "bold 13px"];
+
+const OURS = ["s1", "s2", "s3", "breath", "wheeze", "crackles", "disturbance"];
 
 export function markHeart({ pen, span, x }, box, sounds) {
   const crowded = box.width / span < 90;
@@ -55,5 +57,44 @@ function markSpans({ pen, x }, box, sounds, kind, title, above) {
       free = from + width + PADDING;
       break;
     }
+  });
+}
+
+// A disturbance is shaded through every lane, since nothing heard in it can be trusted.
+export function markDisturbances({ pen, plot, x }, sounds) {
+  let free = plot.x;
+  for (const { type, t, duration_s = 0, value } of sounds) {
+    const [left, right] = [Math.max(x(t), plot.x), Math.min(x(t + duration_s), plot.x + plot.width)];
+    if (type !== "disturbance" || right <= left) continue;
+    pen.fillStyle = "#9fb0c047";
+    pen.fillRect(left, 0, right - left, plot.height);
+    pen.font = `${FONT} system-ui, sans-serif`;
+    const width = pen.measureText(disturbance(value)).width + 2 * PADDING;
+    const from = Math.min(left, plot.x + plot.width - width);
+    if (from < free) continue;
+    pen.fillStyle = COLOURS.dim;
+    pen.fillRect(from, 1, width, 17);
+    label(pen, disturbance(value), from + PADDING, 10, COLOURS.page, "left", FONT);
+    free = from + width + 1;
+  }
+}
+
+// Notes, sites and the events of the user's own stages, along the foot of the first lane, which ends at `foot`.
+export function markMoments({ pen, plot, x }, sounds, remarks, foot) {
+  const edge = plot.x + plot.width;
+  const moments = [...remarks, ...sounds.filter(({ type }) => !OURS.includes(type))]
+    .filter(({ t, duration_s = 0 }) => x(t + duration_s) >= plot.x && x(t) <= edge)
+    .sort((a, b) => a.t - b.t);
+  moments.forEach((moment, n) => {
+    const [isRemark, at] = [remarks.includes(moment), Math.max(x(moment.t), plot.x)];
+    const colour = isRemark ? COLOURS.note : COLOURS.own;
+    pen.fillStyle = colour;
+    pen.fillRect(at - 0.5, isRemark ? 0 : foot - 18, 1.5, isRemark ? plot.height : 18);
+    if (moment.duration_s) pen.fillRect(at, foot - 2, Math.min(x(moment.t + moment.duration_s), edge) - at, 2);
+    const room = (moments[n + 1] ? x(moments[n + 1].t) : edge) - at - 2 * PADDING;
+    const text = fitted(pen, isRemark ? remark(moment) : titled(moment.type), room);
+    pen.fillStyle = `${COLOURS.page}cc`;
+    if (text) pen.fillRect(at + 1, foot - 17, pen.measureText(text).width + 2 * PADDING, 15);
+    label(pen, text, at + PADDING, foot - 9, colour);
   });
 }

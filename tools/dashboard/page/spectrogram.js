@@ -1,16 +1,15 @@
 // A spectrogram on a square-root frequency axis, which gives heart sounds room and still shows a wheeze.
 
+import { REVERSED, SIZE, hann, transform } from "./fft.js";
 import { RATE } from "./track.js";
 
-const [WINDOW, SIZE, ROWS, TOP_HZ] = [192, 512, 96, 1600];
+const [WINDOW, ROWS, TOP_HZ] = [192, 96, 1600];
 const [RANGE_DB, MOST_COLUMNS] = [56, 500];
 // Lightness rises all the way, so it reads without colour.
 const STOPS = [[11, 17, 23], [38, 34, 92], [126, 48, 128], [219, 88, 92], [250, 170, 88], [253, 246, 200]];
 
 const table = (length, at) => Array.from({ length }, (_, n) => at(n));
-const TAPER = table(WINDOW, (n) => Math.sin((Math.PI * (n + 0.5)) / WINDOW) ** 2);
-const COSINES = table(SIZE, (n) => Math.cos((2 * Math.PI * n) / SIZE));
-const REVERSED = table(SIZE, (n) => parseInt([...(n + SIZE).toString(2).slice(1)].reverse().join(""), 2));
+const TAPER = hann(WINDOW);
 const BINS = table(ROWS, (row) => ((1 - (row + 0.5) / ROWS) ** 2 * TOP_HZ * SIZE) / RATE);
 const PALETTE = new Uint32Array(Uint8Array.from(table(256, (level) => {
   const place = (level / 256) * (STOPS.length - 1);
@@ -22,30 +21,13 @@ export const heightOf = (hz) => Math.sqrt(hz / TOP_HZ);
 
 const [real, imaginary] = [new Float64Array(SIZE), new Float64Array(SIZE)];
 
-function transform() {
-  for (let half = 1; half < SIZE; half *= 2) {
-    for (let k = 0; k < half; k++) {
-      const turn = (k * SIZE) / (2 * half);
-      const [cos, sin] = [COSINES[turn], COSINES[turn + SIZE / 4]];
-      for (let a = k, b = k + half; a < SIZE; a += 2 * half, b += 2 * half) {
-        const re = real[b] * cos - imaginary[b] * sin;
-        const im = real[b] * sin + imaginary[b] * cos;
-        real[b] = real[a] - re;
-        imaginary[b] = imaginary[a] - im;
-        real[a] += re;
-        imaginary[a] += im;
-      }
-    }
-  }
-}
-
 // Decibels in each row, from the top, around sample `centre`; null where any sound is missing.
 function column(track, centre) {
   real.fill(0);
   imaginary.fill(0);
   for (let n = 0; n < WINDOW; n++) real[REVERSED[n]] = TAPER[n] * track.at(centre - WINDOW / 2 + n);
   if (real.some(Number.isNaN)) return null;
-  transform();
+  transform(real, imaginary);
   const power = (bin) => (real[bin] ** 2 + imaginary[bin] ** 2) * (4 / WINDOW) ** 2;
   return Float32Array.from(BINS, (bin) => {
     const [below, part] = [Math.floor(bin), bin % 1];

@@ -9,6 +9,7 @@ import * as words from "./words.js";
 const SPAN = Math.round(3 * PEAK_RATE);
 const CELLS = words.CELLS.filter(({ name }) => name !== "murmur_timing"); // it stands in the murmur's cell
 const TIMING = words.CELLS.find(({ name }) => name === "murmur_timing");
+const LINGER_MS = 1200; // of a dismissed tile's place, so that the second half of a double click lands on nothing
 const byName = new Intl.Collator(undefined, { numeric: true }).compare;
 
 export class Tiles {
@@ -32,7 +33,9 @@ export class Tiles {
   show(beds) {
     const names = new Set(beds.map(({ name }) => name));
     for (const [name, { root }] of this.#tiles) {
-      if (!names.has(name)) this.#tiles.delete(name) && root.remove();
+      if (names.has(name)) continue;
+      this.#tiles.delete(name);
+      root.replaceWith(this.#placeholder(root));
     }
     if (names.size > this.#tiles.size) {
       for (const name of names) if (!this.#tiles.has(name)) this.#tiles.set(name, this.#make(name));
@@ -59,11 +62,18 @@ export class Tiles {
     }
   }
 
+  #placeholder({ offsetHeight }) {
+    const place = Object.assign(make("div", "Dismissed"), { className: "dismissed card" });
+    place.style.height = `${offsetHeight}px`;
+    setTimeout(() => place.remove(), LINGER_MS);
+    return place;
+  }
+
   #make(name) {
     const root = copyOf("tile");
     const find = (selector) => root.querySelector(selector);
     find("a").href = `#${encodeURIComponent(name)}`;
-    find("h2").textContent = name;
+    find("h2").dataset.length = name.length > 32 ? "longest" : name.length > 14 ? "long" : "short";
     const cells = CELLS.map(({ title, group }) => {
       const [line, cell] = [make("div"), make("dd")];
       line.append(make("dt", title), cell);
@@ -77,7 +87,11 @@ export class Tiles {
 
 function fill({ root, find, cells }, bed) {
   const state = words.state(bed.state);
+  const found = words.notable(bed);
   tint(root, state.tone);
+  root.classList.toggle("found", found.length > 0);
+  write(find("h2"), bed.label ?? bed.name);
+  write(find(".flag"), found.length ? `▲ ${found.join(" · ")}` : words.hearsNothing(bed) ? "! HEARING NOTHING" : "");
   write(find(".pill"), state.text, state.tone);
   write(find(".fault strong"), state.text);
   write(find(".fault span"), bed.heard ?? "");
@@ -85,7 +99,7 @@ function fill({ root, find, cells }, bed) {
     write(find(`[data-group=${group}] .value span`), ...words.rate(bed[name]));
   }
   write(find(".note"), (bed.warnings ?? []).map(words.warning).join(" "));
-  find(".badge").hidden = !bed.simulated;
+  [find(".badge").hidden, find(".recording").hidden] = [!bed.simulated, !bed.recording || bed.state !== "live"];
   find("button").hidden = !["ended", "stale"].includes(bed.state);
   const timed = bed.murmur === "present" && (bed.murmur_timing ?? "unknown") !== "unknown";
   const findings = CELLS.map((row) => words.findingOf(bed, row.name === "murmur" && timed ? TIMING : row));

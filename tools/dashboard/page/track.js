@@ -41,7 +41,21 @@ export class Track {
     return low <= high ? [low, high] : null;
   }
 
-  copy() {
-    return Object.assign(new Track(0), this, { ring: this.ring.slice() });
+  slice(from, to) {
+    return Float32Array.from({ length: Math.max(to - from, 0) }, (_, n) => this.at(from + n));
+  }
+}
+
+// A track for each output, made when it is first named.
+export class Tracks {
+  #tracks = new Map();
+
+  constructor(capacity) {
+    this.capacity = capacity;
+  }
+
+  of(output) {
+    if (!this.#tracks.has(output)) this.#tracks.set(output, new Track(this.capacity));
+    return this.#tracks.get(output);
   }
 }

@@ -4,12 +4,13 @@ import { FINDINGS } from "./findings.js"; // made by table.py
 
 const STATES = {
   live: ["● LIVE", "live", ""],
+  stored: ["◷ STORED", "idle", ""],
   waiting: ["○ WAITING", "idle", "No status has come from this bed yet."],
   ended: ["■ ENDED", "idle", "The run has ended. The patient is not being monitored."],
   stale: ["✕ NO DATA", "fault", "Nothing is arriving from this bed. Check its computer and the network."],
   disconnected: ["✕ DISCONNECTED", "fault", "No sound is arriving. The patient is not being monitored."],
   delayed: ["✕ DELAYED", "fault", "This bed's data is arriving seconds late. Check the network."],
-  clash: ["✕ NAME CLASH", "fault", "Two beds have this name. Give each its own with --bed."],
+  clash: ["✕ NAME CLASH", "fault", "Two beds have this name, or names that look the same. Give each its own with --bed."],
   offline: ["✕ NO CONNECTION", "fault", "This page has lost the dashboard, and shows nothing live. Reconnecting."],
   refused: ["✕ NO CONNECTION", "fault", "The token has changed. Open the address that the dashboard printed."],
 };
@@ -20,13 +21,16 @@ const ADVICE = {
   neither: "No heart or breath sound",
 };
 const HEARD = { heart: "Heart sounds only", lung: "Breath sounds only", both: "Heart and breath sounds" };
+const NO_S3_DB = -50; // the strength that is read when nothing stands out; see dsp/measures/s3.py
 const NOTHING = ["? No data", "unknown", ""];
 
 const entry = ([text, tone, advice]) => ({ text, tone, advice });
 export const state = (name) => entry(STATES[name]);
-// Each organ's rate has a place of its own; every other finding gets a cell.
+// Each organ's rate has a place of its own; the irregularity stands under the rhythm, and the measures under the average
+// beat. Every other finding gets a cell.
 export const RATES = { heart: "heart_rate_bpm", lung: "breaths_per_min" };
-export const CELLS = FINDINGS.filter(({ name }) => !Object.values(RATES).includes(name));
+export const CELLS = FINDINGS.filter(({ name, detail }) => !detail && ![...Object.values(RATES), "irregularity"].includes(name));
+export const MEASURES = FINDINGS.filter(({ detail }) => detail);
 
 function finding(row, value) {
   if (typeof value === "number") return entry([`${value.toFixed(0)} ${row.unit}`, "plain", ""]);
@@ -38,20 +42,73 @@ function finding(row, value) {
 export const unreported = (bed, name) => bed.state === "live" && bed[name] === undefined;
 const hears = (bed, group) => [group, "both"].includes(bed.hearing ?? (bed.quality === "no_heart_sound" ? "" : "heart"));
 
-// One finding of a bed, in the light of its others.
+export const hearsNothing = (bed) => bed.state === "live" && !bed.settling && !hears(bed, "heart") && !hears(bed, "lung");
+
+// One finding of a bed, in the light of its others. Advice is only for the present.
 export function findingOf(bed, row) {
   const value = bed[row.name];
-  const shown = finding(row, value);
+  const shown = { ...finding(row, value), ...(bed.state !== "live" && { advice: "" }) };
   if (unreported(bed, row.name)) return entry(["Not reported", "unknown", ""]);
   if (row.name === "murmur_timing" && bed.murmur === "absent") return entry(["No murmur", "unknown", ""]);
+  if (value === "irregular") return { ...shown, advice: irregularity(bed) };
+  if (bed.settling && (value === "neither" || value === "no_heart_sound")) return entry(["… Listening", "unknown", ""]);
   if (row.name === "hearing") return { ...shown, advice: shown.advice || (HEARD[value] ?? "") };
-  if (value === "no_heart_sound" && hears(bed, "lung")) return entry(["○ No heart sound", "unknown", "As is usual on the back"]);
+  // The quality is that of the heart sound, which is not expected where only breaths are heard.
+  if (bed.hearing === "lung" && ["no_heart_sound", "noisy"].includes(value)) {
+    return entry(["○ No heart sound", "unknown", "As is usual on the back"]);
+  }
   return value === "unknown" && hears(bed, row.group) ? { ...shown, advice: "Not heard well enough" } : shown;
+}
+
+const irregularity = (found) => ((found.irregularity ?? "unknown") === "unknown" ? "" : titled(found.irregularity));
+
+// The names of the heart's and the lungs' findings that draw the eye.
+export function notable(found, organ) {
+  const timing = { systolic: "Systolic murmur", diastolic: "Diastolic murmur" }[found.murmur_timing];
+  const names = { rhythm: irregularity(found) === "Early beats" ? "Early beats" : "Irregular", murmur: timing };
+  return CELLS.filter(({ name, group }) => group !== "signal" && name !== "murmur_timing" && group === (organ ?? group))
+    .filter((row) => finding(row, found[row.name]).tone === "notice")
+    .map(({ name, title }) => names[name] ?? title);
+}
+
+// Findings in one line, of one organ or both. What could not be judged is said, so that it cannot pass for absent.
+export function inBrief(found, organ) {
+  const rows = CELLS.filter(({ name, group }) => group !== "signal" && name !== "murmur_timing" && group === (organ ?? group));
+  const having = (value) => rows.filter(({ name }) => found[name] === value).map(({ name, title }) => (name === "s3" ? title : name));
+  const names = notable(found, organ);
+  const parts = [
+    organ !== "lung" && found.heart_rate_bpm && `${whole(found.heart_rate_bpm)} bpm`,
+    organ !== "heart" && found.breaths_per_min && `${whole(found.breaths_per_min)} breaths a minute`,
+    names.length && `▲ ${names.join(", ")}`,
+    organ === "heart" && found.murmur_level_db != null && `murmur level ${whole(found.murmur_level_db)} dB`,
+    having("absent").length && `no ${having("absent").join(", ")}`,
+    having("unknown").length && `unknown: ${having("unknown").join(", ")}`,
+  ];
+  return { text: parts.filter(Boolean).join(" · "), tone: names.length ? "notice" : "plain" };
+}
+
+export function measure({ name, unit }, value) {
+  if (value == null) return ["?", "unknown"];
+  return [name === "s3_strength_db" && value <= NO_S3_DB ? "None heard" : `${whole(value)} ${unit}`, "plain"];
+}
+
+// A value from a stage of the user's own.
+export const own = (value) => (value === null ? "? Unknown" : String(typeof value === "number" ? Number(value.toPrecision(4)) : value));
+export const titled = (name) => name.charAt(0).toUpperCase() + name.slice(1).replaceAll("_", " ");
+export const disturbance = (value) => (["speech", "snore", "cough"].includes(value) ? titled(value) : "Noise");
+export const remark = ({ type, text, value }) => (type === "note" ? (text ?? "") : `Site: ${value}`);
+export const interval = ([from, to]) => `${Math.round(1000 * Math.abs(to - from))} ms`;
+
+// Why a screen that ends at `t` is empty, as a title and a sentence.
+export function noSound(bed, t) {
+  if (t > bed.kept_from) return ["No sound", "None came at this time, or none is stored of it."];
+  if (bed.own) return ["Gone", "Only the last 10 minutes are kept. A run with --record keeps it all."];
+  return ["Gone", "This dashboard keeps a bed's last minute, and only while it is open. The bed's own page keeps more."];
 }
 
 export function whyNoRate(bed, group) {
   if (unreported(bed, RATES[group])) return "Upgrade this bed";
-  if (bed.state !== "live" || bed[RATES[group]]) return "";
+  if (bed.state !== "live" || bed[RATES[group]] || bed.settling) return "";
   return hears(bed, group) ? "Not counted" : "Not heard";
 }
 
@@ -64,11 +121,6 @@ export const lasting = (seconds) => `${seconds.toFixed(seconds < 0.095 ? 2 : 1)}
 export const span = (seconds) => (seconds < 3600 ? `${seconds / 60} min` : `${seconds / 3600} h`);
 export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 export const warning = (text) => `⚠ ${text.charAt(0).toUpperCase()}${text.slice(1)}`;
-
-const CLOCK = new Intl.DateTimeFormat(undefined, { timeStyle: "medium", hourCycle: "h23" });
-export const clock = (unixSeconds) => CLOCK.format(unixSeconds * 1000);
-const MINUTE = new Intl.DateTimeFormat(undefined, { timeStyle: "short", hourCycle: "h23" });
-export const minute = (unixSeconds) => MINUTE.format(unixSeconds * 1000);
 
 export function elapsed(seconds, decimals = 0) {
   const [hours, minutes] = [Math.floor(seconds / 3600), Math.floor(seconds / 60) % 60];
@@ -96,15 +148,25 @@ export function logLine(line) {
   const row = FINDINGS.find(({ event_type }) => event_type === line.type);
   if (line.quality === "no_heart_sound") return ["Signal: no heart sound", "plain"]; // the line for hearing warns
   if (row) return change(row.name === "s3" ? "S3 verdict" : row.title, finding(row, line[row.event_field]));
+  const times = line.count > 1 ? ` ${line.count} times` : "";
   switch (line.type) {
     case "s3": return [line.count > 1 ? `S3 in ${line.count} beats` : "S3", "notice", soundDetails(line)];
     case "wheeze": return [line.count > 1 ? `${line.count} wheezes` : "Wheeze", "notice", soundDetails(line)];
     case "crackles": return [line.count > 1 ? `Crackles ${line.count} times` : "Crackles", "notice", soundDetails(line)];
     case "breath": return ["Breath", "plain", soundDetails(line)];
+    case "s1": case "s2": return [line.type.toUpperCase(), "plain"];
+    case "disturbance": return [disturbance(line.value) + times, "plain", soundDetails(line)];
+    case "note": return [remark(line), "note"];
+    case "site": return [remark(line), "note", "Findings start afresh"];
     case "state": return change("Bed", state(line.state));
     case "restarted": return ["Bed restarted", "fault", "Earlier events are cleared"];
     case "missed": return [`Missed ${counted(line.count, "event")}`, "fault"];
     case "missed_s3": return [`Missed ${counted(line.count, "S3 event")}`, "fault"];
-    default: return [line.type.toUpperCase(), "plain"];
   }
+  // What is left comes from a stage of the user's own.
+  const said = line.number ?? line.value ?? line.verdict ?? line.text;
+  const name = titled(line.type.replace(/_verdict$/, ""));
+  const fields = Object.entries(line.extra ?? {}).map(([field, value]) => `${field} ${own(value)}`);
+  const details = [line.type.endsWith("_verdict") ? times && `Changed${times}` : times.trim(), soundDetails(line), ...fields];
+  return [said === undefined ? name : `${name}: ${own(said)}`, "plain", details.filter(Boolean).join(", ")];
 }

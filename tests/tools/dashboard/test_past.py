@@ -1,0 +1,224 @@
+"""The past of a run, an examination, and the page's ways to write, all without a browser."""
+
+import asyncio
+import http.client
+import json
+import shutil
+import time
+from pathlib import Path
+from urllib.parse import urlencode, urlsplit
+
+import aiohttp
+import msgspec
+import numpy as np
+import psutil
+import pytest
+import soundfile
+from hypothesis import given
+from hypothesis import strategies as st
+
+from stethos.dsp.events import Event
+from stethos.stream import AudioMessage, EventMessage, StatusMessage
+from stethos.tools.dashboard.bed import Own
+from stethos.tools.dashboard.opening import open_stored
+from stethos.tools.dashboard.past.recent import Recent
+from stethos.tools.dashboard.ward import Ward
+
+RELEASED = Path(__file__).parents[2] / "released"
+COMMON = {"bed": "a", "run": "r", "time": 0}
+
+
+def request(url, method, path, body=None, **headers):
+    connection = http.client.HTTPConnection(urlsplit(url).netloc, timeout=120)
+    connection.request(method, path, body, headers)
+    answer = connection.getresponse()
+    return answer.status, answer.read()
+
+
+def news(url):
+    """The first update that has a bed."""
+
+    async def read():
+        async with aiohttp.ClientSession() as session, session.ws_connect(f"{url}live") as live:
+            while not (update := unpack(await live.receive_bytes())[0])["beds"]:
+                pass
+            return update
+
+    return asyncio.run(asyncio.wait_for(read(), 60))
+
+
+def unpack(data):
+    end = 4 + int.from_bytes(data[:4], "little")
+    told = json.loads(data[4:end])
+    samples = np.split(np.frombuffer(data[end:], "<f4"), np.cumsum([count for *_, count in told["audio"]]))
+    return told, {output: track for (_, output, *_), track in zip(told["audio"], samples, strict=False)}
+
+
+def past(url, bed, start, end, route="past"):
+    return request(
+        url, "GET", f"/{route}?" + urlencode({"bed": bed["name"], "run": bed["run"], "from": start, "to": end})
+    )
+
+
+@given(st.lists(st.tuples(st.integers(0, 6000), st.integers(1, 9000)), min_size=1, max_size=8), st.data())
+def test_memory_gives_back_each_recent_sample_at_its_time_and_no_other(pieces, data):
+    recent, wanted, end = Recent(5), np.full(150_000, np.nan, np.float32), 0
+    for gap, count in pieces:
+        first, end = end + gap, end + gap + count
+        wanted[first:end] = np.arange(first, end)
+        recent.keep("raw", first, wanted[first:end])
+    wanted[: max(end // 4000 - 5, 0) * 4000] = np.nan
+    first, count = data.draw(st.integers(0, end)), data.draw(st.integers(1, 30_000))
+    np.testing.assert_array_equal(recent.read(first, count).get("raw", np.nan), wanted[first : first + count])
+
+
+def play(ward, seconds, **found):
+    """Each sample's value is its second."""
+    for t in seconds:
+        sound = {"first_sample": 4000 * t, "samples": np.full(4000, t, np.float32), "t": t}
+        ward.take([AudioMessage(output=name, **COMMON | sound) for name in ("raw", "clean", "heart", "lung")])
+        ward.take([StatusMessage(seq=t, t=t + 1, state="running", **COMMON | found)])
+
+
+def test_a_runs_own_dashboard_keeps_ten_minutes_and_a_wards_one_minute_of_an_open_bed():
+    for ward, watched, kept_from in ((Ward(own=Own()), set(), 100), (Ward(), {"a"}, 640), (Ward(), set(), 700)):
+        play(ward, range(1))
+        ward.topics(watched)
+        play(ward, range(1, 700))
+        bed = ward.beds["a"]
+        assert bed.view()["kept_from"] == kept_from
+        lung = bed.past.fetching(kept_from - 1, kept_from + 1)().audio.get("lung", np.full(8000, np.nan))
+        np.testing.assert_array_equal(lung, np.repeat([np.nan, kept_from if kept_from < 700 else np.nan], 4000))
+
+
+def test_with_a_recording_the_past_reaches_the_start_of_the_run():
+    ward = Ward(own=Own(RELEASED / "recording"))
+    play(ward, range(5000, 5002))
+    stretch = ward.beds["a"].past.fetching(1, 3)()
+    stored = soundfile.read(RELEASED / "recording" / "heart-0001.wav", dtype="float32")[0]
+    np.testing.assert_array_equal(stretch.audio["heart"], stored[4000:12_000])
+    assert "s1" in {sound["type"] for sound in stretch.sounds()}
+    assert ward.beds["a"].view()["kept_from"] == 0
+
+
+def test_a_site_needs_good_sound_of_its_own_organ_keeps_it_and_can_be_done_again():
+    ward, heart = Ward(own=Own()), {"quality": "good", "hearing": "heart", "murmur": "present"}
+
+    def go_to(site, t):
+        ward.take([EventMessage(type="site", value=site, t=t, seq=t, **COMMON)])
+
+    def visits():
+        return {one["site"]: (one["good_s"], one["enough"]) for one in ward.beds["a"].examination.view()["visits"]}
+
+    def sounds():
+        return {site: (one.start_s, one.audio["raw"][-1]) for site, one in ward.beds["a"].examination.stretches()}
+
+    go_to("mitral", 0)
+    play(ward, range(10), **heart | {"quality": "noisy"})
+    play(ward, range(10, 24), **heart)
+    assert visits() == {"mitral": (14, False)}
+    play(ward, range(24, 40), **heart)
+    go_to("left lower back", 40)
+    play(ward, range(40, 700), **heart)
+    assert visits() == {"mitral": (15, True), "left lower back": (0, False)}
+    assert sounds()["mitral"] == (0, 24)  # it ended when it had enough, and outlasts the ten minutes
+    go_to("mitral", 700)
+    play(ward, range(700, 716), **heart | {"murmur": "unknown"})
+    assert (visits()["mitral"], sounds()["mitral"]) == ((16, False), (700, 715))
+
+
+def test_only_a_runs_own_page_may_write_and_only_so_much(fake_bed, own_dashboard, dashboard, tap):
+    def write(url, origin=None, kind="application/json", **fields):
+        headers = {"Content-Type": kind} | ({} if origin == "" else {"Origin": origin or url.rstrip("/")})
+        body = {"type": "note", "run": bed.run} | ({} if "site" in fields else {"text": "refused"}) | fields
+        return request(url, "POST", "/write", json.dumps(body), **headers)[0]
+
+    bed = fake_bed()
+    (wire := tap(bed.endpoint)).status()
+    assert write(dashboard(bed.endpoint).url) == 403
+    news(url := own_dashboard(bed))
+    assert {write(url, origin) for origin in ("", "null", "http://other.invalid", "http://127.0.0.1:1")} == {403}
+    assert write(url, kind="text/plain") == 403
+    for wrong in ({"text": " "}, {"text": "x" * 501}, {"text": "\ud800"}, {"t": -1}, {"type": "site", "site": "ear"}):
+        assert write(url, **wrong) == 400
+    assert [write(url, text="x" * 9000), write(url, run="earlier"), write(url, t=1e6)] == [413, 410, 409]
+    assert [write(url, text="<b>é</b>", t=0), write(url, type="site", site="mitral")] == [204, 204]
+    wire.status(lambda status: status["events_sent"].get("site"))
+    assert [(note["text"], note["t"]) for note in wire.headers("event/note/")] == [("<b>é</b>", 0)]
+    assert 429 in {write(url) for _ in range(30)}
+
+
+@pytest.mark.parametrize("name", ["recording", "results"])
+def test_what_the_first_release_stored_can_be_reviewed(dashboard, name):
+    url = dashboard(RELEASED / name, command="review").url
+    (bed,) = news(url)["beds"]
+    assert (bed["state"], bed["dated"]) == ("stored", name == "recording")
+    told, audio = unpack(past(url, bed, 2, bed["t"])[1])
+    stored = soundfile.read(next((RELEASED / name).glob("heart*.wav")), dtype="float32")[0]
+    np.testing.assert_array_equal(audio["heart"], stored[8000:])
+    events = [json.loads(line) for line in (RELEASED / name / "events.jsonl").read_text().splitlines()]
+    assert told["moments"][-1]["heart_rate_bpm"] == [e for e in events if e["type"] == "s1"][-1]["heart_rate_bpm"]
+    assert told["moments"][-1]["s3"] == [e for e in events if e["type"] == "s3_verdict"][-1]["verdict"]
+    for start, end in ((-1, 2), (3, 3), (0, 61), ("nan", 1), ("", "x"), (1e300, 1e300)):
+        assert past(url, bed, start, end)[0] == 400
+    assert past(url, bed | {"run": "another"}, 0, 1)[0] == 410
+
+
+def test_what_cannot_be_reviewed_is_refused_with_the_remedy(tmp_path):
+    def refusal(path, **options):
+        with pytest.raises((ValueError, OSError)) as error, open_stored(path, print, **options):
+            pass
+        return str(error.value)
+
+    assert "neither a recording nor" in refusal(tmp_path)
+    assert "nowhere.wav" in refusal(tmp_path / "nowhere.wav")
+    results = shutil.copytree(RELEASED / "results", tmp_path / "results")
+    assert "as it was stored" in refusal(results, preset="rls")
+    for name, words in (("events.jsonl", "events.jsonl is missing"), ("lung.wav", "lung.wav is missing")):
+        (results / name).unlink()
+        assert words in refusal(results)
+    (results / "summary.json").write_text("[")
+    assert "is damaged" in refusal(results)
+
+
+def store_a_night(folder, hours):
+    """Results with a beat each second. The sound is a hole in the file, but for one second in each hour."""
+    shutil.copytree(RELEASED / "results", folder)
+    for name in ("clean", "heart", "lung"):
+        with soundfile.SoundFile(folder / f"{name}.wav", "w", 4000, 1, "FLOAT") as file:
+            file.write(np.zeros(1))
+        header, size = (folder / f"{name}.wav").read_bytes()[:-8], 16_000 * 3600 * hours
+        with (folder / f"{name}.wav").open("wb") as file:
+            file.write(
+                b"RIFF" + (len(header) - 4 + size).to_bytes(4, "little") + header[8:] + size.to_bytes(4, "little")
+            )
+            for hour in range(1, hours + 1):
+                file.seek(len(header) + 4 + 16_000 * (3600 * hour - 1))
+                file.write(np.full(4000, hour / 10, np.float32).tobytes())
+    with (folder / "events.jsonl").open("wb") as file:
+        write = msgspec.json.Encoder().encode_lines
+        file.write(write([Event("hearing_verdict", 0, value="both"), Event("s3_verdict", 0, verdict="absent")]))
+        for t in range(3600 * hours):
+            beat = [
+                Event("s1", t, heart_rate_bpm=60 + t // 3600),
+                Event("s2", t + 0.3),
+                Event("beat", t, systole_ms=300),
+            ]
+            file.write(write(beat + [Event("crackles", t, duration_s=0.5)] * (t % 30 == 0)))
+        file.write(write([Event("note", 3599, text="diuretic given")]))
+
+
+@pytest.mark.slow
+def test_any_moment_of_a_night_is_opened_in_little_memory(dashboard, tmp_path):
+    store_a_night(tmp_path / "night", 8)
+    server = dashboard(tmp_path / "night", command="review")
+    (bed,) = news(server.url)["beds"]
+    for hour in (8, 1, 5):
+        began = time.monotonic()
+        told, audio = unpack(past(server.url, bed, 3600 * hour - 40, 3600 * hour)[1])
+        print(f"opened in {time.monotonic() - began:.3f} s")
+        np.testing.assert_array_equal(audio["lung"][-4001:], np.float32([np.nan] + [hour / 10] * 4000))
+        assert (told["moments"][20]["heart_rate_bpm"], told["moments"][20]["systole_ms"]) == (59 + hour, 300)
+        assert sum(sound["type"] == "s2" and sound["t"] > 3600 * hour - 40 for sound in told["sounds"]) == 40
+    print(f"{(rss := psutil.Process(server.pid).memory_info().rss) / 1e6:.0f} MB")
+    assert rss < 300e6

@@ -1,0 +1,121 @@
+"""Opens what `stethos review` is given."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import msgspec
+
+from stethos.dsp.events import Event, change_event
+from stethos.stream.recording import is_recording
+from stethos.stream.recording.layout import EVENTS, read_lines
+from stethos.tools.batch.layout import SUMMARY
+from stethos.tools.dashboard.past.stored import RecordingStore, ResultsStore, Spool
+from stethos.tools.dashboard.review import Stored, StoredBed
+
+
+class _Summary(msgspec.Struct):
+    source: str
+    preset: str
+    warnings: list[str] = []
+    v: int = 1
+
+
+@contextmanager
+def open_stored(
+    path: Path,
+    say: Callable[[str], None],
+    start: float | None = None,
+    preset: str | None = None,
+    config: Path | None = None,
+    channel: int | None = None,
+    reference_channel: int | None = None,
+    rate: int | None = None,
+    variable: str | None = None,
+) -> Iterator[StoredBed]:
+    """A folder is shown as it was stored, and a sound file is processed. `start` is its first Unix time."""
+    with ExitStack() as stack:
+        if not path.is_dir():
+            stored, events = _processed(stack, path, say, preset, config, channel, reference_channel, rate, variable)
+        elif (preset, config, channel, reference_channel, rate, variable) != (None,) * 6:
+            raise ValueError(
+                "a folder is shown as it was stored; for other settings, run `stethos process` on it first"
+            )
+        else:
+            stored = _recording(path) if is_recording(path) else _results(path)
+            if not (path / EVENTS).is_file():
+                raise ValueError(f"{path / EVENTS} is missing; run `stethos process` on the sound, and review that")
+            events = read_lines(path / EVENTS, Event, stored.warnings.append)
+        yield StoredBed(stored if start is None else replace(stored, clock=[(0.0, start)]), _with_hearing(events))
+
+
+def _recording(folder: Path) -> Stored:
+    store = RecordingStore(folder)
+    archive, about = store.archive, store.archive.manifest
+    clock = [
+        (t, archive.time_of(t))
+        for t in sorted({0.0, archive.duration_s} | {mark.frame / about.rate for mark in archive.marks})
+    ]
+    warnings = list(archive.warnings)
+    if archive.is_open:
+        warnings.append("this run is still being recorded; what came after the review began is left out")
+    store.read(0, 1)  # a compact recording loads the stages now, and not at the first click
+    return Stored(
+        *(about.bed, about.source, about.preset, store, store.outputs, archive.duration_s, clock),
+        *(about.simulated, warnings, list(archive.unrecorded)),
+    )
+
+
+def _results(folder: Path) -> Stored:
+    try:
+        summary = msgspec.json.decode((folder / SUMMARY).read_bytes(), type=_Summary)
+    except FileNotFoundError:
+        raise ValueError(
+            f"{folder} is neither a recording nor one input's results; name one of those, or a sound file"
+        ) from None
+    except (msgspec.MsgspecError, ValueError, RecursionError) as error:
+        raise ValueError(f"{folder / SUMMARY} is damaged ({error}); process the sound again") from None
+    if summary.v != 1:
+        raise ValueError(f"{folder} holds results of version {summary.v}; upgrade Stethos, which reads version 1")
+    store, name = ResultsStore(folder), _text(Path(summary.source).name or folder.resolve().name)
+    return Stored(name, "results", summary.preset, store, store.outputs, store.duration_s, warnings=summary.warnings)
+
+
+def _processed(
+    stack: ExitStack,
+    path: Path,
+    say: Callable[[str], None],
+    preset: str | None,
+    config: Path | None,
+    channel: int | None,
+    reference_channel: int | None,
+    rate: int | None,
+    variable: str | None,
+) -> tuple[Stored, Iterable[Event]]:
+    from stethos.devices import AudioFile
+    from stethos.stream.processing.batch import process_sound
+    from stethos.stream.processing.settings import load_settings
+
+    sound, preset, settings = AudioFile(path, rate, variable), preset or "bedside", load_settings(config)
+    say(f"Processing {_text(sound.name)}")
+    spool = stack.enter_context(closing(Spool(process_sound(sound, preset, settings, channel, reference_channel))))
+    warnings = [_text(warning) for warning in sound.warnings]
+    stored = Stored(_text(sound.name), "sound file", preset, spool, spool.outputs, spool.duration_s, warnings=warnings)
+    return stored, spool.events(-math.inf, math.inf)
+
+
+def _with_hearing(events: Iterable[Event]) -> Iterator[Event]:
+    """Gives the first release's events the `hearing` that their `quality` implies."""
+    told = False
+    for event in events:
+        told |= event.type == "hearing_verdict"
+        yield event
+        if event.quality and not told:
+            yield change_event("hearing", event.t, "neither" if event.quality == "no_heart_sound" else "heart")
+
+
+def _text(name: str) -> str:
+    """A file's name need not be Unicode."""
+    return name.encode(errors="replace").decode()
