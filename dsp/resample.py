@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from stethos.dsp.arrays import as_samples
-from stethos.dsp.kernels import fast_kernel
+from stethos.dsp.jit.arrays import as_samples
+from stethos.dsp.jit.kernels import fast_kernel
 from stethos.dsp.stage import RATE, Samples
 
 __all__ = ["Resampler"]

@@ -1,15 +1,19 @@
 """The kernels' cache, in fresh processes. A file in the way stands for a read-only folder, which root could write."""
 
 import os
+import pickle
 import re
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
+ROOT = Path(__file__).resolve().parents[2]
+SOURCES = [path for folder in ("dsp", "devices", "stream", "tools") for path in (ROOT / folder).rglob("*.py")]
 CALLED = """
-from stethos.dsp.compiled import njit
+from stethos.dsp.jit.kernels import njit
 STEP = {step}
 
 @njit(cache=True)
@@ -19,7 +23,7 @@ def more(x):
 CALLER = """
 import numpy as np
 from called import STEP, more
-from stethos.dsp.compiled import njit
+from stethos.dsp.jit.kernels import njit
 
 @njit(cache=True, fastmath={"contract", "reassoc", "nsz"})
 def total(x):
@@ -37,9 +41,13 @@ def start(tmp_path):
     (tmp_path / "install/caller.py").write_text(CALLER)
     env = {name: value for name, value in os.environ.items() if name not in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME")}
     env |= {"HOME": str(tmp_path / "home"), "TMPDIR": str(tmp_path / "tmp"), "PYTHONDONTWRITEBYTECODE": "1"}
+    env["PYTHONPATH"] = str(tmp_path / "install")
 
-    def run():
-        done = subprocess.run([sys.executable, tmp_path / "install/caller.py"], env=env, capture_output=True, text=True)
+    def run(numba_changed_by=""):
+        (tmp_path / "install/sitecustomize.py").write_text(
+            numba_changed_by
+        )  # so that it holds in a trial's process too
+        done = subprocess.run([sys.executable, "-c", "import caller"], env=env, capture_output=True, text=True)
         assert (done.returncode, done.stderr) == (0, "")
         return done.stdout.strip()
 
@@ -74,6 +82,50 @@ def test_a_change_in_another_file_takes_effect(start, tmp_path):
     assert len(list(tmp_path.rglob("*.kernel"))) == 2
 
 
+LATER = "import os; os.environ['NUMBA_CACHE_DIR'] = os.environ['HOME']; import numba; numba.__version__ = '0.99.0'\n"
+CHANGES = {
+    "a class is moved": "import numba; del numba.core.caching.NullCache",
+    "a method is renamed": "from numba.core.codegen import CPUCodeLibrary as L; del L._optimize_final_module\n"
+    "import inspect, textwrap, numba.core.codegen as c\n"
+    "exec(textwrap.dedent(inspect.getsource(L.finalize)).replace('self._optimize_final_module()', ''), vars(c))\n"
+    "L.finalize = c.finalize",
+    "a later release has other arguments": LATER + "from numba.core.compiler import Compiler as C\n"
+    "C.__init__ = (lambda init: lambda self, *a: init(self, *a) if type(self) is C else 1 / 0)(C.__init__)",
+}
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_stock_numba_takes_over_where_its_private_names_fail(start, tmp_path, change):
+    assert [start(CHANGES[change]), start(CHANGES[change])] == ["4 compiled", "4 loaded"]
+    assert list(tmp_path.rglob("*.nbi")) and not list(tmp_path.rglob("*.kernel"))
+
+
+def test_a_later_release_that_passes_its_trial_keeps_our_cache(start, tmp_path):
+    assert start(LATER) == "4 compiled" and list(tmp_path.rglob("*.kernel"))
+
+
+@pytest.mark.slow
+def test_stock_numba_gives_the_same_results(tmp_path):
+    code = """
+import pickle, sys
+from stethos.devices import SimulatedPatient
+from stethos.stream import process
+results = process(SimulatedPatient(s3=True, hum=50, ambient=True).render(10).samples, 4000, reference_channel=2)
+pickle.dump(results, sys.stdout.buffer)
+"""
+    stock = os.environ | {"STETHOS_STOCK_NUMBA": "1", "NUMBA_CACHE_DIR": str(tmp_path)}
+    ours, theirs = (pickle.loads(subprocess.check_output([sys.executable, "-c", code], env=e)) for e in (None, stock))
+    assert list(tmp_path.rglob("*.nbi")) and not list(tmp_path.rglob("*.kernel"))
+    assert [event.type for event in theirs.events] == [event.type for event in ours.events] != []
+    for name, samples in ours.audio.items():
+        np.testing.assert_allclose(theirs.audio[name], samples, atol=2e-3)
+
+
+def test_only_one_module_imports_the_inner_parts_of_numba():
+    inner = re.compile(r"^\s*(from|import) numba\.(core|misc)\b(?! import event$)", re.M)  # `event` is documented
+    assert [path.name for path in SOURCES if inner.search(path.read_text(encoding="utf-8"))] == ["internals.py"]
+
+
 def test_a_plain_numba_function_may_call_what_a_kernel_has_a_copy_of(tmp_path):
     code = """
 import numba, numpy as np
@@ -93,9 +145,11 @@ print(*set(out.round(3).tolist()))
 
 
 def test_every_cached_kernel_uses_it():
-    root = Path(__file__).resolve().parents[2]
-    sources = [path for folder in ("dsp", "devices", "stream", "tools") for path in (root / folder).rglob("*.py")]
-    cached = {path: text for path in sources if "cache=True" in (text := path.read_text(encoding="utf-8"))}
+    cached = {
+        path: text
+        for path in SOURCES
+        if path.parent.name != "jit" and "cache=True" in (text := path.read_text(encoding="utf-8"))
+    }
     assert cached
     assert not [path for path, text in cached.items() if re.search(r"from numba import .*jit|numba\.n?jit\(", text)]
 

@@ -1,0 +1,1 @@
+"""How the signal processing is compiled: numba, its cache on disk, SIMD vectors, and the arrays that kernels take."""
