@@ -3,7 +3,7 @@
 import sys
 from contextlib import nullcontext
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -13,6 +13,8 @@ from stethos.tools.cli.report import Force, OwnPreset
 from stethos.tools.console import say, warn
 
 _ENDINGS = {"csv": (".csv", ".txt"), "audacity": (".txt", ".tsv"), "edf": (".edf",)}  # the first names the format
+# --preset, --config, --channel, --reference-channel, --rate and --variable
+_Options = tuple[str | None, Path | None, int | None, int | None, int | None, str | None]
 _FORMAT = "csv, audacity or edf. Default: by the name, .csv, .txt or .edf."
 
 
@@ -58,7 +60,7 @@ def _format_of(format: str | None, out: Path | None, beats: bool) -> str:
 
 
 def _export_text(
-    path: Path, out: Path | None, force: bool, part: int | None, options: tuple[Any, ...], format: str, beats: bool
+    path: Path, out: Path | None, force: bool, part: int | None, options: _Options, format: str, beats: bool
 ) -> None:
     from stethos.tools.export.events import FORMATS, noting_silence, noting_unmeasured, write_beats
     from stethos.tools.stored.events import EventTable, stored_events
@@ -83,7 +85,7 @@ def _export_text(
         warn(warning)
 
 
-def _export_edf(path: Path, out: Path, force: bool, part: int | None, options: tuple[Any, ...]) -> None:
+def _export_edf(path: Path, out: Path, force: bool, part: int | None, options: _Options) -> None:
     from stethos.tools.export.edf import write_edf
     from stethos.tools.stored.events import part_span
     from stethos.tools.stored.excerpt import Excerpt

@@ -123,14 +123,15 @@ def _seconds(
     grouped: Iterator[tuple[int, list[Event]]], count: int
 ) -> Iterator[tuple[int, list[Event], NDArray[np.float32]]]:
     """Each second's number, its events, and a row for each of its rates."""
-    trends, following = Trends(1, _BLOCK_S), next(grouped, (math.inf, []))
+    never: tuple[float, list[Event]] = math.inf, []
+    trends, following = Trends(1, _BLOCK_S), next(grouped, never)
     for start in range(0, count, _BLOCK_S):
         end, events = min(start + _BLOCK_S, count), dict[float, list[Event]]()
         while following[0] < end:
             events[following[0]] = following[1]
             for event in following[1]:
                 trends.add(event, min(event.t, end))
-            following = next(grouped, (math.inf, []))
+            following = next(grouped, never)
         trends.advance(end)
         series = trends.series(end - start)
         rates = np.nan_to_num([series[name].value for name in _RATES]).astype(np.float32)

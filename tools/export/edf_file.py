@@ -57,7 +57,7 @@ class EdfWriter:
         date = f"{start.day:02}-{_MONTHS[start.month - 1]}-{start.year}" if self._start else "X"
         code, *others = (re.sub(r"[^!-~]", "_", word)[:24] or "X" for word in about)
         count, labels = len(signals) + 1, _labels([signal.label for signal in signals])
-        columns = [
+        columns: list[tuple[int, Sequence[object], object]] = [
             (_LABEL, labels, "EDF Annotations"),
             (80, [signal.description for signal in signals], ""),
             (8, [signal.unit for signal in signals], ""),

@@ -6,6 +6,7 @@ from statistics import median
 from typing import NamedTuple
 
 from stethos.dsp.findings import FINDINGS, Finding, extra_words
+from stethos.dsp.measures.s3 import WEAKEST_DB
 from stethos.tools.report.markup import text
 from stethos.tools.report.study import Study
 from stethos.tools.stored.clock import lasting
@@ -22,6 +23,7 @@ _UNDER = {
     "s3": ("s3_strength_db",),
     "murmur_timing": ("murmur_level_db", "murmur_pitch_hz"),
 }
+OWN = "Your own stages"
 _MOST_OWN = 40
 
 
@@ -45,7 +47,7 @@ def cards(study: Study) -> dict[str, list[Card]]:
     rows = sorted((row for row in FINDINGS.values() if row.name not in under), key=lambda row: row.name not in _ORDER)
     groups = {title: [_card(row, study) for row in rows if row.group == group] for group, title in _GROUPS.items()}
     own = [Card(name, name, words, ["From your own stage"]) for name, words in extra_words(study.findings).items()]
-    return groups | ({"Your own stages": own[:_MOST_OWN]} if own else {})
+    return groups | ({OWN: own[:_MOST_OWN]} if own else {})
 
 
 def card_grid(study: Study) -> str:
@@ -59,10 +61,7 @@ def time_found(row: Finding, study: Study) -> str:
     """For how long a finding was judged, and for how long it was there."""
     if not (times := study.times.get(row.name)) or not times["judged_s"]:
         return ""
-    found_s, judged = times["present_s"], lasting(times["judged_s"])
-    if not found_s:
-        return f"Never {row.notable[0]} in the {judged} judged"
-    return f"{row.notable[0].capitalize()} for {lasting(found_s)} of the {judged} judged"
+    return f"{row.notable[0].capitalize()} for {lasting(times['present_s'])} of the {lasting(times['judged_s'])} judged"
 
 
 def _card(row: Finding, study: Study) -> Card:
@@ -104,4 +103,5 @@ def _details(row: Finding, study: Study) -> Iterator[str]:
 def _measures(row: Finding, study: Study) -> Iterator[str]:
     for measure in (FINDINGS[name] for name in _UNDER.get(row.name, ())):
         if (value := getattr(study.findings, measure.name)) not in (None, "unknown"):
-            yield measure.words(value).capitalize() if measure.values else f"{measure.title} {measure.words(value)}"
+            words = measure.words(value) + " or less" * (measure.name == "s3_strength_db" and value <= WEAKEST_DB)
+            yield words.capitalize() if measure.values else f"{measure.title} {words}"

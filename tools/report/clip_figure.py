@@ -25,7 +25,7 @@ def clip_figure(clip: Clip, output: str, kind: str, width: float = WIDE) -> Figu
     _trace(trace, clip.audio[output], output, float(np.abs(clip.audio[output]).max()))
     if output == "heart":
         mark_heart(trace, clip.events, *shown)
-        drawing.shade(trace, clip.murmurs, COLOURS["s3"], *shown)
+        drawing.mark_murmurs(trace, clip.murmurs, *shown)
     else:
         mark_lung(trace, clip.of(kind), *shown)
     mark_disturbances([trace], clip.events, *shown)
@@ -42,7 +42,7 @@ def strip_figure(
     for axes, name in ((heart, "heart"), (lung, "lung")):
         _trace(axes, clip.audio[name], name, peaks[name], clip.start_s)
     mark_heart(heart, clip.events, *shown)
-    drawing.shade(heart, clip.murmurs, COLOURS["s3"], *shown)
+    drawing.mark_murmurs(heart, clip.murmurs, *shown)
     mark_lung(lung, clip.of("wheeze", "crackles") or clip.of("breath"), *shown)
     mark_disturbances([lung, heart], clip.events, *shown)
     drawing.mark_notes([lung, heart], marks, *shown)

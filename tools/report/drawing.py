@@ -68,7 +68,7 @@ def mark_heart(axes: Axes, events: Iterable[Event], start_s: float, end_s: float
     gaps_s = sorted(b - a for a, b in pairwise(sorted(event.t for event in sounds if event.type != "s3")))
     room = gaps_s[len(gaps_s) // 4] / _letter_s(axes, end_s - start_s) if gaps_s else 9
     for event in sounds:
-        name = event.type.upper() if room > 2.4 else event.type[1] if room > 1.1 or event.type != "s2" else ""
+        name = event.type.upper() if room > 2.4 else event.type[1] if room > 1.6 or event.type != "s2" else ""
         mark(axes, event.t - zero_s, name)
 
 
@@ -86,6 +86,15 @@ def mark_disturbances(
     spans = [(e.t, e.t + (e.duration_s or 0), disturbance_name(e)) for e in events if e.type == "disturbance"]
     for axes in lanes:
         shade(axes, spans, COLOURS["disturbance"], start_s, end_s, zero_s, named=axes is lanes[0])
+
+
+def mark_murmurs(
+    axes: Axes, spans: Iterable[tuple[float, float, str]], start_s: float, end_s: float, zero_s: float = 0.0
+) -> None:
+    """Every beat has one, so only the first is named."""
+    inside = [span for span in spans if span[1] > start_s]
+    shade(axes, inside[:1], COLOURS["s3"], start_s, end_s, zero_s)
+    shade(axes, inside[1:], COLOURS["s3"], start_s, end_s, zero_s, named=False)
 
 
 def disturbance_name(event: Event) -> str:

@@ -42,9 +42,10 @@ def facts_of(about: About, study: Study) -> list[str]:
 
 def warnings_of(about: About, study: Study) -> list[str]:
     """The sound's own, the summary's, and one if nothing was heard for long. On the back, no heart is no fault."""
-    # The summary says where to listen by its own clock, which is not that of a piece of a longer sound.
-    passing = [warning.partition(";")[0] if about.clock.offset_s else warning for warning in study.warnings]
-    return list(dict.fromkeys(filter(None, [*about.warnings, *passing, _unheard(study, about.clock)])))
+    # The summary's advice is where to listen. A report has the clip itself, and a stretch has another clock.
+    own = [warning for warning in about.warnings if warning not in study.warnings]
+    passing = [warning.partition(";")[0] for warning in study.warnings]
+    return list(dict.fromkeys(filter(None, [*own, *passing, _unheard(study, about.clock)])))
 
 
 def disturbances_of(study: Study) -> str:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from stethos.dsp.findings import FINDINGS, Findings
 from stethos.tools.report import beat_figures
-from stethos.tools.report.cards import cards
+from stethos.tools.report.cards import OWN, cards
 from stethos.tools.report.clip_figure import clip_figure
 from stethos.tools.report.clips import CLIP_S, KINDS, Clip, clip_of
 from stethos.tools.report.drawing import NARROW
@@ -64,8 +64,8 @@ def comparison(sites: list[Site], title: str) -> str:
 def side_by_side(sites: list[Site]) -> str:
     overview = "".join(f"<li>{text(line)}</li>" for line in _overview(sites))
     return f"""<ul class="overview">{overview}</ul>
-<p>Each figure and sound is scaled on its own. A murmur’s level is against the quiet part of its beat, and so can be
-compared whatever the gain.</p>
+<p>Each figure and sound is scaled on its own, and 1, 2 and 3 mark S1, S2 and S3. A murmur’s level is against the
+quiet part of its beat, and so can be compared whatever the gain.</p>
 <div class="sites">{"".join(site.html for site in sites)}</div>"""
 
 
@@ -100,7 +100,9 @@ def _listed(names: list[str]) -> str:
 
 def _site(name: str, subject: Subject) -> Site:
     about, study = subject.about, Study(subject.outputs())
-    shown = [card for group in cards(study).values() for card in group]
+    groups = cards(study)
+    own = "".join(card.html for card in groups.pop(OWN, ()))
+    shown = [card for group in groups.values() for card in group]
     at_times = {c.name for c in shown if c.notice and c.name in _SHOWN_FIRST}
     at_times -= {one for one in at_times if getattr(study.findings, one) in FINDINGS[one].notable}
     warnings = warnings_of(about, study)
@@ -111,14 +113,11 @@ def _site(name: str, subject: Subject) -> Site:
         f"<header>{heading(3, name, about.simulated)}{fact_line(facts_of(about, study))}</header>",
         f"<div>{_average_beat(name, study)}</div>",
         f"<div>{_sound(name, study)}</div>",
-        f"<dl>{''.join(card._replace(title=_title(card.name, card.title)).html for card in shown)}</dl>",
-        f"<div>{warning_lines(warnings)}{said}</div>",
+        *(f"<dl>{card._replace(title=FINDINGS[card.name].title).html}</dl>" for card in shown),
+        f"<div>{own and f'<dl>{own}</dl>'}{warning_lines(warnings)}{said}</div>",
     ]
-    return Site(name, about, study.findings, at_times, warnings, f"<article>{''.join(rows)}</article>")
-
-
-def _title(name: str, title: str) -> str:
-    return "S3" if name == "s3" else title
+    html = f'<article style="grid-row: span {len(rows)}">{"".join(rows)}</article>'
+    return Site(name, about, study.findings, at_times, warnings, html)
 
 
 def _average_beat(name: str, study: Study) -> str:

@@ -76,4 +76,4 @@ def _scale(axes: Axes, series: Series, least_span: float) -> None:
         return
     middle, reach = (values.max() + values.min()) / 2, max(1.15 * float(np.ptp(values)), least_span) / 2
     axes.set_ylim(middle - reach, middle + reach)
-    axes.yaxis.set_major_locator(MaxNLocator(3, steps=(1, 2, 5, 10), min_n_ticks=2))
+    axes.yaxis.set_major_locator(MaxNLocator(2, steps=(1, 2, 4, 5, 10)))

@@ -43,7 +43,7 @@ class Excerpt:
         held: dict[str, Event] = {}  # the last change of each finding, while the start has not been passed
         begun, reached = False, 0
         for output in whole:
-            events = []
+            events: list[Event] = []
             for event in output.events:
                 begun = begun or (event.t > self._start_s and event.type not in ANNOTATIONS)
                 if (change := change_in(event) or extra_change_in(event)) and event.t < self._end_s:

@@ -45,7 +45,9 @@ def test_no_trend_is_drawn_through_the_time_when_nothing_was_heard(studied):
     assert (at["heart_rate_bpm"][22.5], at["breaths_per_min"][22.5]) == pytest.approx((60, 15))
     assert (at["s3_percent"][22.5], at["s3_percent"][72.5], at["wheeze_percent"][622.5]) == (0, 100, 100)
     assert (at["coughs"][22.5], at["snore_percent"][812.5], at["murmur_percent"][132.5]) == (2, 20, 100)
-    assert (at["s3_strength_db"][22.5], at["s3_strength_db"][92.5], at["systole_ms"][22.5]) == (-35, -12, 300)
+    assert (at["s3_strength_db"][22.5], at["s3_strength_db"][92.5], at["systole_ms"][22.5]) == pytest.approx(
+        (-35, -12, 300)
+    )
     assert [(text.get_text(), text.xy[0]) for text in lanes["heart_rate_bpm"].texts] == [("1", 20), ("2", 500)]
     assert at["s3_level_db"][92.5] == pytest.approx(-9.5, abs=0.1)
 

@@ -153,9 +153,11 @@ def test_a_run_with_sites_is_readable_at_every_width(stethos, night, require):
     stethos("report", night, "--out", out := night.parent / "a.html", check=True)
     with sync_playwright() as playwright:
         page = playwright.chromium.launch(executable_path=chromium, args=["--disable-gpu"]).new_page()
+        page.goto(out.as_uri())
         for width, across in ((360, 1), (768, 2), (1300, 3)):
             page.set_viewport_size({"width": width, "height": 700})
-            page.goto(out.as_uri())
+            page.evaluate("new Promise(drawn => requestAnimationFrame(() => requestAnimationFrame(drawn)))")
+            page.wait_for_function("[...document.images].every(image => image.complete)")
             assert page.evaluate("document.documentElement.scrollWidth") == width
             assert len({site.bounding_box()["x"] for site in page.locator("article").all()}) == across
             images = page.evaluate("[...document.images].map(image => [image.width, image.naturalWidth])")

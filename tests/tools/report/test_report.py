@@ -140,7 +140,7 @@ def test_cards_give_times_and_measures_and_never_hide_what_came_and_went():
     shown = {card.name: (card.value, card.details) for card in cards(study)["Heart"]}
     assert shown["murmur"] == ("▲ At times", ["Present for 6 s of the 20 s judged"])
     assert shown["rhythm"][1] == ["Irregular for 20 s of the 20 s judged", "Early beats", "Variability 41 ms"]
-    assert shown["s3"][1][0] == "Never present in the 20 s judged"
+    assert shown["s3"][1][0] == "Present for 0 s of the 20 s judged"
     assert [warning[:28] for warning in warnings_of(subject.about, study)] == ["a murmur was present for 6 s"]
 
 
