@@ -1,4 +1,4 @@
-"""Figures as Markdown, and as JSON."""
+"""Figures as Markdown, JSON and CSV."""
 
 import math
 import re
@@ -6,7 +6,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from stethos.tools.research.accuracy.figures import Estimate, Figure
+from stethos.tools.spreadsheet import text_cell
 
+COLUMNS = ("section", "figure", "collection", "value", "low", "high", "cases", "subjects")
 KEY = "Each figure has its 95% interval in brackets, then the number of cases and, if that differs, of subjects."
 
 
@@ -27,6 +29,14 @@ def record(section: str, figure: Figure) -> dict[str, Any]:
 
     collections = {name: fields(part) for name, part in figure.by_collection.items()}
     return {"v": 1, "section": section, "figure": figure.name, **fields(figure.overall), "collections": collections}
+
+
+def rows(section: str, figure: Figure) -> Iterator[list[object]]:
+    """Under `COLUMNS`: one for the whole, and one for each collection if there are several."""
+    parts = figure.by_collection
+    for name, part in ({"all": figure.overall} | parts if len(parts) > 1 else parts).items():
+        numbers = ("" if x is None or not math.isfinite(x) else f"{x:z.3f}" for x in part[:3])
+        yield [section, figure.name, text_cell(name), *numbers, part.cases, part.subjects]
 
 
 def _cell(estimate: Estimate, form: str) -> str:
