@@ -1,8 +1,9 @@
-"""Prints the public names, parameters and flags of the installed Stethos. surface.json is this, from commit 33be35c."""
+"""Prints the public names, parameters and flags of the installed Stethos. Arguments name further modules."""
 
 import dataclasses
 import inspect
 import json
+import sys
 from importlib import import_module
 
 import typer
@@ -33,9 +34,9 @@ def resolve(path):
     return found
 
 
-def names():
+def names(further):
     seen = []
-    for module in (import_module(f"stethos.{name}") for name in MODULES):
+    for module in (import_module(f"stethos.{name}") for name in (*MODULES, *further)):
         own = [n for n, value in vars(module).items() if getattr(value, "__module__", None) == module.__name__]
         for name in getattr(module, "__all__", [n for n in own if n[0] != "_"]):
             yield f"{module.__name__}:{name}"
@@ -62,5 +63,6 @@ def commands():
 
 
 if __name__ == "__main__":
-    rows = {path: parameters(resolve(path)) for path in names()} | {f"stethos {n}": w for n, w in commands().items()}
+    rows = {path: parameters(resolve(path)) for path in names(sys.argv[1:])}
+    rows |= {f"stethos {n}": w for n, w in commands().items()}
     print("{\n" + ",\n".join(f"{json.dumps(key)}: {json.dumps(row)}" for key, row in rows.items()) + "\n}")

@@ -1,4 +1,4 @@
-"""A program written against release 0.1.0 keeps working."""
+"""A program written against either release before 0.2.0 keeps working."""
 
 import json
 import runpy
@@ -11,7 +11,6 @@ from types import SimpleNamespace
 import pytest
 
 HERE = Path(__file__).parent
-RELEASED = json.loads((HERE / "surface.json").read_text())
 surface = SimpleNamespace(**runpy.run_path(HERE / "surface.py"))
 MOVED = {
     "stream.processing": "batch presets processor settings",
@@ -19,6 +18,11 @@ MOVED = {
     "stream.live": "capture clock health outlet pipeline ring sink",
     "tools.research": "bench.ward classify.study evaluate.claims train tune.search",
 }
+
+
+@pytest.fixture(params=[".", "5c19636"], ids=["33be35c", "5c19636"])
+def released(request):
+    return json.loads((HERE / request.param / "surface.json").read_text())
 
 
 def breaks(old, new):
@@ -47,21 +51,23 @@ def test_the_comparison_knows_a_break(new, broken):
     assert bool(breaks(["a", "b=", "*c="], new)) == broken
 
 
-def test_each_name_is_there_and_takes_what_it_took():
-    now = {path: surface.parameters(surface.resolve(path)) for path in RELEASED if ":" in path}
-    assert {path: found for path, new in now.items() if (found := breaks(RELEASED[path], new))} == {}
+def test_each_name_is_there_and_takes_what_it_took(released):
+    now = {path: surface.parameters(surface.resolve(path)) for path in released if ":" in path}
+    assert {path: found for path, new in now.items() if (found := breaks(released[path], new))} == {}
 
 
 @pytest.mark.parametrize("package", ["stethos.devices", "stethos.dsp", "stethos.stream"])
-def test_each_public_name_is_still_listed(package):
-    names = {path.partition(":")[2].partition(".")[0] for path in RELEASED if path.startswith(f"{package}:")}
+def test_each_public_name_is_still_listed(released, package):
+    names = {path.partition(":")[2].partition(".")[0] for path in released if path.startswith(f"{package}:")}
     assert names and names <= set(import_module(package).__all__)
 
 
-def test_each_command_takes_what_it_took():
+def test_each_command_takes_what_it_took(released):
     commands = surface.commands()
-    for name in (key.removeprefix("stethos ") for key in RELEASED if ":" not in key):
-        old, new = RELEASED[f"stethos {name}"], commands[name]
+    for name in (key.removeprefix("stethos ") for key in released if ":" not in key):
+        old, new = released[f"stethos {name}"], commands[name]
+        if [word for word in old if word.startswith("<")] == ["<one>!"]:  # a lone argument may come to take several
+            new = ["<one>!" if word == "<many>!" else word for word in new]
         assert {word for word in new if word.endswith("!")} <= set(old), name
         old, new = ([word.rstrip("!") for word in words] for words in (old, new))
         assert set(old) <= set(new), name
