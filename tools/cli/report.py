@@ -14,12 +14,12 @@ OwnPreset = Annotated[
     str | None, typer.Option("--preset", metavar="NAME", help="Default: a recording's own, or else bedside.")
 ]
 Force = Annotated[bool, typer.Option("--force", help="Replace the file if it exists.")]
-_INPUTS = "A sound file, a recording, or one input's results. Several are set side by side."
+_INPUT = "A sound file, a recording, or one input's results."
 _START = "Report on a stretch that begins here: 90, 1:30:00, or for a recording 2026-03-01T03:10."
 
 
 def report(
-    path: Annotated[list[Path], typer.Argument(metavar="FILE_OR_DIR...", help=_INPUTS)],
+    path: Annotated[Path, typer.Argument(metavar="FILE_OR_DIR", help=_INPUT)],
     out: Annotated[Path | None, typer.Option(metavar="FILE", help="Default: NAME-report.html, here.")] = None,
     force: Force = False,
     preset: OwnPreset = None,
@@ -30,13 +30,14 @@ def report(
     variable: Variable = None,
     start: Annotated[str | None, typer.Option(metavar="TIME", help=_START)] = None,
     duration: Annotated[float | None, typer.Option(metavar="SECONDS", help="The stretch's length.")] = None,
+    others: Annotated[list[Path] | None, typer.Argument(metavar="[OTHERS]...", help="To set side by side.")] = None,
 ) -> None:
     """Write one self-contained web page about a sound, a stretch of it, or several side by side."""
     from stethos.tools.report.making import comparing_report, part_report, whole_report
     from stethos.tools.stored.inputs import AFRESH_UP_TO_S, start_in, subject_of
     from stethos.tools.stored.output import new_text_file
 
-    paths, is_part = [path] if isinstance(path, Path) else path, (start, duration) != (None, None)
+    paths, is_part = [path, *(others or ())], (start, duration) != (None, None)
     if is_part and len(paths) > 1:
         raise ValueError("--start and --duration choose a stretch of one input; leave them out, or give only one")
     if duration is not None and not 0 < duration < math.inf:
