@@ -29,7 +29,7 @@ def is_npz(head: bytes) -> bool:
 def load_arrays(request: Request, is_archive: bool) -> dict[str, Any]:
     """By name. The fields of a structured array are `name.field`, and a lone array is called `data`."""
     try:
-        members = _members(request.path) if is_archive else {"data": partial(request.path.open, "rb")}
+        members = _members(request.path) if is_archive else {"data": lambda: request.path.open("rb")}
         arrays = {name: _Stored(opener, keeps_open=is_archive) for name, opener in members.items()}
         if not is_archive and arrays["data"].trim_to(request.path.stat().st_size):
             request.warn("was cut short; using the sound that it holds")

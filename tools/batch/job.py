@@ -8,6 +8,7 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import msgspec
 import numpy as np
@@ -136,9 +137,9 @@ def _write(job: Job, sound: Sound, draft: Path, progress: Callable[[float], None
     duration_s = length / RATE
     findings, warnings = summary.findings(duration_s), [*sound.warnings, *summary.warnings(duration_s)]
     times = summary.times(duration_s)
-    about = {"duration_s": duration_s, "preset": job.preset, "source": source_of(job.path)}
+    about: dict[str, Any] = {"duration_s": duration_s, "preset": job.preset, "source": source_of(job.path)}
     # What a report needs to read the source again in the same way, and whose code made the results.
-    chosen = {"rate": job.rate, "variable": job.variable, "stages": job.stages}
+    chosen: dict[str, Any] = {"rate": job.rate, "variable": job.variable, "stages": job.stages}
     chosen |= {"weights": job.weights and source_of(job.weights), "outputs": sorted(set(tracks) - set(AUDIO))}
     about |= {name: value for name, value in chosen.items() if value}
     document = {"v": 1, **msgspec.structs.asdict(findings), **about, "warnings": warnings, "times": times}

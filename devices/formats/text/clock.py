@@ -77,8 +77,8 @@ class Clock:
         usual = float(np.median(ups))
         waits = ups[(ups > 3 * usual) & (ups < _BURST_S)]
         in_bursts = (len(waits) > 3 and waits.sum() > 0.6 * ups.sum()) or np.quantile(ups, 0.02) < 0.3 * usual
-        self._is_even = len(steps) > 0 and not in_bursts and np.quantile(steps, 0.002) > 0.75 * usual
-        self._is_even = self._is_even and not _is_rounded(steps, usual)
+        is_even = len(steps) > 0 and not in_bursts and np.quantile(steps, 0.002) > 0.75 * usual
+        self._is_even = bool(is_even) and not _is_rounded(steps, usual)
         if self._is_even:  # even one missing row shows
             self._longest_s = 1.6 * usual
         else:
