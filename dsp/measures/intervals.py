@@ -6,6 +6,7 @@ from statistics import median, median_low
 
 import numpy as np
 
+from stethos.dsp.kernels import fast_kernel
 from stethos.dsp.measures.bands import TINY, WAVE_RATE
 from stethos.dsp.measures.cycle import LEAD_S
 from stethos.dsp.stage import Samples
@@ -13,7 +14,7 @@ from stethos.dsp.stage import Samples
 # These four put the most intervals within 10 ms of the ECG's, on the training recordings.
 _HALF, _LAG = 100, 40  # ms: of the wave that is compared, and the furthest that it is moved
 _RENEWAL = 0.35  # a beat's share of the template
-_PRIOR = 0.27 * np.linspace(-1, 1, 2 * _LAG + 1) ** 2  # keeps a wave that rings from slipping by a period
+_PRIOR = 0.27  # of correlation, lost at the furthest lag: it keeps a wave that rings from slipping by a period
 _CENTRE = round(LEAD_S * WAVE_RATE)
 
 # An interval further than this share from the usual one, or from the one before, is an early beat or a pause. Between
@@ -30,16 +31,31 @@ class Aligner:
 
     def shift_s(self, wave: Samples) -> float | None:
         """How much later the S1 of a cycle lies than its event said. None if the sound ends too soon."""
-        near = wave[_CENTRE - _HALF - _LAG : _CENTRE + _HALF + _LAG]
-        if (lags := len(near) - 2 * _HALF + 1) <= _LAG:
+        if len(wave) < _CENTRE + _HALF:
             return None
-        energy = np.concatenate(((0.0,), (near * near).cumsum()))
-        norms = np.sqrt(energy[2 * _HALF :] - energy[:lags] + TINY)
-        likeness = np.correlate(near, self._template) / (norms * math.sqrt(self._template @ self._template + TINY))
-        best = int((likeness - _PRIOR[:lags]).argmax())
         self._beats += 1
-        self._template += max(_RENEWAL, 1 / self._beats) * (near[best:][: 2 * _HALF] / norms[best] - self._template)
-        return (best - _LAG) / WAVE_RATE
+        return _align(wave, self._template, max(_RENEWAL, 1 / self._beats)) / WAVE_RATE
+
+
+@fast_kernel
+def _align(wave: Samples, template: Samples, share: float) -> int:
+    """The best lag. The wave there becomes `share` of the template."""
+    own = TINY
+    for k in range(2 * _HALF):
+        own += template[k] * template[k]
+    best, most, norm = 0, -2.0, 1.0
+    for lag in range(-_LAG, min(_LAG, len(wave) - _CENTRE - _HALF) + 1):
+        product, energy = 0.0, TINY
+        for k in range(2 * _HALF):
+            x = wave[np.uint64(_CENTRE - _HALF + lag + k)]  # unsigned, or the check for a negative index stops vectors
+            product += x * template[k]
+            energy += x * x
+        likeness = product / math.sqrt(energy * own) - _PRIOR * lag * lag / (_LAG * _LAG)
+        if likeness > most:
+            best, most, norm = lag, likeness, math.sqrt(energy)
+    for k in range(2 * _HALF):
+        template[k] += share * (wave[_CENTRE - _HALF + best + k] / norm - template[k])
+    return best
 
 
 class Variability:

@@ -64,7 +64,7 @@ class Meter:
         is_calm = not self._is_sudden(cycle)
         interval_ms = plain_ms = systole_ms = s3_db = murmur = None
         if (shift_s := self._aligner.shift_s(cycle.bands.wave)) is not None:
-            self._last = _Last(heard, t + shift_s, float(cycle.bands.low[cycle.s1 - 10 : cycle.s1 + 10].max()))
+            self._last = _Last(heard, t + shift_s, cycle.s1_power)
             if last and self._follows(last, self._last, usual_s):
                 interval_ms = round(1000 * (self._last.aligned_t - last.aligned_t), 1)
                 is_plain = is_calm and min(confidence or 0, last.heard.s1.confidence or 0) >= _PLAIN
@@ -82,8 +82,8 @@ class Meter:
             confidence,
             interval_ms=interval_ms,
             systole_ms=systole_ms,
-            s1_dbfs=cycle.peak_dbfs(cycle.s1),
-            s2_dbfs=cycle.peak_dbfs(cycle.s2),
+            s1_dbfs=cycle.s1_dbfs,
+            s2_dbfs=cycle.s2_dbfs,
             s3_strength_db=s3_db,
             rmssd_ms=rmssd_ms if has_pattern(found) else None,
             murmur_level_db=murmur[0] if murmur else None,
@@ -94,7 +94,7 @@ class Meter:
         """None for a beat that is doubtful, clipped, disturbed, or cut by the start or the end of the input."""
         t = heard.s1.t
         end_s = min(min(t + KNOWN_S, heard.next_t) - _RISE_S, self._recent.end_s)
-        if t < LEAD_S or end_s - t < _SHORTEST_S or (heard.s1.confidence or 0) < _DOUBTFUL:
+        if t - LEAD_S < self._recent.start_s or end_s - t < _SHORTEST_S or (heard.s1.confidence or 0) < _DOUBTFUL:
             return None
         if self._recent.is_spoilt(t - _RISE_S, end_s):
             return None
@@ -102,11 +102,10 @@ class Meter:
 
     def _is_sudden(self, cycle: Cycle) -> bool:
         """The event of a disturbance comes too late for the beat in which it begins, but its sound gives it away."""
-        parts = cycle.bands.high[cycle.systole], cycle.bands.high[cycle.diastole]
-        if not len(parts[1]):
+        if cycle.between is None:
             return False
-        self._backgrounds.append(float(parts[0].sum() + parts[1].sum()) / (len(parts[0]) + len(parts[1])))
-        return self._backgrounds[-1] > _SUDDEN * median(self._backgrounds)
+        self._backgrounds.append(cycle.between)
+        return cycle.between > _SUDDEN * median(self._backgrounds)
 
     def _follows(self, last: _Last, this: _Last, usual_s: float | None) -> bool:
         """Whether no beat can have been missed between two."""

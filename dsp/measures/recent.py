@@ -17,6 +17,10 @@ class Recent:
         self._disturbed: deque[tuple[float, float, float]] = deque(maxlen=32)  # start, end, and end if it goes on
 
     @property
+    def start_s(self) -> float:
+        return self._first / RATE
+
+    @property
     def end_s(self) -> float:
         return self.length / RATE
 

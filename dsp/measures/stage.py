@@ -38,15 +38,17 @@ class Measures:
         # From the change events, since `block.findings` are those of the block's end, wherever that falls.
         self._found = {row.name: str(row.start) for row in CHANGES.values()}
         self._start_afresh()
-        self._due = math.inf  # the sample at which a beat must be sent, or a number lapses
+        self._beat_due = self._numbers_due = math.inf  # the samples at which to look again
         self._given = self._findings = Findings()
         self._numbers: dict[str, Any] = {}
 
     def process(self, block: Block) -> None:
         if not block.padding:
             self._recent.extend(block.signals["cancelled"], block.signals.get("clipped"))
-        if block.events or block.padding or self._recent.length >= self._due:
+        if block.events or block.padding or self._recent.length >= self._beat_due:
             self._take(block)
+        if self._recent.length >= self._numbers_due:
+            self._renew_numbers()
         elif block.findings is self._given:  # as on nearly every live block
             block.findings = self._findings
             return
@@ -59,12 +61,15 @@ class Measures:
             self._send(event.t + (event.duration_s or 0) - KNOWN_S, events)
             self._hear(event)
             events.append(event)
-        now_s = self._recent.end_s
-        self._send(math.inf if block.padding else now_s - _LATEST_S, events)
+        self._send(math.inf if block.padding else self._recent.end_s - _LATEST_S, events)
         block.events[:] = events
+        self._beat_due = RATE * (self._waiting[0].s1.t + _LATEST_S) - 1 if self._waiting else math.inf
+
+    def _renew_numbers(self) -> None:
+        now_s = self._recent.end_s
         self._numbers = {name: self._number(name, now_s) for name in _MEDIAN_OF}
-        times = [t + _LAPSES_S for name, t in self._renewed.items() if self._numbers[name] is not None]
-        self._due = RATE * min(times + [heard.s1.t + _LATEST_S for heard in self._waiting], default=math.inf) - 1
+        oldest = min((t for name, t in self._renewed.items() if self._numbers[name] is not None), default=math.inf)
+        self._numbers_due = RATE * (oldest + _LAPSES_S) - 1
 
     def _hear(self, event: Event) -> None:
         latest = self._latest
@@ -81,7 +86,7 @@ class Measures:
         elif event.type == "disturbance":
             self._recent.disturb(event.t, event.duration_s or 0)
         elif change := change_in(event):
-            self._found[change[0]] = change[1]
+            self._found[change[0]], self._numbers_due = change[1], 0
             if change == ("quality", "no_heart_sound"):  # the chest piece may come down somewhere else
                 self._start_afresh()
 
@@ -93,6 +98,7 @@ class Measures:
     def _send(self, until_s: float, events: list[Event]) -> None:
         while self._waiting and self._waiting[0].s1.t <= until_s:
             events.append(beat := self._meter.measure(self._waiting.popleft(), self._found))
+            self._numbers_due = 0
             for name, values in self._values.items():
                 if (value := getattr(beat, name)) is not None:
                     if beat.t - self._renewed[name] >= _LAPSES_S:
