@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stethos.dsp.kernels import kernel, part
+from stethos.dsp.jit.kernels import kernel, part
 from stethos.dsp.stage import RATE, Samples
 
 WAVE_RATE, FRAME_RATE = 1000, 200  # Hz

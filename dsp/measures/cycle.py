@@ -1,6 +1,6 @@
 """One beat's sound, and where its parts lie. Positions count frames."""
 
-from stethos.dsp.kernels import kernel
+from stethos.dsp.jit.kernels import kernel
 from stethos.dsp.measures.bands import FRAME_RATE, Bands, decibels
 from stethos.dsp.stage import Samples
 

@@ -6,7 +6,7 @@ from statistics import median, median_low
 
 import numpy as np
 
-from stethos.dsp.kernels import fast_kernel
+from stethos.dsp.jit.kernels import fast_kernel
 from stethos.dsp.measures.bands import TINY, WAVE_RATE
 from stethos.dsp.measures.cycle import LEAD_S
 from stethos.dsp.stage import Samples
@@ -20,7 +20,7 @@ _CENTRE = round(LEAD_S * WAVE_RATE)
 # An interval further than this share from the usual one, or from the one before, is an early beat or a pause. Between
 # the two limits it is _SWAYS times the usual change, since a young heart's rate swings widely with each breath.
 _LEAST_ODD, _MOST_ODD, _SWAYS = 0.2, 0.3, 4
-_CHANGES, _FEWEST_CHANGES, _KEPT_S = 30, 6, 60.0
+_CHANGES, _FEWEST_CHANGES, _KEPT_S = 30, 5, 60.0
 
 
 class Aligner:

@@ -16,9 +16,9 @@ from stethos.dsp.measures.s3 import S3Strength
 KNOWN_S = 0.78  # past its S1: a beat is measured once the events up to then have come, and no further
 _RISE_S = 0.06  # from the start of an S1 to its centre
 _SHORTEST_S = 0.1  # of sound after an S1
-_DOUBTFUL, _PLAIN = 0.4, 0.5  # an S1's confidence: below the first it may be no beat at all
+_DOUBTFUL, _PLAIN, _SURE = 0.4, 0.5, 0.7  # the confidence that an S1 needs: for any measure, for RMSSD, if it is early
 _LONGEST_INTERVAL_S = 3.0
-_LONG, _DOUBLE = 1.25, 1.7  # times the usual interval
+_SHORT, _LONG, _DOUBLE = 0.75, 1.25, 1.7  # times the usual interval
 _HIDDEN_BEAT = 0.15  # of an S1's power in the low band: so much sound in a long interval may have been a beat
 _RINGS_S, _RISES_S = 0.25, 0.15  # of a gap: what belongs to the S2 before it, with any S3, and to the S1 after it
 _SUDDEN = 10 ** (15 / 10)  # times the usual power between the sounds
@@ -108,12 +108,14 @@ class Meter:
         return cycle.between > _SUDDEN * median(self._backgrounds)
 
     def _follows(self, last: _Last, this: _Last, usual_s: float | None) -> bool:
-        """Whether no beat can have been missed between two."""
+        """Whether two beats are neighbours: none was missed between them, and neither is some other sound."""
         start_s, end_s = last.heard.s1.t, this.heard.s1.t
         gap_s = end_s - start_s
         if gap_s >= _LONGEST_INTERVAL_S or this.heard.follows_stray_s2 or self._recent.is_spoilt(start_s, end_s):
             return False
-        if usual_s and not _LONG * usual_s < gap_s:
+        if usual_s and gap_s < _SHORT * usual_s:
+            return min(last.heard.s1.confidence or 0, this.heard.s1.confidence or 0) >= _SURE
+        if usual_s and gap_s <= _LONG * usual_s:
             return True
         if usual_s and gap_s > _DOUBLE * usual_s:  # a true pause sounds just like a chest piece that was lifted
             return False

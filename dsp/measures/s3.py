@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from stethos.dsp.kernels import kernel, part
+from stethos.dsp.jit.kernels import kernel, part
 from stethos.dsp.measures.bands import decibels
 from stethos.dsp.measures.cycle import HALF_SOUND, S1, Cycle
 from stethos.dsp.stage import Samples
@@ -14,8 +14,8 @@ _S2_ENDS = 8
 _SMOOTH = np.hanning(13)[1:-1] / np.hanning(13).sum()  # 30 ms wide at half its height: a period of an S3
 _HALF = len(_SMOOTH) // 2
 _DISTINCT = 2.8  # times the floor, or 4.5 dB: the median of a few beats of noise has smaller bumps
-_HIDES = 10 ** (-12 / 10)  # against S1: a floor this high would hide most S3s,
-_PLAIN = 5.0  # so only a sound this many times the floor is measured
+_PLAIN = 5.0  # times the floor, or 7 dB
+_HIDES = 10 ** (-12 / 10)  # against S1: a floor this high would hide most S3s, so only a plain one is measured
 
 
 class S3Strength:
@@ -32,7 +32,9 @@ class S3Strength:
         peak, floor = _bump(cycle.bands.low, cycle.s2, self._beats, self._envelopes, self._usual)
         if self._beats < _FEWEST or not peak or (floor > _HIDES and peak < _PLAIN * floor):
             return None
-        return round(max(decibels(max(peak - _DISTINCT * floor, 0.0)), WEAKEST_DB), 1)
+        # A plain sound reads its whole power above the floor, and one that is barely distinct next to none of it.
+        share = min(max((peak / floor - _DISTINCT) / (_PLAIN - _DISTINCT), 0.0), 1.0)
+        return round(max(decibels(share * (peak - floor)), WEAKEST_DB), 1)
 
 
 @part

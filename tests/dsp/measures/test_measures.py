@@ -109,6 +109,12 @@ def test_a_beat_lost_in_silence_is_no_interval_either():
     assert unknown(Heart([0.8] * 9 + [1.6] + [0.8] * 9).run()[0]["interval_ms"]) == [0, 10]
 
 
+def test_a_doubtful_sound_between_two_beats_makes_no_short_intervals():
+    heart = Heart([1.2] * 12).add(8.5, 0.1 * thud(40, 0.1))
+    heart.events.append(Event("s1", 8.5, 0.6))
+    assert unknown(heart.run()[0]["interval_ms"]) == [0, 7, 8]
+
+
 def test_an_early_beat_and_its_pause_are_intervals_and_no_part_of_the_variability():
     beats, found = Heart([0.8] * 9 + [0.55, 1.05] + [0.8] * 9, rhythm="irregular", irregularity="early_beats").run()
     np.testing.assert_allclose(beats["interval_ms"][9:13], [800, 550, 1050, 800], atol=1.1)
@@ -142,6 +148,11 @@ def test_a_disturbed_beat_gives_no_level_though_the_last_piece_comes_after_it():
 def test_an_s3_reads_its_level_against_s1(db, interval_s, systole_s):
     heart = Heart([interval_s] * 12, systole_s).each(systole_s + 0.15, 0.2 * 10 ** (db / 20) * thud(50, 0.1))
     assert heart.run()[1].s3_strength_db == pytest.approx(db, abs=1.5)
+
+
+def test_an_s3_that_doubles_in_noise_reads_6_db_more():
+    soft, loud = (Heart(noise=0.06).each(0.45, size * thud(50, 0.1)).run()[1].s3_strength_db for size in (0.07, 0.14))
+    assert loud - soft == pytest.approx(6, abs=1)
 
 
 def test_what_is_not_distinct_or_does_not_repeat_is_no_s3():
