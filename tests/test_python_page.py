@@ -14,11 +14,6 @@ PAGE = Path(__file__).parents[1] / "docs" / "python.md"
 @pytest.mark.parametrize("code", re.findall(r"```python\n(.*?)```", PAGE.read_text(), re.S), ids=lambda code: "")
 def test_an_example_runs_and_prints(code, spawn, endpoint, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    if "plt.show()" in code:
-        import matplotlib.pyplot as plt
-
-        plt.switch_backend("agg")
-        monkeypatch.setattr(plt, "show", lambda: (plt.gcf().canvas.draw(), plt.close()))
     soundfile.write("exam.wav", SimulatedPatient().render(3).samples, 4000)
     if "Subscriber(" in code:
         spawn("run", "simulated:s3", "--bind", endpoint, "--wait-for-subscriber", "--speed", 10, "--duration", 10)
