@@ -25,6 +25,9 @@ def watch(
     until_ended: Annotated[bool, typer.Option("--until-ended", help="Stop when every bed has ended.")] = False,
     key: Key = None,
     server_key: ServerKey = None,
+    own_types: Annotated[
+        list[str] | None, typer.Option("--own-type", metavar="TYPE", help="As --type, for an event of your own stage.")
+    ] = None,
 ) -> None:
     """Print events as they happen, and anything that was missed."""
     from stethos.dsp.events import EVENT_TYPES
@@ -33,8 +36,11 @@ def watch(
     from stethos.tools.event_log import EventLog
 
     if unknown := set(types or ()) - set(EVENT_TYPES):
-        raise ValueError(f"there is no event type {min(unknown)!r}; choose from {', '.join(EVENT_TYPES)}")
-    topics = ["status/", *([f"event/{kind}/" for kind in types] if types else ["event/"])]
+        raise ValueError(
+            f"there is no event type {min(unknown)!r}; choose from {', '.join(EVENT_TYPES)}, "
+            "or use --own-type for an event of your own stage"
+        )
+    topics = ["status/", *([f"event/{kind}/" for kind in (*(types or ()), *(own_types or ()))] or ["event/"])]
     log, started, troubles = EventLog(bed, json, say, warn), time.monotonic(), list[str]()
     security = security_from(key=key, server_key=server_key)
     with stop_signals() as stop, Subscriber(endpoints or DEFAULT_ENDPOINT, topics, security) as subscriber:

@@ -33,6 +33,18 @@ def test_json_lines_hold_only_the_types_asked_for(spawn, endpoint):
     assert json.loads(line).items() >= S3[1].items()
 
 
+def test_beats_notes_and_the_events_of_a_users_stage_have_their_fields(spawn, endpoint):
+    watch = spawn("watch", endpoint, "--until-ended", "--type", "beat", "--type", "note", "--own-type", "rub")
+    beat = {"type": "beat", "interval_ms": 812.0, "systole_ms": 301.0, "s3_strength_db": -18.2}
+    own = {"type": "rub", "extra": {"side": "\x1b[2J", "n": 2}}
+    tell(endpoint, S1, *((EventMessage, event) for event in (beat, {"type": "note", "text": "turned"}, own)), ENDED)
+    assert [line.partition("Zoë  ")[2] for line in watch.communicate(timeout=30)[0].splitlines()[:-1]] == [
+        "beat 812 ms after the last, systole 301 ms, S3 strength -18 dB",
+        "note turned",
+        "rub side \\x1b[2J, n 2",
+    ]
+
+
 def test_an_absent_publisher_and_an_unknown_type_are_explained(stethos, endpoint):
     assert "nothing answers" in stethos("watch", endpoint, "--duration", 3, check=True).stderr
     assert "choose from s1" in stethos("watch", endpoint, "--type", "s5").stderr
