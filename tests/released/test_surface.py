@@ -66,8 +66,6 @@ def test_each_command_takes_what_it_took(released):
     commands = surface.commands()
     for name in (key.removeprefix("stethos ") for key in released if ":" not in key):
         old, new = released[f"stethos {name}"], commands[name]
-        if [word for word in old if word.startswith("<")] == ["<one>!"]:  # a lone argument may come to take several
-            new = ["<one>!" if word == "<many>!" else word for word in new]
         assert {word for word in new if word.endswith("!")} <= set(old), name
         old, new = ([word.rstrip("!") for word in words] for words in (old, new))
         assert set(old) <= set(new), name
