@@ -6,6 +6,7 @@ When a device goes, the server moves its streams to another and tells PortAudio 
 import os
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ from stethos.devices.portaudio import DeviceError
 from stethos.devices.sound_card.identity import Unit
 
 _LOOK_S = 0.5  # for the end of the watch; a change is heard at once
-_ARRIVAL_LOOKS = 6
+_ARRIVAL_S = 10.0  # for a new stream to be linked, on a small computer that is busy starting
 # The channels of a stream from ALSA, in order. Those beyond eight are aux0, aux1 and so on.
 _POSITIONS = (
     *("front-left", "front-right", "rear-left", "rear-right", "front-center", "lfe", "side-left", "side-right"),
@@ -31,6 +32,11 @@ class Endpoint:
     unit: Unit
     port: str | None
     positions: tuple[str, ...]
+
+    @property
+    def is_numbered(self) -> bool:
+        """Whether its channels have numbers and no places, as on a studio's interface."""
+        return all(name.startswith("aux") for name in self.positions)
 
     @property
     def width(self) -> int:
@@ -68,6 +74,7 @@ class SoundServer:
 
     def _begin(self) -> None:
         self._pulse.connect()
+        self.is_pipewire = "PipeWire" in self._pulse.server_info().server_name
         self._pulse.event_callback_set(self._hear)
         self._pulse.event_mask_set(*(("sink", "sink_input") if self._output else ("source", "source_output")), "card")
         self._earlier_clients, self._earlier_users = self._clients(), {stream.client for stream in self._streams()}
@@ -77,26 +84,22 @@ class SoundServer:
             listed = self._pulse.sink_list() if self._output else self._pulse.source_list()
         return [_endpoint(info) for info in listed]
 
-    @contextmanager
-    def steering(self, name: str) -> Iterator[None]:
-        """Meanwhile a line to the server's default goes to `name`.
+    def name_of(self, wanted: str) -> str | None:
+        """The name of the source or sink that a user may also call by its number, or @DEFAULT_SOURCE@."""
+        with self._asking(), suppress(self._library.PulseIndexError):
+            if wanted.isdecimal():
+                return next((end.unit.handle for end in self.endpoints() if end.index == int(wanted)), None)
+            return str((self._pulse.get_sink_by_name if self._output else self._pulse.get_source_by_name)(wanted).name)
+        return None
 
-        Moving it afterwards would not do: the server would remember that for every program of our name.
+    def trace(self, expected: bool = False) -> tuple[Endpoint, list[str]] | None:
+        """Where the line that was just opened leads, and its channels; None if it bypasses the server.
+
+        If it is `expected`, it is known to be this server's client, though it may not yet be listed as one.
         """
-        variables = "PULSE_SINK" if self._output else "PULSE_SOURCE", "PIPEWIRE_NODE"
-        before = {variable: os.environ[variable] for variable in variables if variable in os.environ}
-        os.environ.update(dict.fromkeys(variables, name))
-        try:
-            yield
-        finally:
-            for variable in variables:
-                del os.environ[variable]
-            os.environ.update(before)
-
-    def trace(self) -> tuple[Endpoint, list[str]] | None:
-        """Where the line that was just opened leads, and its channels; None if it bypasses the server."""
+        deadline = time.monotonic() + _ARRIVAL_S
         with self._asking():
-            for _ in range(_ARRIVAL_LOOKS):
+            while time.monotonic() < deadline:
                 clients = self._clients() - self._earlier_users
                 for stream in self._streams():
                     if stream.client in clients:
@@ -104,7 +107,7 @@ class SoundServer:
                             if endpoint.index == self._end_of(stream):
                                 self._client = stream.client  # ALSA makes a new stream after each overrun
                                 return endpoint, stream.channel_list
-                if clients <= self._earlier_clients:
+                if clients <= self._earlier_clients and not expected:
                     return None
                 self._pulse.event_listen(_LOOK_S)
         raise DeviceError("the sound server has no device for this; check that it is plugged in")

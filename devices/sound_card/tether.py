@@ -9,6 +9,7 @@ from stethos.devices import portaudio
 from stethos.devices.portaudio import BLOCK_S, Device, DeviceError, Line
 from stethos.devices.sound_card.identity import ByName, BySocket, Doubt, Unit, cards, cards_held
 from stethos.devices.sound_card.sound_server import Endpoint, SoundServer
+from stethos.devices.sound_card.steering import named_by_user, pipewire_connections, steering
 from stethos.devices.source import Frames
 
 _MOST_REAL_CHANNELS = 8  # a device that offers more is usually software, which will mix to any number
@@ -27,7 +28,7 @@ class Tether:
         self._by_name: ByName | None = None
         self._endpoint: Endpoint | None = None  # if it is behind a sound server
         self._card: Unit | None = None
-        self._opened = False
+        self._opened = self._in_order = False
         self.guessed = False  # it was unplugged, and known again by its name alone
         if device.host not in _LINUX_HOSTS:
             self._by_name = ByName(device, portaudio.list_devices(output), output)
@@ -143,11 +144,17 @@ class Tether:
             indirect = device.host in _LINUX_HOSTS and not device.card
             if server := SoundServer.connect(self._output) if indirect else None:
                 undo.callback(server.close)
-            held = cards_held(self._output)
-            with server.steering(self._unit.handle) if server and self._endpoint else nullcontext():
+            held, connections = cards_held(self._output), pipewire_connections()
+            wanted = named_by_user(self._output) if device.follows_system and not self._endpoint else None
+            named = server.name_of(wanted) if server and wanted else None
+            target = self._unit.handle if self._endpoint else named or wanted
+            if wanted and server and not named:
+                raise DeviceError(f"the sound server has no {wanted}; plug it in, or check the name with pactl list")
+            with steering(target, self._output, self._in_order) if indirect else nullcontext():
                 line = Line(device, self._width, pass_on, self._output, self._block_s)
             undo.callback(line.close)
-            if not (server and (traced := server.trace())):
+            expected = bool(server and server.is_pipewire and pipewire_connections() - connections)
+            if not (server and (traced := server.trace(expected))):
                 self._check_card(device.card or min(cards_held(self._output) - held, default=None))
                 trusted = True
                 undo.pop_all()
@@ -155,10 +162,16 @@ class Tether:
                     server.close()
                 return line
             endpoint, positions = traced
+            if named and endpoint.unit.handle != named:
+                raise DeviceError(f"the sound server did not connect to {wanted}; check that it is plugged in")
             self._check_endpoint(endpoint, server)
             if not self._output:
-                if self._width != (width := min(endpoint.width, device.channels)):
-                    self._width = width
+                # PulseAudio pairs numbered channels by their names, and PipeWire by their order, if it is asked to.
+                in_order = server.is_pipewire and endpoint.is_numbered
+                count = len(endpoint.positions)
+                width = min(count + count % 2 if in_order else endpoint.width, device.channels)
+                if (self._width, self._in_order) != (width, in_order):
+                    self._width, self._in_order = width, in_order
                     return None
                 columns = self._columns(endpoint, positions)
             trusted = True
@@ -188,8 +201,10 @@ class Tether:
         name, own = self._device.name, endpoint.positions
         if self._channels > len(own):  # the server would make it up from the others
             raise DeviceError(f"{name} has no channel {self._channels}; it has {len(own)}")
-        if len(own) == 1:
-            return slice(1)
+        if self._in_order and len({position.startswith("aux") for position in positions}) > 1:
+            raise DeviceError(f"the sound server would shuffle the channels of {name}; choose pipewire or default")
+        if len(own) == 1 or self._in_order:
+            return slice(self._channels)
         if not set(own) <= set(positions):
             raise DeviceError(f"the sound server would mix the channels of {name}; choose its name that holds (hw:")
         columns = [positions.index(position) for position in own[: self._channels]]
