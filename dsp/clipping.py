@@ -30,6 +30,11 @@ _NUMBERS = ("highest", "ceiling", "margin", "votes", "age")
 _SIDE = np.dtype([*((name, float) for name in _NUMBERS), ("length", np.int64), ("swing", float, _LONGEST_SWING)])
 
 
+def clipping_state() -> tuple[np.ndarray, np.ndarray]:
+    """For `mark_clipping`, before any input."""
+    return np.zeros(1, _INPUT), np.zeros(2, _SIDE)
+
+
 class Mender:
     """Replaces NaN, infinite and absurdly large samples by the last good one: a zero would click against an offset."""
 
@@ -38,7 +43,7 @@ class Mender:
 
     def mend(self, x: Samples) -> int:
         """Mend `x` in place, and return how many samples needed it."""
-        return _mend(x, self._last)
+        return mend(x, self._last)
 
 
 class ClipDetector:
@@ -47,12 +52,12 @@ class ClipDetector:
     def __init__(self, rate: int, first_input: int = 0) -> None:
         self._rate, self._end = rate, first_input
         self._marks, self._first = np.zeros(0), -(-first_input * RATE // rate)
-        self._input, self._sides = np.zeros(1, _INPUT), np.zeros(2, _SIDE)
+        self._input, self._sides = clipping_state()
 
     def push(self, x: Samples) -> None:
         output = self._first + len(self._marks)
         marks = np.empty(-(-(self._end + len(x)) * RATE // self._rate) - output)
-        _mark(x, marks, output * self._rate - self._end * RATE, self._rate, self._input, self._sides)
+        mark_clipping(x, marks, output * self._rate - self._end * RATE, self._rate, self._input, self._sides)
         self._end += len(x)
         self._marks = np.concatenate((self._marks, marks)) if len(self._marks) else marks
 
@@ -64,18 +69,21 @@ class ClipDetector:
 
 
 @kernel
-def _mend(x: Samples, last: Samples) -> int:
+def mend(x: Samples, last: Samples) -> int:
+    """`last` holds the good sample before `x`, and is left holding the last of `x`."""
     mended = 0
-    for n in range(len(x)):
+    for n in range(len(x)):  # counting vectorises, and there is seldom anything to mend
+        mended += not abs(x[n]) <= _LARGEST
+    for n in range(len(x) if mended else 0):
         if not abs(x[n]) <= _LARGEST:
-            x[n] = last[0]
-            mended += 1
-        last[0] = x[n]
+            x[n] = x[n - 1] if n else last[0]
+    if len(x):
+        last[0] = x[len(x) - 1]
     return mended
 
 
 @kernel
-def _mark(x: Samples, marks: Samples, position: int, rate: int, inputs: np.ndarray, sides: np.ndarray) -> None:
+def mark_clipping(x: Samples, marks: Samples, position: int, rate: int, inputs: np.ndarray, sides: np.ndarray) -> None:
     """Judge the input sample at or before each 4 kHz sample. The first lies at `position` / RATE in `x`."""
     state, looks_per_s, judged, clipped = inputs[0], min(rate, RATE), -1, False
     memory = _MEMORY_S * looks_per_s

@@ -7,9 +7,11 @@ each moment and frequency apart, and the filter they give is applied to the wave
 
 import numpy as np
 
+from stethos.dsp.arrays import aligned_zeros
 from stethos.dsp.cancel.restraint import Restraint
 from stethos.dsp.kernels import fast_kernel, fast_part
 from stethos.dsp.stage import Samples
+from stethos.dsp.vectors import DOUBLES, load, spread, store, total
 
 _HOP = 128  # samples between fits
 _SHORTEST_FRAME = 256
@@ -56,33 +58,61 @@ class RoomFilter:
         self._filled = 0  # of the last hop of each
         self._restraint, self._credit = Restraint(), 0.0  # below 0 once the room has gone quiet
         self._sums, self._problem = np.zeros(frame // 2 + 1, _SUMS), np.zeros((2, frame // 2 + 1), complex)
+        self._work = aligned_zeros((5, (taps // DOUBLES + 3) * DOUBLES))
 
     def process(self, primary: Samples, reference: Samples) -> Samples:
         """`primary` less what `reference` predicts of it."""
-        out, start = np.empty(len(primary)), 0
-        while start < len(primary):
-            new, at = slice(start, start + _HOP - self._filled), self._filled - _HOP
-            count = len(primary[new])
-            self._chest[at:][:count], self._room[at:][:count] = primary[new], reference[new]
-            _subtract(self._chest[at:], self._room[at - len(self._weights) + 1 :], self._weights, out[new])
-            self._restraint.process(primary[new], out[new], wary=self._credit < 0)
-            self._filled, start = (self._filled + count) % _HOP, start + count
+        out, start, length, restraint = np.empty(len(primary)), 0, len(primary), self._restraint
+        while start < length:
+            stop = min(start + _HOP - self._filled, length)
+            _apply(primary, reference, start, stop, self._filled, self._chest, self._room, self._weights, out)
+            restraint.process(primary[start:stop], out[start:stop], self._credit < 0)
+            self._filled, start = (self._filled + stop - start) % _HOP, stop
             if not self._filled:
                 self._fit()
-                self._chest[:-_HOP], self._room[:-_HOP] = self._chest[_HOP:], self._room[_HOP:]
         return out
 
     def _fit(self) -> None:
-        frames, taps = self._frames, len(self._weights)
-        frames[_CHEST], frames[_ROOM] = self._chest, self._room[taps - 1 :]
-        _subtract(self._chest, self._room, self._weights, frames[_ERROR])
-        frames[:_FILTER] *= self._taper
-        frames[_FILTER, :taps] = self._weights[::-1]
-        keep = self._keep * (_HASTE if self._changed else 1)
-        predicted, chance, gained = _learn(np.fft.rfft(frames), self._sums, keep, self._max_gain, self._problem)
+        _frame(self._chest, self._room, self._weights, self._taper, self._frames)
+        keep, spectra = self._keep * (_HASTE if self._changed else 1), np.fft.rfft(self._frames)
+        predicted, chance, gained = _learn(spectra, self._sums, keep, self._max_gain, self._problem)
         self._changed, self._credit = predicted > _CHANGED, min(max(self._credit + gained, -_CREDIT), _CREDIT)
-        lags, cross = np.fft.irfft(self._problem)
-        _solve(lags, cross, _TAP_PRICE * chance, self._weights, np.zeros((2, taps)))
+        _solve(np.fft.irfft(self._problem), _TAP_PRICE * chance, self._weights, self._work)
+
+
+@fast_kernel
+def _apply(
+    primary: Samples,
+    reference: Samples,
+    start: int,
+    stop: int,
+    filled: int,
+    chest: Samples,
+    room: Samples,
+    weights: Samples,
+    out: Samples,
+) -> None:
+    """Filter a stretch of a block, and add it to the last hop of `chest` and `room`, which has `filled` samples."""
+    new_chest, new_room = chest[len(chest) - _HOP + filled :], room[len(room) - _HOP + filled :]
+    for n in range(stop - start):
+        new_chest[n], new_room[n] = primary[start + n], reference[start + n]
+    _subtract(new_chest, room[len(chest) - _HOP + filled :], weights, out[start:stop])
+
+
+@fast_kernel
+def _frame(chest: Samples, room: Samples, weights: Samples, taper: Samples, frames: Samples) -> None:
+    """Fill in the rows of `frames`, and then move `chest` and `room` on by a hop."""
+    taps, error = len(weights), frames[_ERROR]
+    _subtract(chest, room, weights, error)
+    heard, later_chest, later_room = room[taps - 1 :], chest[_HOP:], room[_HOP:]
+    for n in range(len(taper)):
+        frames[_CHEST, n], frames[_ROOM, n], error[n] = chest[n] * taper[n], heard[n] * taper[n], error[n] * taper[n]
+    for j in range(taps):
+        frames[_FILTER, j] = weights[taps - 1 - j]
+    for n in range(len(later_chest)):
+        chest[n] = later_chest[n]
+    for n in range(len(later_room)):
+        room[n] = later_room[n]
 
 
 @fast_kernel
@@ -151,9 +181,13 @@ def _power(value: complex) -> float:
     return value.real * value.real + value.imag * value.imag
 
 
-@fast_kernel
+@fast_part
 def _subtract(primary: Samples, history: Samples, weights: Samples, out: Samples) -> None:
     """`history` is the reference, led by its previous taps - 1 samples; `weights` run from oldest to newest."""
+    unused = 0
+    while unused < len(weights) and weights[unused] == 0:  # the filter is only as long as the room needs
+        unused += 1
+    history, weights = history[unused:], weights[unused:]
     for n in range(len(out)):
         estimate = 0.0
         for j in range(len(weights)):
@@ -162,30 +196,47 @@ def _subtract(primary: Samples, history: Samples, weights: Samples, out: Samples
 
 
 @fast_kernel
-def _solve(lags: Samples, cross: Samples, price: float, weights: Samples, work: Samples) -> None:
-    """Levinson's recursion for the Toeplitz system of the reference's correlation. `weights` end with lag 0."""
-    taps, predictor, solution, error = len(weights), work[0], work[1], lags[0] * (1 + _RIDGE)
-    predictor[0], solution[0], worth = 1.0, cross[0] / error, 0.0
-    for m in range(taps):
-        weights[m] = 0.0
-    for m in range(taps):
-        if m:
-            reflection, missing = 0.0, cross[m]
-            for j in range(m):
-                lag = lags[np.uint64(m - j)]
-                reflection -= predictor[j] * lag
-                missing -= solution[j] * lag
-            reflection /= error
-            if not abs(reflection) < 1:  # rounding; the shorter filter stands
-                break
-            for j in range(m // 2 + 1):
-                a, b = predictor[j], predictor[np.uint64(m - j)]
-                predictor[j], predictor[np.uint64(m - j)] = a + reflection * b, b + reflection * a
-            error *= 1 - reflection * reflection
-            for j in range(m + 1):
-                solution[j] += missing / error * predictor[np.uint64(m - j)]
-            worth += missing * missing / error - price
+def _solve(sides: Samples, price: float, weights: Samples, work: Samples) -> None:
+    """Levinson's recursion for the Toeplitz system whose lags and right side are the rows of `sides`.
+
+    `weights` end with lag 0. The predictor and the lags are also kept backwards, so that each order takes one forward
+    pass, which updates the predictor and the solution and gathers the sums for the next. Rows are padded with zeros.
+    """
+    taps, cross, error = len(weights), sides[1], sides[0, 0] * (1 + _RIDGE)
+    predictor, backwards, solution, lags, lags_backwards = work[0], work[1], work[2], work[3], work[4]
+    for j in range(len(predictor)):
+        predictor[j] = backwards[j] = solution[j] = 0.0
+    for j in range(taps):
+        lags[j] = lags_backwards[taps - 1 - j] = sides[0, j + 1]
+        weights[j] = 0.0
+    predictor[0], backwards[taps], solution[0] = 1.0, 1.0, cross[0] / error
+    predicted, explained, worth, best = lags[0], solution[0] * lags[0], 0.0, 1
+    for m in range(1, taps):
+        reflection, missing = -predicted / error, cross[m] - explained
+        if not abs(reflection) < 1:  # rounding; the shorter filter stands
+            break
+        error *= 1 - reflection * reflection
+        worth += missing * missing / error - price
         if worth >= 0:  # the best length so far
-            worth = 0.0
-            for j in range(m + 1):
-                weights[np.uint64(taps - 1 - j)] = solution[j]
+            worth, best = 0.0, m + 1
+        elif best:
+            _keep(solution, best, weights)
+            best = 0
+        step, predictions, explanations = missing / error, spread(0.0), spread(0.0)
+        for j in range(0, m + 1, DOUBLES):
+            a, b = load(predictor, j), load(backwards, taps - m + j)
+            store(predictor, j, a + reflection * b)
+            b += reflection * a
+            store(backwards, taps - m + j, b)
+            solved = load(solution, j) + step * b
+            store(solution, j, solved)
+            predictions += b * load(lags, j)
+            explanations += solved * load(lags_backwards, taps - 1 - m + j)
+        predicted, explained = total(predictions), total(explanations)
+    _keep(solution, best, weights)
+
+
+@fast_part
+def _keep(solution: Samples, length: int, weights: Samples) -> None:
+    for j in range(length):
+        weights[len(weights) - 1 - j] = solution[j]

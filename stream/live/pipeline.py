@@ -184,8 +184,8 @@ class Pipeline:
                 state.report(self._processor.t)
                 last_heard = heard
             done = time.monotonic()
-            if not (ending or ring.backlog):
-                capture.news.wait(min(_IDLE_S, state.due - done))
+            if not (ending or ring.waiting):
+                capture.news.wait(min(STALL_S / 2 if piece else _IDLE_S, state.due - done))
             self._health.worked(done - before, time.monotonic() - before)
 
     def _take(self, piece: Piece) -> None:

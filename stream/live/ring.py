@@ -33,6 +33,11 @@ class Ring:
     def backlog(self) -> int:
         return self._written - self._read
 
+    @property
+    def waiting(self) -> bool:
+        """Whether there is anything to take, if only a gap."""
+        return bool(self._writes)
+
     def put(self, first: int, samples: Frames, at: float) -> bool:
         """Copy all of `samples` in, or return False if they do not fit."""
         count, start = len(samples), self._written % self.capacity
@@ -50,7 +55,8 @@ class Ring:
         """The oldest writes, up to a break or until they hold `enough` frames. An empty write is a piece of its own."""
         if not (writes := self._writes):
             return None
-        first, count, arrivals = writes[0][0], 0, []
+        first, count = writes[0][0], 0
+        arrivals: list[tuple[int, float]] = []
         while not arrivals or (writes and 0 < count < enough and writes[0][0] == first + count and writes[0][1]):
             _, frames, at = writes.popleft()
             count += frames

@@ -2,11 +2,13 @@
 
 import time
 from collections.abc import Callable
+from operator import attrgetter
 
 from msgspec.structs import asdict
 
 from stethos.devices.source import Source
 from stethos.dsp.events import Findings
+from stethos.dsp.findings import FINDINGS
 from stethos.dsp.stage import OUTPUTS
 from stethos.stream.live.health import Health
 from stethos.stream.live.outlet import Outlet
@@ -15,6 +17,8 @@ from stethos.stream.network.publisher import Publisher
 from stethos.stream.network.wire import State, StatusMessage
 
 _STATUS_S = 1.0
+# A change in any other finding, as in a number that moves with every beat, waits for the next status.
+_headlines = attrgetter(*(name for name, row in FINDINGS.items() if not row.detail))
 
 
 class Reporter:
@@ -56,7 +60,8 @@ class Reporter:
         warnings = [absence] if absence else [*self._health.warnings(findings), *self.signal_warnings]
         faults = self._link_problem, error and f"stopped by a fault: {error}"
         warnings += self._source.warnings + self._outlet.warnings + [fault for fault in faults if fault]
-        news = state, findings, warnings, self.lost_samples
+        words = [value for value in (findings.extra or {}).values() if isinstance(value, str)]
+        news = state, _headlines(findings), words, warnings, self.lost_samples
         if not due and news == self._told:
             return
         self._told = news

@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from stethos.devices.simulated import SimulatedPatient
 from stethos.devices.source import check_format
-from stethos.dsp.clipping import ClipDetector, Mender
+from stethos.dsp.bandwidth import band_limit
+from stethos.dsp.conditioning import Conditioner
 from stethos.dsp.detect import EVENT_DELAY_S
 from stethos.dsp.events import Event, Findings, change_events, extra_change_in
 from stethos.dsp.findings import Extra
-from stethos.dsp.resample import Resampler
 from stethos.dsp.stage import OUTPUTS, RATE, Block, Samples, Stage
 from stethos.stream.processing.guard import Guarded, outputs_of
 from stethos.stream.processing.presets import build_stages
@@ -24,7 +24,8 @@ from stethos.stream.processing.starting import WARM_UP_S, loading_kernels
 
 __all__ = ["Output", "Processor"]
 
-_INPUTS, _NOTHING = ("raw", "reference"), Findings()
+_SINGLE = np.dtype(np.float32)
+_NOTHING, _NO_SAMPLES = Findings(), np.zeros(0, _SINGLE)
 
 
 @dataclass(frozen=True)
@@ -62,7 +63,7 @@ class Processor:
         self.rate, self.has_reference, self.settings = int(rate), has_reference, settings or Settings()
         self.preset = preset if isinstance(preset, str) else "custom"
         if isinstance(preset, str):
-            preset = build_stages(preset, self.settings, has_reference, weights)
+            preset = build_stages(preset, self.settings, has_reference, weights) + band_limit(self.rate)
         elif weights is not None:
             raise ValueError("weights are for a named preset; for a list of stages, give them to build_stages")
         self._preset, self._added = list(preset), [Guarded(stage) for stage in stages]
@@ -72,23 +73,26 @@ class Processor:
             raise ValueError(f"two stages have an output named {repeated[0]!r}; rename one")
         # Takes a first sample and a count, and gives the marks of an input that no longer shows its own clipping.
         self.known_clipping: Callable[[int, int], Samples] | None = None
-        self._resamplers = [Resampler(self.rate) for _ in range(1 + has_reference)]
         self.reset()
 
     @property
     def delay_s(self) -> float:
         """The most that any audio output lags the input."""
-        return self._resamplers[0].delay_s + sum(stage.delay_s for stage in self._stages)
+        return self._input.delay_s + sum(stage.delay_s for stage in self._stages)
 
     @property
     def t(self) -> float:
         """Seconds of input so far, gaps included."""
         return self._frames / self.rate
 
+    @property
+    def mended_samples(self) -> int:
+        """How many of the input's were NaN or infinite."""
+        return self._mended + self._input.mended
+
     def reset(self) -> None:
         """Forget everything: the next sample is at time 0."""
-        self._frames = 0
-        self.mended_samples = 0  # NaN or infinite in the input
+        self._frames = self._mended = 0
         self._begin()
 
     def warm_up(self) -> None:
@@ -106,15 +110,15 @@ class Processor:
 
     def process(self, samples: ArrayLike) -> Output:
         """Take the next samples, with full scale at ±1: shape (n,), or with a reference (n, 2), chest piece first."""
-        chest, room = self._channels(samples)
-        self._frames += len(chest)
-        self.mended_samples += self._menders[0].mend(chest)
-        self._clipping.push(chest)
-        signals = {"raw": self._resamplers[0].process(chest)}
-        if room is not None:
-            self.mended_samples += self._menders[1].mend(room)
-            signals["reference"] = self._resamplers[1].process(room)
-        return self._output(self._run(signals))
+        given, columns = np.asarray(samples), 1 + self.has_reference
+        if given.ndim == columns == 1:
+            given = given[:, None]
+        if given.shape[1:] != (columns,) or given.dtype.kind not in "fiu":
+            wanted = "(n, 2), chest piece then reference" if self.has_reference else "(n,)"
+            shape = np.shape(samples)
+            raise ValueError(f"samples must be real, of shape {wanted}, not {given.dtype} of shape {shape}")
+        self._frames += len(given)
+        return self._output(self._run(self._input.process(given)))
 
     def flush(self) -> Output:
         """What is still held back at the end of the input. After it, each output is as long as the input."""
@@ -138,47 +142,33 @@ class Processor:
 
     def _begin(self) -> None:
         """Start an unbroken stretch. The stages count from 0 in each."""
-        for resampler in self._resamplers:
-            resampler.reset(self._frames)
         for stage in self._stages:
             stage.reset()
-        self._menders = [Mender() for _ in self._resamplers]
-        self._clipping = ClipDetector(self.rate, self._frames)
-        self._origin = self._fed = self._resamplers[0].next_output
+        self._input = Conditioner(self.rate, 1 + self.has_reference, self._frames)
+        self._origin = self._fed = self._input.next_output
         self._sent = dict.fromkeys(self.outputs, self._origin)
         self._extra: Extra | None = None
 
-    def _channels(self, samples: ArrayLike) -> tuple[Samples, Samples | None]:
-        """Copies of the chest piece's channel and of the reference."""
-        given = np.asarray(samples)
-        columns = given.shape[1] if given.ndim == 2 else given.ndim == 1
-        if columns != len(self._resamplers) or given.dtype.kind not in "fiu":
-            wanted = "(n, 2), chest piece then reference" if self.has_reference else "(n,)"
-            raise ValueError(f"samples must be real, of shape {wanted}, not {given.dtype} of shape {given.shape}")
-        if columns == 1:
-            return _doubles(given.ravel()), None
-        return _doubles(given[:, 0]), _doubles(given[:, 1])
-
-    def _run(self, signals: dict[str, Samples], padding: bool = False) -> Block:
-        count = len(signals["raw"])
-        if padding:
-            signals["clipped"] = np.zeros(count)
-        else:
-            signals["clipped"] = self._clipping.take(self._fed, count)
+    def _run(self, rows: Samples, padding: bool = False) -> Block:
+        """`rows` are the channels, and then the marks of clipping."""
+        signals = {"raw": (raw := rows[0]), "clipped": rows[-1]}
+        if self.has_reference:
+            signals["reference"] = rows[1]
+        if not padding:
             if self.known_clipping:
-                signals["clipped"] = self.known_clipping(self._fed, count)
-            self._fed += count
+                signals["clipped"] = self.known_clipping(self._fed, len(raw))
+            self._fed += len(raw)
         block = Block(signals, padding, [], _NOTHING)
         for stage in self._stages:
             stage.process(block)
         return block
 
     def _finish(self) -> Output:
-        names = _INPUTS[: len(self._resamplers)]
-        block = self._run({name: resampler.flush() for name, resampler in zip(names, self._resamplers, strict=True)})
+        block = self._run(rows := self._input.flush())
+        self._mended += self._input.mended
         if self._fed > self._origin:
-            silence = np.zeros(math.ceil((self.delay_s + EVENT_DELAY_S) * RATE))
-            before, block = block, self._run(dict.fromkeys(names, silence), padding=True)
+            silence = np.zeros((len(rows), math.ceil((self.delay_s + EVENT_DELAY_S) * RATE)))
+            before, block = block, self._run(silence, padding=True)
             block.events[:0] = before.events
             block.signals = {
                 name: np.concatenate([part.signals.get(name, ()) for part in (before, block)]) for name in self.outputs
@@ -186,12 +176,15 @@ class Processor:
         return self._output(block)
 
     def _output(self, block: Block) -> Output:
-        audio, signals, first_sample, fed, events = {}, block.signals, self._sent.copy(), self._fed, block.events
+        audio, signals, first_sample, fed, events = {}, block.signals, self._sent, self._fed, block.events
+        self._sent = sent = first_sample.copy()
         for name, first in first_sample.items():
-            samples = np.array(signals[name], np.float32) if name in signals else np.zeros(0, np.float32)
-            if (count := len(samples)) > fed - first:  # padding
+            if (samples := signals.get(name)) is None or not (count := len(samples)):
+                audio[name] = _NO_SAMPLES
+                continue
+            if count > fed - first:  # padding
                 samples, count = samples[: fed - first], fed - first
-            audio[name], self._sent[name] = samples, first + count
+            audio[name], sent[name] = np.array(samples, _SINGLE), first + count
         for event in events:
             if change := extra_change_in(event):
                 self._extra = (self._extra or {}) | {change[0]: change[1]}
@@ -200,8 +193,3 @@ class Processor:
         if events and self._origin:
             events = [replace(event, t=round(event.t + self._origin / RATE, 4)) for event in events]
         return Output(audio, first_sample, events, block.findings, block.warnings)
-
-
-@np.errstate(invalid="ignore")  # a signalling NaN
-def _doubles(x: np.ndarray) -> Samples:
-    return x.astype(np.float64)

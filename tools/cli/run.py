@@ -8,12 +8,11 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from stethos.tools.cli.common import Channel, Config, ReferenceChannel, stop_signals
+from stethos.tools.cli.common import Channel, Config, ReferenceChannel, Stages, Weights, stop_signals
 from stethos.tools.cli.file_options import Variable
 from stethos.tools.cli.record_options import Compact, EventsOnly, KeepDays, KeepGb, Record, RecordUnder, recorder_from
 from stethos.tools.cli.secure import Allow, Insecure, Key, ServerKey, security_from
@@ -34,7 +33,7 @@ _SOURCE = (
 _PRESET = "bedside (the default, but a recording keeps its own), rls, avmd, itd, vwg, vgw or vmd-wavelet."
 _FORMAT = "Of raw samples: s16le (the default), s16be, u16le, u8, s24le, s32le, f32le, f64le, or text."
 _START = "Begin so far into a file or recording: 90, 1:30:00, or for a recording 2026-03-01T03:10."
-_LOOK_S = 0.1
+_LOOK_S = 0.25  # each waking costs a ward of beds more than a line does
 _PATIENCE_S = 4.0
 
 
@@ -87,10 +86,8 @@ def run(
     baud: Annotated[int | None, typer.Option(metavar="N", help="A serial port's speed. Default: 115200.")] = None,
     variable: Variable = None,
     start: Annotated[str | None, typer.Option(metavar="TIME", help=_START)] = None,
-    stage: Annotated[
-        list[str] | None, typer.Option(metavar="MODULE:FACTORY", help="Also run a stage of your own; repeatable.")
-    ] = None,
-    weights: Annotated[Path | None, typer.Option(metavar="DIR", help="Weights that `stethos train` wrote.")] = None,
+    stage: Stages = None,
+    weights: Weights = None,
     record_under: RecordUnder = None,
     keep_days: KeepDays = None,
     keep_gb: KeepGb = None,
