@@ -10,7 +10,7 @@ from typing import Self
 import zmq
 
 from stethos.stream.network.security import Security
-from stethos.stream.network.sockets import Link, Socket, open_socket, send_frames
+from stethos.stream.network.sockets import Link, Socket, open_socket, send_frames, waiting_frames
 from stethos.stream.network.wire import (
     DEFAULT_BED,
     DEFAULT_ENDPOINT,
@@ -25,6 +25,7 @@ _LINGER_MS = 500  # for the last messages to leave; a stuck subscriber holds up 
 _SETTLE_S = 0.2  # a subscriber's topics arrive one by one
 _MOST_REQUESTS = 1000  # read at a time, so that a flood of them cannot hold up the sound
 _QUEUED_S = 0.9  # a message that waits longer would be over 2 s old by the next look, a second later
+_HELD_UP_S = 1.5  # between two looks
 _SHOWN_FOR_S = 10.0
 
 
@@ -44,7 +45,7 @@ class Publisher:
         self._stack = ExitStack()
         self._sockets: list[Socket] = []
         self._probe: tuple[float, zmq.MessageTracker] | None = None  # a status on its way to the hub, and since when
-        self._congested_until = 0.0
+        self._congested_until = self._tended_at = 0.0
         self._link = Link(zmq.XPUB, endpoint, security) if connect else None
         if self._link:
             self._stack.callback(self._link.close)
@@ -72,14 +73,14 @@ class Publisher:
         """Look after the connections, once a second. Returns what is wrong with the one to the hub, if anything."""
         for socket in self._sockets:
             for _ in range(_MOST_REQUESTS):  # subscriptions take effect by themselves, but pile up if unread
-                if not socket.poll(0):
+                if not waiting_frames(socket):
                     break
-                socket.recv()
         if not self._link:
             return None
         self._link.tend()
         now = time.monotonic()
-        if self._probe and self._probe[1].done:
+        held_up, self._tended_at = now - self._tended_at > _HELD_UP_S, now
+        if self._probe and (self._probe[1].done or held_up):  # if this computer stood still, so did its queue
             self._probe = None
         elif self._probe and now - self._probe[0] > _QUEUED_S:
             self._probe, self._congested_until = None, now + _SHOWN_FOR_S

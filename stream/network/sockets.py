@@ -40,11 +40,13 @@ _LINK_OPTIONS = {
     zmq.TCP_KEEPALIVE_INTVL: 1,
     zmq.TCP_KEEPALIVE_CNT: 2,
     zmq.CONNECT_TIMEOUT: 2000,
+    zmq.HANDSHAKE_IVL: 0,  # its running out would pass for a refusal, and the keepalives find a cut all the same
 }
-# A bed's queue goes with its connection. Heartbeats also find a hub that has hung, and need no help from the system.
-_SENDING_OPTIONS = {zmq.IMMEDIATE: 1, zmq.HEARTBEAT_IVL: 500, zmq.HEARTBEAT_TIMEOUT: 1500}
+# A bed's queue goes with its connection. The system finds a cut network. A busy hub's system still answers, so such a
+# hub is left to the heartbeats, which wait as long as they can for a hung one to be told of within 5 s.
+_SENDING_OPTIONS = {zmq.IMMEDIATE: 1, zmq.HEARTBEAT_IVL: 500, zmq.HEARTBEAT_TIMEOUT: 3200}
 _REFUSALS = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
-_DIALLING = zmq.EVENT_CONNECT_RETRIED | zmq.EVENT_CONNECTED
+_DIALLING = zmq.EVENT_CONNECT_RETRIED | zmq.EVENT_CONNECTED | zmq.EVENT_CLOSED
 _REDIAL_S = 0.5
 _MOST_SOCKETS = 10_000  # of a context; a hub has three in each for every bed that it dials
 _SHORT_FOLDERS = "/tmp", "/var/tmp"
@@ -121,6 +123,7 @@ class Link:
     def __init__(self, kind: int, endpoint: str, security: Security | None = None) -> None:
         self.endpoint, self.connected, self.refused = endpoint, False, False
         self._dropped_at: float | None = None
+        self._reached = self._just_lost = False  # the peer's system has answered; no new try has failed yet
         sending = kind in (zmq.PUB, zmq.XPUB)  # then closing its own context waits for its last messages
         with ExitStack() as stack:
             self.socket = stack.enter_context(_new_socket(kind, endpoint, None if sending else _Receiving.instance()))
@@ -134,9 +137,12 @@ class Link:
             self.close = stack.pop_all().close
 
     def tend(self) -> None:
-        while self._monitor.poll(0):
+        self._just_lost = False
+        while frames := waiting_frames(self._monitor):
             # The first frame begins with the event. pyzmq's own reader would load asyncio, which takes 3 MB.
-            event = int.from_bytes(self._monitor.recv_multipart()[0][:2], sys.byteorder)
+            event = int.from_bytes(frames[0][:2], sys.byteorder)
+            self._just_lost = self.connected or (self._just_lost and event == zmq.EVENT_CONNECT_RETRIED)
+            self._reached = event == zmq.EVENT_CONNECTED
             self.connected = event == zmq.EVENT_HANDSHAKE_SUCCEEDED
             self.refused = not self.connected and (self.refused or bool(event & _REFUSALS))
             self._dropped_at = time.monotonic() if event == zmq.EVENT_DISCONNECTED else None
@@ -156,6 +162,10 @@ class Link:
             return None
         if self.refused:
             return f"{self.endpoint} refuses the connection; check that it is Stethos, and the keys on both sides"
+        if self._reached:
+            return f"{self.endpoint} can be reached, but is too busy to answer or has hung; check its computer's load"
+        if self._just_lost:
+            return f"the connection to {self.endpoint} was lost, and is being made again"
         return f"nothing answers at {self.endpoint}; check that it is running, its address and the network"
 
 

@@ -11,7 +11,7 @@ import zmq
 from stethos.stream.network.hub.memory import StatusMemory
 from stethos.stream.network.hub.proxy import Proxy, local_socket
 from stethos.stream.network.security import Security
-from stethos.stream.network.sockets import Link, open_socket
+from stethos.stream.network.sockets import Link, open_socket, waiting_frames
 from stethos.stream.network.wire import DEFAULT_ENDPOINT
 
 BEDS_ENDPOINT = "tcp://127.0.0.1:5557"
@@ -19,6 +19,9 @@ BEDS_ENDPOINT = "tcp://127.0.0.1:5557"
 _LOOK_S = 0.1
 _TEND_S = 0.5
 _MOST_AT_ONCE = 5000
+# A hub that was held up gets every bed's backlog at once, faster than a subscriber can be sent it. So a subscriber's
+# queue grows with the ward, up to a bound on the memory that a stuck one takes.
+_QUEUE_FOR_A_BED, _LONGEST_QUEUE = 1000, 40_000
 
 
 class Hub:
@@ -70,7 +73,9 @@ class Hub:
                 inlet.connect("inproc://beds")
                 self._relays.append(Proxy(stack, link.socket, inlet, between=link.tend))
             keeper = threading.Thread(target=self._keep, name="hub", daemon=True)
-            self._threads = [keeper, *(proxy.thread for proxy in (Proxy(stack, front, back, capture), *self._relays))]
+            self._queue = back.get_hwm()
+            self._proxy = Proxy(stack, front, back, capture, between=lambda: back.set(zmq.SNDHWM, self._queue))
+            self._threads = [keeper, *(proxy.thread for proxy in (self._proxy, *self._relays))]
             keeper.start()
             stack.callback(keeper.join)
             stack.callback(self._closing.set)
@@ -96,12 +101,15 @@ class Hub:
         while not self._closing.wait(_LOOK_S):
             now = time.monotonic()
             for _ in range(_MOST_AT_ONCE):
-                if self._requests.poll(0):
-                    self._memory.want(self._requests.recv_multipart()[0][1:])
-                elif not self._statuses.poll(0):
+                if request := waiting_frames(self._requests):
+                    self._memory.want(request[0][1:])
+                if status := waiting_frames(self._statuses):
+                    self._memory.hear(status, now)
+                elif not request:
                     break
-                if self._statuses.poll(0):
-                    self._memory.hear(self._statuses.recv_multipart(), now)
+            if (queue := min(_QUEUE_FOR_A_BED * self._memory.count, _LONGEST_QUEUE)) > self._queue:
+                self._queue = queue
+                self._proxy.interrupt()
             for frames in self._memory.repeats(now):
                 self._repeater.send_multipart(frames)
             if now >= tend_at:

@@ -8,8 +8,14 @@ import sys
 import tempfile
 import threading
 import time
+from contextlib import ExitStack
+from functools import partial
 
+import numpy as np
 import pytest
+
+from stethos.stream import AudioMessage, Publisher, StatusMessage, Subscriber
+from stethos.stream.network.hub import Hub
 
 pytestmark = pytest.mark.slow  # each outage is waited out in real time
 
@@ -41,6 +47,7 @@ class Ward:
         self._hub_command = [*at_hub, sys.executable, "-m", "stethos.tools.cli", "hub", "--insecure"]
         self._hub_command += ["--beds", beds, "--bind", f"ipc://{folder}/hub"]
         self.processes, self.said, self.passed, self._closing = [], [], [], False
+        self.numbers = []  # of the messages of `clean`
         self.start_hub()
         self._bed = self._launch([*at_bed, sys.executable, "-c", BED, beds], subprocess.PIPE)
         self._socket = tap(f"ipc://{folder}/hub")._socket
@@ -82,6 +89,7 @@ class Ward:
         while not self._closing:
             if self._socket.poll(100) and "repeated" not in (header := json.loads(self._socket.recv_multipart()[1])):
                 self.passed.append((header["time"], time.time()))
+                self.numbers += [header["seq"]] * (header.get("output") == "clean")
 
 
 @pytest.fixture
@@ -162,9 +170,41 @@ def test_a_bed_warns_of_a_hub_that_has_hung(ward, endpoint, wait_until):
     running, hung_at = ward(endpoint), time.time()
     running.hub.send_signal(signal.SIGSTOP)
     assert wait_until(lambda: running.problem_since(hung_at))["at"] - hung_at < 5
+    wait_until(lambda: "too busy to answer or has hung" in running.said[-1]["problem"])
+    assert "nothing answers" not in str([line for line in running.said if line["at"] > hung_at])
     running.hub.send_signal(signal.SIGCONT)
     woke_at = time.time()
     wait_until(lambda: running.first_since(woke_at))
+
+
+def test_a_hub_that_is_only_busy_keeps_its_bed_and_loses_nothing(ward, endpoint, wait_until):
+    running, began = ward(endpoint), time.time()
+    for _ in range(2):
+        running.hub.send_signal(signal.SIGSTOP)
+        time.sleep(2.5)
+        running.hub.send_signal(signal.SIGCONT)
+        wait_until(partial(running.first_since, time.time() + 0.5))
+    assert not running.problem_since(began)
+    assert running.numbers == list(range(running.numbers[0], running.numbers[-1] + 1))
+
+
+def test_a_whole_wards_backlog_passes_to_a_subscriber_that_is_behind():
+    told = set()
+    with ExitStack() as stack:
+        hub = stack.enter_context(Hub("tcp://127.0.0.1:*", "tcp://127.0.0.1:*", tell=lambda bed, _: told.add(bed)))
+        subscriber = stack.enter_context(Subscriber(hub.endpoint, "audio/"))
+        beds = [stack.enter_context(Publisher(hub.beds, f"bed {n}", connect=True)) for n in range(24)]
+        about = [{"bed": bed.bed, "run": bed.run, "t": 0, "time": 0} for bed in beds]
+        while len(told) < len(beds):
+            for bed, fields in zip(beds, about, strict=True):
+                bed.send(StatusMessage(state="running", **fields))
+            subscriber.receive(0.1)
+        time.sleep(0.5)
+        for bed, fields in zip(beds, about, strict=True):
+            for _ in range(600):
+                bed.send(AudioMessage(output="raw", first_sample=0, samples=np.ones(1000, np.float32), **fields))
+        time.sleep(1)
+        assert sum(isinstance(got, AudioMessage) for got in iter(lambda: subscriber.receive(2), None)) == 24 * 600
 
 
 @pytest.mark.parametrize("cut_s", [2.5, 7])
