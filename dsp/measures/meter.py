@@ -16,9 +16,9 @@ from stethos.dsp.measures.s3 import S3Strength
 KNOWN_S = 0.78  # past its S1: a beat is measured once the events up to then have come, and no further
 _RISE_S = 0.06  # from the start of an S1 to its centre
 _SHORTEST_S = 0.1  # of sound after an S1
-_DOUBTFUL, _PLAIN = 0.4, 0.5  # an S1's confidence: below the first it may be no beat at all
+_DOUBTFUL, _PLAIN, _SURE = 0.4, 0.5, 0.7  # the confidence that an S1 needs: for any measure, for RMSSD, if it is early
 _LONGEST_INTERVAL_S = 3.0
-_LONG, _DOUBLE = 1.25, 1.7  # times the usual interval
+_SHORT, _LONG, _DOUBLE = 0.75, 1.25, 1.7  # times the usual interval
 _HIDDEN_BEAT = 0.15  # of an S1's power in the low band: so much sound in a long interval may have been a beat
 _RINGS_S, _RISES_S = 0.25, 0.15  # of a gap: what belongs to the S2 before it, with any S3, and to the S1 after it
 _SUDDEN = 10 ** (15 / 10)  # times the usual power between the sounds
@@ -64,7 +64,7 @@ class Meter:
         is_calm = not self._is_sudden(cycle)
         interval_ms = plain_ms = systole_ms = s3_db = murmur = None
         if (shift_s := self._aligner.shift_s(cycle.bands.wave)) is not None:
-            self._last = _Last(heard, t + shift_s, float(cycle.bands.low[cycle.s1 - 10 : cycle.s1 + 10].max()))
+            self._last = _Last(heard, t + shift_s, cycle.s1_power)
             if last and self._follows(last, self._last, usual_s):
                 interval_ms = round(1000 * (self._last.aligned_t - last.aligned_t), 1)
                 is_plain = is_calm and min(confidence or 0, last.heard.s1.confidence or 0) >= _PLAIN
@@ -82,8 +82,8 @@ class Meter:
             confidence,
             interval_ms=interval_ms,
             systole_ms=systole_ms,
-            s1_dbfs=cycle.peak_dbfs(cycle.s1),
-            s2_dbfs=cycle.peak_dbfs(cycle.s2),
+            s1_dbfs=cycle.s1_dbfs,
+            s2_dbfs=cycle.s2_dbfs,
             s3_strength_db=s3_db,
             rmssd_ms=rmssd_ms if has_pattern(found) else None,
             murmur_level_db=murmur[0] if murmur else None,
@@ -94,7 +94,7 @@ class Meter:
         """None for a beat that is doubtful, clipped, disturbed, or cut by the start or the end of the input."""
         t = heard.s1.t
         end_s = min(min(t + KNOWN_S, heard.next_t) - _RISE_S, self._recent.end_s)
-        if t < LEAD_S or end_s - t < _SHORTEST_S or (heard.s1.confidence or 0) < _DOUBTFUL:
+        if t - LEAD_S < self._recent.start_s or end_s - t < _SHORTEST_S or (heard.s1.confidence or 0) < _DOUBTFUL:
             return None
         if self._recent.is_spoilt(t - _RISE_S, end_s):
             return None
@@ -102,19 +102,20 @@ class Meter:
 
     def _is_sudden(self, cycle: Cycle) -> bool:
         """The event of a disturbance comes too late for the beat in which it begins, but its sound gives it away."""
-        parts = cycle.bands.high[cycle.systole], cycle.bands.high[cycle.diastole]
-        if not len(parts[1]):
+        if cycle.between is None:
             return False
-        self._backgrounds.append(float(parts[0].sum() + parts[1].sum()) / (len(parts[0]) + len(parts[1])))
-        return self._backgrounds[-1] > _SUDDEN * median(self._backgrounds)
+        self._backgrounds.append(cycle.between)
+        return cycle.between > _SUDDEN * median(self._backgrounds)
 
     def _follows(self, last: _Last, this: _Last, usual_s: float | None) -> bool:
-        """Whether no beat can have been missed between two."""
+        """Whether two beats are neighbours: none was missed between them, and neither is some other sound."""
         start_s, end_s = last.heard.s1.t, this.heard.s1.t
         gap_s = end_s - start_s
         if gap_s >= _LONGEST_INTERVAL_S or this.heard.follows_stray_s2 or self._recent.is_spoilt(start_s, end_s):
             return False
-        if usual_s and not _LONG * usual_s < gap_s:
+        if usual_s and gap_s < _SHORT * usual_s:
+            return min(last.heard.s1.confidence or 0, this.heard.s1.confidence or 0) >= _SURE
+        if usual_s and gap_s <= _LONG * usual_s:
             return True
         if usual_s and gap_s > _DOUBLE * usual_s:  # a true pause sounds just like a chest piece that was lifted
             return False
