@@ -70,7 +70,7 @@ class Detectors:
         self._is_clipped = clipped = self._clipped_share > _CLIPPED_SHARE * (0.7 if self._is_clipped else 1)
         overdriven = self._overdriven.offer(t, clipped, _OVERDRIVEN_AFTER_S * clipped)
         heart = self.heart.judge(t, clipped, overdriven, self.warned_at)
-        lungs = self.lungs.judge(t, overdriven, heart["heart_rate_bpm"], self.warned_at)
+        lungs = self.lungs.judge(t, overdriven, heart, self.warned_at)
         hearing = _HEARING[self.heart.heard + 2 * self.lungs.heard]
         self._hearing.offer(t, hearing, 0 if self._hearing.value == "neither" or hearing == "both" else 1.0)
         findings = Findings(**heart, **lungs, hearing=self._hearing.value)

@@ -8,7 +8,7 @@ from stethos.dsp.learned.network import KINDS, STEP_S, LungOutput
 from stethos.dsp.learned.stft import Floats
 
 _NAMES = [kind.name.lower() for kind in list(LungOutput)[KINDS]]
-_LIMITS = 0.4, 0.75, 0.15  # as for `SpanFinder`
+_LIMITS = 0.4, 0.85, 0.15  # as for `SpanFinder`
 _PIECE_S = 1.0  # so that a beat's measures can be withheld in time
 _FADE = math.exp(-STEP_S / 1.5)  # of the name, which carries over from piece to piece
 

@@ -1,4 +1,8 @@
-"""Exponentially weighted means of the network's outputs. A moment counts as far as it was heard undisturbed."""
+"""Exponentially weighted means of the network's outputs.
+
+A sound has one cause, so a moment counts for the heart as far as it was undisturbed, and for the lungs as far as it
+held neither a disturbance nor a murmur.
+"""
 
 import math
 from enum import IntEnum
@@ -57,23 +61,25 @@ def _gather(heart: Floats, lung: Floats, sums: Samples, sounds: Samples) -> None
         for row in range(len(sums)):
             sums[row, 0], sums[row, 1] = sums[row, 0] * _FADES[row] + 1e-30, sums[row, 1] * _FADES[row] + 1e-30
         disturbed = sounds[step, 3] = expit(lung[step, _DISTURBED])
+        murmuring = 0.0  # the probability that a murmur is sounding now
         for frame in range(FRAMES * step, FRAMES * step + FRAMES):
             beating, noise = expit(heart[frame, _HEART]) * STEP_S / FRAMES, expit(heart[frame, _NOISE])
             _add(sums, 0, float(heart[frame, _HEART]), STEP_S / FRAMES)
-            _add(sums, 1, noise, STEP_S / FRAMES)
+            _add(sums, 1, noise, beating)
             for k in range(2):
-                phase = expit(heart[frame, _SYSTOLE + k])
-                clear = beating * (1 - noise) * (1 - disturbed)
-                _add(sums, _MEAN_MURMUR + k, float(heart[frame, _MURMUR + k]), phase * phase * clear)
+                phase, murmur = expit(heart[frame, _SYSTOLE + k]), float(heart[frame, _MURMUR + k])
+                _add(sums, _MEAN_MURMUR + k, murmur, (phase * (1 - noise)) ** 2 * beating * (1 - disturbed))
                 _add(sums, _MEAN_GAIN + k, expit(heart[frame, _GAIN + k]), beating)
-        breathing, clear = expit(lung[step, _LUNG]), STEP_S * (1 - disturbed)
-        _add(sums, _MEAN_LUNG, breathing, clear)
+                # A murmur runs on into the sounds at its ends, so it covers all but the other phase.
+                murmuring += expit(murmur) * (1 - expit(heart[frame, _SYSTOLE + 1 - k])) * beating / STEP_S
+        breathing, free = expit(lung[step, _LUNG]), (1 - disturbed) * max(1 - murmuring, 0.0)
+        _add(sums, _MEAN_LUNG, breathing, STEP_S * free)
         for k in range(_BREATH + 1):
             probability = expit(lung[step, k]) * min(2 * breathing, 1.0)
-            sounds[step, k] = probability * (1 - disturbed)
+            sounds[step, k] = probability * free
             if k < _BREATH:
-                _add(sums, _MEAN_LUNG + 1 + k, probability, clear)
-                _add(sums, _MEAN_LUNG + 3 + k, probability**4, clear)
+                _add(sums, _MEAN_LUNG + 1 + k, probability, STEP_S * free)
+                _add(sums, _MEAN_LUNG + 3 + k, probability**4, STEP_S * free)
 
 
 class Evidence:

@@ -142,15 +142,14 @@ class Summary:
         return warnings
 
     def _measure(self, event: Event) -> None:
-        weight = 1.0
+        settled = min(max(event.t, 1) / _RATE_SETTLES_S, 1) ** 2  # the first rates and variabilities rest on little
         if event.type == "s1":
             self._count.add(event, self._courses["rhythm"].value)
-        elif event.type == "breath":  # the first rates rest on few breaths
-            weight = min(max(event.t, 1) / _RATE_SETTLES_S, 1) ** 2
-            self._breaths += weight
+        elif event.type == "breath":
+            self._breaths += settled
         for name, counts in self._numbers.items():
             if (number := getattr(event, name)) is not None:
-                counts[round(number, 1)] += weight
+                counts[round(number, 1)] += settled if name in ("breaths_per_min", "rmssd_ms") else 1
 
     def _time(self, name: str, end_s: float) -> tuple[float, float]:
         seconds = self._courses[name].seconds(end_s)

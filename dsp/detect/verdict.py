@@ -46,15 +46,20 @@ class Rule:
         """For one sound, which is judged once."""
         return self.log_odds(features) > self._present_above
 
-    def judge(self, t: float, features: Sequence[float] | None, can_rule_out: bool = True) -> Verdict:
-        """Without `features` the verdict is withdrawn at once, and so is `absent` without `can_rule_out`."""
+    def judge(
+        self, t: float, features: Sequence[float] | None, can_rule_out: bool = True, doubt: float = 0.0
+    ) -> Verdict:
+        """Without `features` the verdict is withdrawn at once, and so is `absent` without `can_rule_out`.
+
+        `doubt` widens the band on each side, in log-odds.
+        """
         self.features, now = features, self._verdict.value
         if features is None or (now == "absent" and not can_rule_out):
             return self._verdict.offer(t, "unknown", 0)
         log_odds = self.log_odds(features)
         verdict: Verdict = "unknown"
-        if log_odds > self._present_above - _HYSTERESIS * (now == "present"):
+        if log_odds > self._present_above + doubt - _HYSTERESIS * (now == "present"):
             verdict = "present"
-        elif can_rule_out and log_odds < self._absent_below + _HYSTERESIS * (now == "absent"):
+        elif can_rule_out and log_odds < self._absent_below - doubt + _HYSTERESIS * (now == "absent"):
             verdict = "absent"
         return self._verdict.offer(t, verdict, 0 if now == "unknown" else _DOUBT_S if verdict == "unknown" else _HOLD_S)

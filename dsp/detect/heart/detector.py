@@ -28,8 +28,9 @@ TOO_SLOW = (
 )
 _LONGEST_SYSTOLE_S = 0.5  # Weissler's regression gives 0.45 at 30 bpm
 _LOST_AFTER_S = (2.5, 4.3)  # with no sound: 1.6 times the longest recent interval, but within these
-_ENOUGH_S = 0.3  # of clearly heard systole: three or four beats
+_ENOUGH_S = 0.25  # of clearly heard systole: three or four beats
 _NOISY = 0.5
+_EQUIPMENT_DOUBT = 1.2  # equipment that hides a sound can also make one
 _RHYTHMS = {"present": "irregular", "absent": "regular", "unknown": "unknown"}
 _PATTERNS = {"present": "no_pattern", "absent": "early_beats", "unknown": "unknown"}
 
@@ -75,8 +76,8 @@ class HeartDetector:
         if t > self._lost_at:
             self.pulse = Pulse()
         pulse, heard_before = self.pulse, self.heard
-        features = [evidence.mean(Mean.HEART), pulse.plainness] if pulse.plainness else None
-        self.heard = rules["heart"].judge(t, features) == "present"
+        likely = rules["heart"].judge(t, [evidence.mean(Mean.HEART), pulse.plainness]) == "present"
+        self.heard = likely and pulse.plainness > 0
         if heard_before and not self.heard:  # the next heart heard may be another site's, or another patient's
             self.s3.forget()
             self._equipment = equipment.EquipmentCheck(self._sound)
@@ -92,13 +93,14 @@ class HeartDetector:
         rhythm = rules["rhythm"].judge(t, pulse.unevenness if judging else None)
         pattern = rules["irregularity"].judge(t, pulse.disorder if rhythm == "present" else None)
         clear = evidence.seconds(Mean.DIASTOLIC_MURMUR) + evidence.seconds(Mean.SYSTOLIC_MURMUR) > _ENOUGH_S
+        clear, doubt = clear or self.s3.audible, _EQUIPMENT_DOUBT * bool(hidden)
         return {
             "heart_rate_bpm": pulse.rate_bpm if self.heard else None,
             "quality": self._quality.value,
             "rhythm": _RHYTHMS[rhythm],
             "irregularity": _PATTERNS[pattern],
-            "s3": rules["s3"].judge(t, self.s3.features(t) if judging else None, clear and "s3" not in hidden),
-            **self._judge_murmur(t, judging, "murmur" not in hidden),
+            "s3": rules["s3"].judge(t, self.s3.features(t) if judging else None, clear and "s3" not in hidden, doubt),
+            **self._judge_murmur(t, judging, "murmur" not in hidden, doubt),
         }
 
     def _judge_faults(self, t: float, clipped: bool) -> list[str]:
@@ -117,13 +119,13 @@ class HeartDetector:
         self.warnings = [text for text, now in found.items() if self._faults[text].offer(t, now and self.heard, 1.5)]
         return [text for text, now in found.items() if now]
 
-    def _judge_murmur(self, t: float, judging: bool, can_rule_out: bool) -> dict[str, str]:
+    def _judge_murmur(self, t: float, judging: bool, can_rule_out: bool, doubt: float) -> dict[str, str]:
         evidence, verdicts = self._evidence, []
         enough = _ENOUGH_S * (1 if self.rules["systolic_murmur"].verdict == "unknown" else 0.5)
         judging &= evidence.seconds(Mean.SYSTOLIC_MURMUR) > enough
         for which in (Mean.SYSTOLIC_MURMUR, Mean.DIASTOLIC_MURMUR):
             features = [evidence.mean(which, _ENOUGH_S / 2)] if judging else None
-            verdicts.append(self.rules[which.name.lower()].judge(t, features, can_rule_out))
+            verdicts.append(self.rules[which.name.lower()].judge(t, features, can_rule_out, doubt))
         systolic, diastolic = (verdict == "present" for verdict in verdicts)
         timing: Timing = "both" if systolic and diastolic else "systolic" if systolic else "diastolic"
         murmur = "present" if systolic or diastolic else "unknown" if "unknown" in verdicts else "absent"

@@ -9,7 +9,7 @@ SLOWEST_BPM, FASTEST_BPM = 25, 240
 KEPT_S = 24.0  # of beats
 _LEEWAY = 1.03  # so that a heart at either end of the range does not keep losing its rate
 _EVEN_OVER_S = 5.0  # a regular rhythm's rate settles sooner than an uneven one's
-_JUMPS = (0.12, 0.22)  # of the usual interval. Breathing sways the beats more gently than the second
+_JUMPS = (0.13, 0.2, 0.28)  # of the usual interval. Breathing sways the beats more gently than the last
 _ALIKE = 0.05  # the same
 _PRIOR = 1.5  # intervals that are taken to have been even
 
@@ -35,7 +35,7 @@ def _unevenness(intervals: list[float], plain: list[float]) -> list[float] | Non
         return None
     jumps = [abs(a - b) for a, b in pairwise(intervals)]
     counts = [sum(w for w, jump in zip(weights, jumps, strict=True) if jump > size) for size in _JUMPS]
-    return [*(math.sqrt(count / (total + _PRIOR)) for count in counts), min(counts[1], 4), total / len(weights)]
+    return [*(math.sqrt(count / (total + _PRIOR)) for count in counts), min(counts[-1], 4), total / len(weights)]
 
 
 def _disorder(intervals: list[float]) -> list[float] | None:

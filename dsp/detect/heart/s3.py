@@ -17,9 +17,11 @@ from stethos.dsp.learned.stft import HOP_S, centre_s
 from stethos.dsp.stage import RATE, Samples
 
 _DELAYS_S = (0.085, 0.235)  # after S2; anything sooner is a split S2 or an opening snap
+_SNAP_S, _SNAP_HZ = 0.125, 130  # and so is a sound that is both this early and this high
 _S4_S, _S4_SHARE = 0.18, 0.6  # a sound both this late and this far through diastole is an S4
 _COLUMNS = np.arange(round(_DELAYS_S[0] / HOP_S) + 1, round(_DELAYS_S[1] / HOP_S))  # frames after S2
 _BEATS, _ENOUGH = 12, 3
+_QUIET = 10 ** (-9 / 10)
 _STALE_S = 4.0  # with no S2 for this long, the beats are too old to judge by
 _LONGEST_SYSTOLE_S = 0.62  # an S1 further back is another beat's
 _SWAY = np.vander(np.linspace(-1, 1, RATE // 10), 2).T.copy()  # a slope and a level
@@ -31,14 +33,16 @@ class S3Detector:
         """`seen` is the decoder's ring of the network's outputs."""
         self._sound, self._seen, self._rule = sound, seen[:, HeartOutput.S3], Rule(rules, "s3_sound")
         self._s1_s = self._s2_s = -math.inf
-        self._latest_s, self._sent = _DELAYS_S[1], False
+        (self._earliest_s, self._latest_s), self._sent = _DELAYS_S, False
         self._diastoles: deque[Samples] = deque(maxlen=_BEATS)  # the probability of an S3 at each delay
+        self._floors: deque[float] = deque(maxlen=_BEATS // 2)  # its power, against that of its S2
         self._template = np.zeros(len(_COLUMNS))  # their beat-synchronous mean
         self._features: list[float] | None = None
         self.candidates: list[tuple[float, list[float]]] | None = None  # given a list, training finds each here
 
     def forget(self) -> None:
         self._diastoles.clear()
+        self._floors.clear()
         self._template, self._features = 0 * self._template, None
 
     def after_s1(self, t: float) -> None:
@@ -47,7 +51,12 @@ class S3Detector:
     def after_s2(self, t: float) -> None:
         if t - self._s2_s < _STALE_S:
             self._add_diastole()
-        self._s2_s, self._sent = t, False
+        self._s2_s, self._earliest_s, self._sent = t, _DELAYS_S[0], False
+
+    @property
+    def audible(self) -> bool:
+        """Whether diastole is quiet enough for an S3 to be heard, in the beats that no breath covers."""
+        return bool(self._floors) and sorted(self._floors)[len(self._floors) // 3] < _QUIET
 
     def features(self, t: float) -> list[float] | None:
         """Of the recent beats, for the verdict."""
@@ -55,7 +64,9 @@ class S3Detector:
 
     def _add_diastole(self) -> None:
         log_odds = self._seen[(round((self._s2_s - centre_s(0)) / HOP_S) + _COLUMNS) % KEPT]
-        self._diastoles.append((self._latest_s > _COLUMNS * HOP_S) / (1 + np.exp(-np.maximum(log_odds, -2 * LIMIT))))
+        possible = (self._earliest_s < _COLUMNS * HOP_S) & (self._latest_s > _COLUMNS * HOP_S)
+        self._diastoles.append(possible / (1 + np.exp(-np.maximum(log_odds, -2 * LIMIT))))
+        self._floors.append(self._power(self._s2_s + sum(_DELAYS_S) / 2) / self._power(self._s2_s))
         recent = np.array(self._diastoles)
         self._template = recent[-8:].sum(axis=0) / (min(len(recent), 8) + 1)
         if len(recent) >= _ENOUGH:
@@ -73,7 +84,7 @@ class S3Detector:
     def hear(self, sound: Sound) -> Event | None:
         """Take a peak of the network's log-odds of an S3."""
         delay_s = sound.t - self._s2_s
-        if self._sent or not _DELAYS_S[0] < delay_s < self._latest_s:
+        if self._sent or not self._earliest_s < delay_s < self._latest_s:
             return None
         column = max(round(delay_s / HOP_S) - _COLUMNS[0], 0)
         features = [min(sound.log_odds, LIMIT), float(self._template[max(column - 1, 0) : column + 2].max()) ** 0.5]
@@ -81,12 +92,16 @@ class S3Detector:
             self.candidates.append((sound.t, features))
         if not self._rule.passes(features):
             return None
+        frequency_hz = pitch_hz(self._sound, self._s2_s, delay_s)
+        if delay_s < _SNAP_S and frequency_hz > _SNAP_HZ:
+            self._earliest_s = _SNAP_S + 2 * HOP_S
+            return None
         self._sent, paired = True, 0 < self._s2_s - self._s1_s < _LONGEST_SYSTOLE_S
         return Event(
             "s3",
             round(sound.t, 4),
             round(1 / (1 + math.exp(-self._rule.log_odds(features))), 2),
             delay_ms=round(1000 * delay_s, 1),
-            frequency_hz=round(pitch_hz(self._sound, self._s2_s, delay_s), 1),
+            frequency_hz=round(frequency_hz, 1),
             level_db=round(10 * math.log10(self._power(sound.t) / self._power(self._s1_s)), 1) if paired else None,
         )

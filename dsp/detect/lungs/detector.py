@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Container
+from collections.abc import Container, Mapping
 from itertools import pairwise
 from typing import Any
 
@@ -30,6 +30,7 @@ _KEPT_S = 30.0  # of breath sounds
 _PRIOR_S = 3.0  # of breathing that is taken to have held nothing
 _PLAIN, _PAUSE = 0.9, 1.1  # between breaths of this confidence, a silence of so many periods is a pause
 _LEEWAY = 1.08  # so that breathing at either end of the range does not keep losing its rate
+_MURMUR_DOUBT = 2.0  # training has few adults' murmurs, and an unfamiliar one can pass for a lung sound
 _LEAST_TREBLE = 10 ** (-42 / 10)
 
 
@@ -82,7 +83,7 @@ class LungDetector:
         missed = sum(int(gap) for gap in gaps if gap > _PAUSE)
         return missed and missed * period_s / (self._breaths[-1].start_s - self._breaths[0].start_s + period_s)
 
-    def judge(self, t: float, overdriven: bool, heart_bpm: float | None, warned: Container[str]) -> dict[str, Any]:
+    def judge(self, t: float, overdriven: bool, heart: Mapping[str, Any], warned: Container[str]) -> dict[str, Any]:
         """The findings at `t`. A flattened peak sounds like a crackle, so there are none when `overdriven`."""
         evidence, breaths = self._evidence, self._breaths
         if self._patience_s < 0 and self.heard and not self._finders["breath"].sounding:
@@ -95,17 +96,17 @@ class LungDetector:
         no_treble = breathing and max(self._trebles) < _LEAST_TREBLE
         self.warnings = [NO_TREBLE] * no_treble
         judging, found = self._patience_s >= 0 and not overdriven, dict[str, Any]()
+        clear = breathing and not no_treble and NO_TREBLE not in warned
         for name in ("wheeze", "crackles"):
             features = self._features(name) if judging else None
-            found[name] = self.rules[name].judge(t, features, breathing and not no_treble and NO_TREBLE not in warned)
+            found[name] = self.rules[name].judge(t, features, clear, _MURMUR_DOUBT * (heart["murmur"] == "present"))
         self.heard = breathing or "present" in found.values()
-        return found | {"breaths_per_min": self._judge_rate(t, breathing and not overdriven, heart_bpm)}
+        return found | {"breaths_per_min": self._judge_rate(t, breathing and not overdriven, heart["heart_rate_bpm"])}
 
     def _features(self, name: str) -> list[float]:
         mean = self._evidence.mean
         some, plain = (mean(Mean[prefix + name.upper()], _PRIOR_S) for prefix in ("", "PLAIN_"))
-        murmur = max(mean(Mean.SYSTOLIC_MURMUR, 0.3), mean(Mean.DIASTOLIC_MURMUR, 0.3), 0)
-        return [math.log(some + 0.003), math.log(plain + 0.0003), mean(Mean.LUNG), murmur]
+        return [math.log(some + 0.003), math.log(plain + 0.0003), mean(Mean.LUNG)]
 
     def _judge_rate(self, t: float, judging: bool, heart_bpm: float | None) -> float | None:
         if judging and t < self._renews_at:

@@ -25,13 +25,13 @@ from stethos.tools.research.train.shaping import passed
 # The probabilities under which a finding is absent, and over which it is present, where both are equally likely
 # beforehand. A false finding costs more than `unknown`, and the more so the rarer the finding.
 BANDS = {
-    "heart": (0.4, 0.5),
+    "heart": (0.5, 0.85),
     "rhythm": (0.5, 0.7),
     "irregularity": (0.45, 0.55),
     "s3": (0.55, 0.8),
     "s3_sound": (0.7, 0.7),
-    "systolic_murmur": (0.55, 0.75),
-    "diastolic_murmur": (0.7, 0.9),
+    "systolic_murmur": (0.6, 0.75),
+    "diastolic_murmur": (0.8, 0.95),
     "wheeze": (0.55, 0.8),
     "crackles": (0.6, 0.8),
     "breathing_rate": (0.5, 0.6),

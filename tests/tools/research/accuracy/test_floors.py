@@ -1,0 +1,36 @@
+"""The shipped weights and rules, on a small fixed sample of real recordings. A change may not make them worse.
+
+floors.json holds what they scored, less a margin for other processors' rounding. Raise a floor when the figure rises.
+The sample is of the subjects of `train` that the networks were not fitted to, so that `check` stays unseen.
+"""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from stethos.tools.research.accuracy import score
+from stethos.tools.research.accuracy.cases import spread
+from stethos.tools.research.corpus import read_corpus
+
+FLOORS = json.loads(Path(__file__).with_name("floors.json").read_text())
+
+
+@pytest.fixture(scope="module")
+def sample(shared):
+    held = read_corpus(shared)[1]
+    return [
+        one
+        for source in sorted({r.source for r in held})
+        for one in spread([r for r in held if r.source == source], 24)
+    ]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("section", FLOORS)
+def test_no_figure_falls(sample, section):
+    found = {
+        figure.name: figure.overall.value for _, figures in score(sample, sections=[section]) for figure in figures
+    }
+    for name, limits in FLOORS[section].items():
+        assert limits.get("at_least", -1e9) <= found[name] <= limits.get("at_most", 1e9), name
