@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tempfile
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -17,8 +18,13 @@ from stethos.tools.console import say
 from stethos.tools.research.bench.latency import run_command, watch
 from stethos.tools.research.bench.release import environment_of
 
-# The input's rate, a block's seconds, and the speed wanted as a multiple of release 33be35c's.
-_CASES = {"10 ms blocks": (RATE, 0.01, 4), "10 ms blocks at 48 kHz": (48000, 0.01, 4), "A file": (RATE, 8, 2)}
+# The input's rate and channels, a block's seconds, and the speed wanted as a multiple of release 5c19636's.
+_CASES = {
+    "10 ms blocks": (RATE, 1, 0.01, ""),
+    "10 ms blocks at 48 kHz": (48000, 1, 0.01, "1.3x"),
+    "The same with a reference": (48000, 2, 0.01, "1.5x"),
+    "A file": (RATE, 1, 8, "1.0x"),
+}
 _Environment = dict[str, str]
 
 
@@ -34,30 +40,31 @@ def run(quick: bool, release: str | None = None) -> None:
             _row("Memory of that run, MB", [seen.memory_mb for seen in first], "", 0)
         later = [watch(run_command(2 if quick else 8), one) for one in versions]
         _row("A later start, s", [seen.first_sound_s for seen in later], "", 1)
-        _row("Memory of `stethos run`, MB", [seen.memory_mb for seen in later], "160", 0)
+        _row("Memory of `stethos run`, MB", [seen.memory_mb for seen in later], "170", 0)
         _speeds(versions, scratch, *((8, 1) if quick else (32, 7)))
 
 
 def _row(name: str, figures: list[float], target: str, decimals: int, ratio: bool = False) -> None:
     cells = "".join(f"{figure:9.{decimals}f}" for figure in figures)
-    between = f"{figures[0] / figures[1]:7.1f}x" if ratio and len(figures) > 1 else ""
+    between = f"{figures[0] / figures[1]:7.2f}x" if ratio and len(figures) > 1 else ""
     say(f"{name:<44}{cells:<18}{between:>8}{target:>8}".rstrip())
 
 
 def _speeds(versions: list[_Environment], scratch: Path, seconds: int, turns: int) -> None:
-    patient = SimulatedPatient(s3=True, murmur=True, wheeze=True, crackles=True, hum=50).render(seconds).samples[:, 0]
+    patient = partial(SimulatedPatient, s3=True, murmur=True, wheeze=True, crackles=True, hum=50)
     command = [sys.executable, "-P", str(Path(__file__).with_name("chain_child.py"))]
     with ExitStack() as stack:
         children = [
             stack.enter_context(subprocess.Popen(command, env=one, stdin=subprocess.PIPE, stdout=subprocess.PIPE))
             for one in versions
         ]
-        for name, (rate, block_s, target) in _CASES.items():
-            np.save(path := scratch / "sound.npy", soxr.resample(patient, RATE, rate))
+        for name, (rate, channels, block_s, target) in _CASES.items():
+            samples = patient(ambient=channels == 2).render(seconds).samples
+            np.save(path := scratch / "sound.npy", np.ascontiguousarray(soxr.resample(samples, RATE, rate)))
             request = json.dumps([str(path), rate, round(block_s * rate)])
             # In turns, so that a slow spell of the machine falls on both alike.
             spent = np.min([[_ask(child, request) for child in children] for _ in range(turns)], axis=0)
-            _row(f"{name}, times real time", list(seconds / spent), f"{target}x" * (len(spent) > 1), 0, ratio=True)
+            _row(f"{name}, times real time", list(seconds / spent), target * (len(spent) > 1), 0, ratio=True)
     say(f"Speeds are the best of {turns}, over {seconds} s of a patient with an S3, a murmur, lung sounds and hum.")
 
 

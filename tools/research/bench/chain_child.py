@@ -15,7 +15,8 @@ from stethos.stream import Processor
 if __name__ == "__main__":
     for line in sys.stdin:
         path, rate, block = json.loads(line)
-        samples, processor = np.load(path), Processor(rate)
+        samples = np.load(path)
+        processor = Processor(rate, has_reference=samples.shape[1] == 2)
         blocks = [samples[first : first + block] for first in range(0, len(samples), block)]
         processor.warm_up()
         gc.freeze()  # as `stethos run` does

@@ -48,7 +48,7 @@ def run(quick: bool) -> None:
     _row("A block: threads and sockets alone", watch(["-m", __name__, str(seconds)]).ages_s["raw"] - _BLOCK_S, 10)
     ages = watch(command).ages_s
     _row("A block: `stethos run`, with the work of its stages", ages["raw"] - _BLOCK_S)
-    _row("The oldest sample in a message of `clean`", ages["clean"], 50)
+    _row("The oldest sample in a message of `clean`", ages["clean"], 40)
     _row("The oldest sample in a message of `heart`", ages["heart"], 110)
     _row("S1, S2 or S3, from the sound's centre", ages["sound"], 510)
     served = watch([*command, "--dashboard", "--dashboard-port", "0"]).ages_s

@@ -16,7 +16,7 @@ def test_the_chain_is_measured(capsys):
     chain.run(quick=True)
     report = capsys.readouterr().out
     assert 50 < float(re.search(r"run`, MB +(\d+)", report)[1]) < 1000
-    assert [float(speed) > 1 for speed in re.findall(r"real time +(\d+)", report)] == [True] * 3
+    assert [float(speed) > 1 for speed in re.findall(r"real time +(\d+)", report)] == [True] * 4
 
 
 def test_a_child_imports_the_release(tmp_path):
