@@ -68,7 +68,7 @@ def _card(row: Finding, study: Study) -> Card:
     value, hearing = getattr(study.findings, row.name), study.findings.hearing
     sign, words = row.sign(value), row.words(value).capitalize()
     details = [one for one in (*_details(row, study), *_measures(row, study)) if one]
-    times = study.times.get(row.name, {"present_s": 0.0, "judged_s": 0.0})
+    times, end_s = study.times.get(row.name, {"present_s": 0.0, "judged_s": 0.0}), study.duration_s
     if row.name == "hearing":
         words = _HEARING.get(value, words)
     elif row.name == "quality" and hearing == "lung" and value != "clipped":
@@ -79,6 +79,8 @@ def _card(row: Finding, study: Study) -> Card:
         sign, words = "▲", f"Mostly {words.lower()}"
     elif sign == "?" and times["present_s"] >= 1:
         sign, words = "▲", "At times"
+    elif sign == "?" and times["judged_s"] and study.spells.seconds(row.name, row.notable, end_s, end_s + 1):
+        sign, words = "▲", "Only at the end"
     return Card(row.name, _TITLES.get(row.name, row.title), f"{sign} {words}".strip(), details, sign in ("▲", "!"))
 
 

@@ -1,6 +1,7 @@
 """What the figures share. None holds text that came from the user, but for the checked names of a stage's outputs."""
 
 import base64
+import gc
 import io
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
@@ -151,8 +152,8 @@ def data_uri(kind: str, data: bytes) -> str:
 
 def as_png(figure: Figure) -> str:
     """With 256 colours, which takes about a third of the room."""
+    gc.collect()  # the parts of each earlier figure refer to each other, and hold tens of megabytes until then
     pixels, size = FigureCanvasAgg(figure).print_to_buffer()
-    figure.clear()  # its parts refer to each other, and would hold megabytes until the collector came
     image = Image.frombytes("RGBA", size, pixels).convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
     image.save(buffer := io.BytesIO(), "png")
     return data_uri("image/png", buffer.getvalue())

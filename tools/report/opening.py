@@ -1,5 +1,6 @@
 """The words that a report opens with: the facts, the findings, the warnings and the notes."""
 
+import re
 from importlib.metadata import version
 
 from stethos.dsp.findings import extra_words
@@ -9,6 +10,7 @@ from stethos.tools.report.study import Study
 from stethos.tools.stored.clock import Clock, from_start, lasting
 from stethos.tools.stored.subject import About
 
+_SECONDS = re.compile(r"\b(\d+) s\b")
 _BRIEF_S = 5.0  # of sound: a good signal may need nearly as long to be heard
 
 
@@ -44,7 +46,7 @@ def warnings_of(about: About, study: Study) -> list[str]:
     """The sound's own, the summary's, and one if nothing was heard for long. On the back, no heart is no fault."""
     # The summary's advice is where to listen. A report has the clip itself, and a stretch has another clock.
     own = [warning for warning in about.warnings if warning not in study.warnings]
-    passing = [warning.partition(";")[0] for warning in study.warnings]
+    passing = [_SECONDS.sub(lambda s: lasting(int(s[1])), warning.partition(";")[0]) for warning in study.warnings]
     return list(dict.fromkeys(filter(None, [*own, *passing, _unheard(study, about.clock)])))
 
 
@@ -56,7 +58,7 @@ def disturbances_of(study: Study) -> str:
 def notes_section(study: Study, clock: Clock) -> str:
     """The notes and sites, numbered as in the figures."""
     items = "".join(
-        f"<li><bdi>{text('Site: ' * (mark.type == 'site') + mark.text)}</bdi> <small>{clock.words(mark.t)}</small></li>"
+        f"<li><bdi>{text('Site: ' * (mark.type == 'site') + mark.text)}</bdi><small>{clock.words(mark.t)}</small></li>"
         for mark in study.marks
     )
     left_out = study.counts["note"] + study.counts["site"] - len(study.marks)

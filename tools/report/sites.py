@@ -113,7 +113,7 @@ def _site(name: str, subject: Subject) -> Site:
         f"<header>{heading(3, name, about.simulated)}{fact_line(facts_of(about, study))}</header>",
         f"<div>{_average_beat(name, study)}</div>",
         f"<div>{_sound(name, study)}</div>",
-        *(f"<dl>{card._replace(title=FINDINGS[card.name].title).html}</dl>" for card in shown),
+        *(f"<dl>{card.html}</dl>" for card in shown),
         f"<div>{own and f'<dl>{own}</dl>'}{warning_lines(warnings)}{said}</div>",
     ]
     html = f'<article style="grid-row: span {len(rows)}">{"".join(rows)}</article>'

@@ -56,8 +56,8 @@ class StoredRun:
         """With sound only between the two times."""
         if (path := self._archive.path / WARNINGS).is_file():
             for line in read_lines(path, Warned, self._warn):
-                t = min(max(line.t, 0), self._length / RATE)
-                self._warn(f"first at {self.about.clock.words(t)}: {line.warning}")
+                if (t := min(max(line.t, 0), self._length / RATE)) <= end_s:
+                    self._warn(f"first at {self.about.clock.words(t)}: {line.warning}")
         blocks = self._blocks(int(start_s * RATE), math.ceil(min(end_s * RATE, self._length)))
         return annotated(as_outputs(self._names, blocks, self._events(), self._length), self.about.annotations)
 

@@ -158,6 +158,11 @@ def test_advice_fits_what_was_heard(events, advice):
     assert advice in warning
 
 
+def test_a_verdict_that_came_with_the_last_beat_is_not_passed_off_as_unheard():
+    _, study = studied_with([*changes(0, s3="absent"), *changes(9.9, s3="present")], 10)
+    assert [card.value for card in cards(study)["Heart"] if card.name == "s3"] == ["▲ Only at the end"]
+
+
 def test_over_the_lungs_the_missing_heart_is_not_called_noisy():
     _, quality = cards(studied_with(changes(1, hearing="lung", quality="noisy"))[1])["Listening"]
     assert (quality.value, quality.notice) == ("○ No heart sound", False)
