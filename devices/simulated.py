@@ -12,9 +12,9 @@ from stethos.devices.body_sounds import RATE, Wave, coughing, crackle, fading, r
 from stethos.devices.source import Frames
 
 _INWARD_S, _OUTWARD_S, _BREATH_S = 1.4, 1.8, 4.0  # at rest
-_DEEPEST = 1.4  # times those: slower breathing only lengthens the pause
+_DEEPEST = 2.4  # times those: people who breathe slowly draw each breath out, and hardly pause
 _UNEVEN = 0.38  # an irregular beat comes up to this share early or late: a scatter of 22%, as in atrial fibrillation
-_AHEAD_S = 7  # a sound is laid down whole, and the longest, a breath, ends within this
+_AHEAD_S = 11  # a sound is laid down whole, and the longest, a breath, ends within this
 _HISS = 2e-4
 ROOM_TO_CHEST = (0.0, 0.0, 0.3, 0.45, 0.2, -0.1, 0.05)  # the short linear path through the chest piece's wall
 HEART_TO_ROOM = 0.01  # how faintly the ambient microphone hears the heart

@@ -10,6 +10,7 @@ from stethos.dsp.learned.stft import Floats
 _NAMES = [kind.name.lower() for kind in list(LungOutput)[KINDS]]
 _LIMITS = 0.4, 0.85, 0.15  # as for `SpanFinder`
 _PIECE_S = 1.0  # so that a beat's measures can be withheld in time
+_SETTLING_S = 3.5  # until then the network has too little of the chest's own sound to set another against
 _FADE = math.exp(-STEP_S / 1.5)  # of the name, which carries over from piece to piece
 
 
@@ -21,7 +22,7 @@ class DisturbanceDetector:
         """As for `LungDetector`."""
         events = []
         for step, (*_, disturbed) in enumerate(sounds):
-            if span := self._finder.push(t + step * STEP_S, disturbed):
+            if span := self._finder.push(now := t + step * STEP_S, disturbed * (now > _SETTLING_S)):
                 events.append((step, self._event(span)))
             if disturbed > _LIMITS[0]:
                 logits = zip(self._logits, outputs[step, KINDS].tolist(), strict=True)

@@ -9,7 +9,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from stethos.dsp.kernels import fast_kernel, fast_part
+from stethos.dsp.jit.kernels import fast_kernel, fast_part
 from stethos.dsp.learned.lung_convolutions import FRAMES
 from stethos.dsp.learned.network import STEP_S, HeartOutput, LungOutput
 from stethos.dsp.learned.stft import Floats

@@ -24,7 +24,7 @@ class SpanFinder:
     """A stretch lasts while the probability is over `goes_on`. It counts if its confidence reaches `counts`."""
 
     def __init__(self, goes_on: float, counts: float, shortest_s: float, longest_s: float = LONGEST_S) -> None:
-        self._goes_on, self._counts, self._shortest_s, self._longest_s = goes_on, counts, shortest_s, longest_s
+        self._goes_on, self.counts, self._shortest_s, self._longest_s = goes_on, counts, shortest_s, longest_s
         self._probabilities: list[float] = []
         self._start_s = self._end_s = 0.0
         self._continued = False
@@ -36,7 +36,7 @@ class SpanFinder:
     @property
     def sounding(self) -> bool:
         """Whether a stretch that will count is under way."""
-        return self._continued or (len(self._probabilities) > 2 * _HIGHEST and self._confidence() >= self._counts)
+        return self._continued or (len(self._probabilities) > 2 * _HIGHEST and self._confidence() >= self.counts)
 
     def push(self, t: float, probability: float) -> Span | None:
         """Take the step whose middle is at `t`."""
@@ -60,7 +60,7 @@ class SpanFinder:
             return None
         span = Span(self._start_s, self._end_s - self._start_s, self._confidence())
         self._probabilities = []
-        return span if span.duration_s >= self._shortest_s and (continued or span.confidence >= self._counts) else None
+        return span if span.duration_s >= self._shortest_s and (continued or span.confidence >= self.counts) else None
 
     def _confidence(self) -> float:
         return sum(sorted(self._probabilities)[-_HIGHEST:]) / _HIGHEST

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from stethos.dsp.kernels import fast_kernel
+from stethos.dsp.jit.kernels import fast_kernel
 from stethos.dsp.learned.stft import Calls, Floats, Spectra, once
 from stethos.dsp.stage import Samples
 

@@ -9,11 +9,11 @@ from functools import partial
 
 import numpy as np
 
-from stethos.dsp.arrays import aligned_zeros
-from stethos.dsp.kernels import fast_kernel, fast_part
+from stethos.dsp.jit.arrays import aligned_zeros
+from stethos.dsp.jit.kernels import fast_kernel, fast_part
+from stethos.dsp.jit.simd import DOUBLES, FLOATS, greatest, item, larger, load, spread, store, total
 from stethos.dsp.learned.stft import HOP, WINDOW, Calls, Floats
 from stethos.dsp.stage import RATE, Samples
-from stethos.dsp.vectors import DOUBLES, FLOATS, greatest, item, larger, load, spread, store, total
 
 _STEP = 8  # matching runs at 500 Hz
 _NEW = HOP // _STEP

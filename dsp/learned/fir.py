@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from stethos.dsp.arrays import aligned_zeros
-from stethos.dsp.kernels import fast_kernel
+from stethos.dsp.jit.arrays import aligned_zeros
+from stethos.dsp.jit.kernels import fast_kernel
+from stethos.dsp.jit.simd import FLOATS, item, load, spread, store, total
 from stethos.dsp.learned.stft import BINS, HOP, Floats
 from stethos.dsp.stage import Samples
-from stethos.dsp.vectors import FLOATS, item, load, spread, store, total
 
 REACH = 80  # samples on each side of the filter's centre: its delay, 20 ms
 _SIZE = -(-(2 * REACH + 1) // FLOATS) * FLOATS  # taps, with zeros for the oldest samples to fill a vector

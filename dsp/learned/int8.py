@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stethos.dsp.arrays import aligned_zeros
-from stethos.dsp.kernels import fast_part
+from stethos.dsp.jit.arrays import aligned_zeros
+from stethos.dsp.jit.kernels import fast_part
+from stethos.dsp.jit.simd import FLOATS, add_pairs, as_floats, item, larger, load, spread, store
 from stethos.dsp.learned.stft import Floats
-from stethos.dsp.vectors import FLOATS, add_pairs, as_floats, item, larger, load, spread, store
 
 PANEL = 4 * FLOATS  # columns worked on together; a layer's width is a multiple of this
 _SUM_LIMIT = 2**31 - 1

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from stethos.dsp.arrays import aligned_zeros
-from stethos.dsp.kernels import fast_part
+from stethos.dsp.jit.arrays import aligned_zeros
+from stethos.dsp.jit.kernels import fast_part
+from stethos.dsp.jit.simd import FLOATS, item, larger, load, reads_half_floats, smaller, spread, store
 from stethos.dsp.learned.stft import Floats
-from stethos.dsp.vectors import FLOATS, item, larger, load, reads_half_floats, smaller, spread, store
 
 WEIGHTS_VERSION = 3
 Weights = dict[str, Floats]

@@ -4,12 +4,12 @@ from functools import partial
 
 import numpy as np
 
-from stethos.dsp.kernels import fast_kernel
+from stethos.dsp.jit.kernels import fast_kernel
+from stethos.dsp.jit.simd import FLOATS, larger, load, store
 from stethos.dsp.learned.layers import RECTIFIED, Packed, Weights, affine, packed
 from stethos.dsp.learned.lung_features import BANDS, OCTAVES, SLICES, LungFeatures
 from stethos.dsp.learned.stft import Calls, Floats, Spectra
 from stethos.dsp.stage import Samples
-from stethos.dsp.vectors import FLOATS, larger, load, store
 
 FRAMES = 2  # in a step
 SHAPES = FLOATS  # that each small convolution looks for

@@ -4,11 +4,11 @@ from functools import partial
 
 import numpy as np
 
-from stethos.dsp.kernels import fast_kernel
+from stethos.dsp.jit.kernels import fast_kernel
+from stethos.dsp.jit.simd import DOUBLES, load, spread, store
 from stethos.dsp.learned.bands import BELS, SILENCE, BandLevels
 from stethos.dsp.learned.stft import BINS, HOP, WINDOW, Calls, Floats, Spectra, once
 from stethos.dsp.stage import RATE, Samples
-from stethos.dsp.vectors import DOUBLES, load, spread, store
 
 EDGES = np.array([*range(4, 52), *range(52, 76, 2), 76, 84, 96, 112, BINS])  # single bins from 60 to 800 Hz
 BANDS = len(EDGES) - 1

@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from stethos.dsp.kernels import fast_kernel
+from stethos.dsp.jit.kernels import fast_kernel
 from stethos.dsp.learned import lung_convolutions
 from stethos.dsp.learned.bands import BandLevels
 from stethos.dsp.learned.layers import Weights

@@ -4,8 +4,9 @@ from functools import partial
 
 import numpy as np
 
-from stethos.dsp.arrays import aligned_zeros, as_samples
-from stethos.dsp.kernels import fast_kernel, fast_part
+from stethos.dsp.jit.arrays import aligned_zeros, as_samples
+from stethos.dsp.jit.kernels import fast_kernel, fast_part
+from stethos.dsp.jit.simd import FLOATS, item, larger, load, smaller, spread, store
 from stethos.dsp.learned.fir import LowLatencyFIR
 from stethos.dsp.learned.framewise import Framewise
 from stethos.dsp.learned.int8 import PANEL, affine, quantised
@@ -13,7 +14,6 @@ from stethos.dsp.learned.layers import LINEAR, RECTIFIED, Weights, shipped_weigh
 from stethos.dsp.learned.separator_features import BANDS, EDGES, LOCAL, WIDE, SeparatorFeatures
 from stethos.dsp.learned.stft import HOP, WINDOW, Calls, Floats, OverlapAdder
 from stethos.dsp.stage import RATE, Block, Samples
-from stethos.dsp.vectors import FLOATS, item, larger, load, smaller, spread, store
 
 _GAINS = 3  # of heart, lung and clean
 MOST_TAKEN = 0.8  # from `clean`: 14 dB, so that a sound mistaken for noise is softened and never erased

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stethos.dsp.kernels import fast_kernel
+from stethos.dsp.jit.kernels import fast_kernel
 from stethos.dsp.learned.bands import BELS, FLOOR, BandLevels
 from stethos.dsp.learned.beat_template import MATCHERS, BeatTemplates
 from stethos.dsp.learned.stft import BINS, WINDOW, Calls, Floats, Spectra, once, plan_spectra

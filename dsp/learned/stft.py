@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from stethos.dsp.arrays import aligned_zeros
-from stethos.dsp.kernels import fast_kernel, fast_part
+from stethos.dsp.jit.arrays import aligned_zeros
+from stethos.dsp.jit.kernels import fast_kernel, fast_part
+from stethos.dsp.jit.simd import DOUBLES, item, load, spread, store
 from stethos.dsp.stage import RATE, Samples
-from stethos.dsp.vectors import DOUBLES, item, load, spread, store
 
 WINDOW = 256  # 64 ms
 HOP = 64  # 16 ms

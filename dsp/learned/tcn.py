@@ -5,11 +5,11 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
-from stethos.dsp.arrays import aligned_zeros
-from stethos.dsp.kernels import fast_kernel, fast_part
+from stethos.dsp.jit.arrays import aligned_zeros
+from stethos.dsp.jit.kernels import fast_kernel, fast_part
+from stethos.dsp.jit.simd import FLOATS, item, larger, load, spread, store, total
 from stethos.dsp.learned.layers import LINEAR, RECTIFIED, Packed, Weights, packed, whole_vectors
 from stethos.dsp.learned.stft import Calls, Floats
-from stethos.dsp.vectors import FLOATS, item, larger, load, spread, store, total
 
 
 @fast_part

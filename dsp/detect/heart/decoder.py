@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from stethos.dsp.detect.evidence import LIMIT, expit
-from stethos.dsp.kernels import fast_kernel, fast_part
+from stethos.dsp.jit.kernels import fast_kernel, fast_part
 from stethos.dsp.learned.network import HeartOutput
 from stethos.dsp.learned.stft import HOP_S, Floats, centre_s
 from stethos.dsp.stage import Samples

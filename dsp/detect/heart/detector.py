@@ -45,7 +45,7 @@ class HeartDetector:
         self._quality = Debounce[Quality]("no_heart_sound")
         self._faults: dict[str, Debounce[bool]] = {}
         self.pulse, self._last, self._lost_at = Pulse(), Sound(HeartOutput.S2, -math.inf, 0), 0.0
-        self.heard = False
+        self.heard = self._clear = False
         self.warnings: list[str] = []
 
     def hear(self, outputs: Floats) -> list[tuple[int, Event]]:
@@ -92,15 +92,15 @@ class HeartDetector:
         judging = self.heard and not overdriven
         rhythm = rules["rhythm"].judge(t, pulse.unevenness if judging else None)
         pattern = rules["irregularity"].judge(t, pulse.disorder if rhythm == "present" else None)
-        clear = evidence.seconds(Mean.DIASTOLIC_MURMUR) + evidence.seconds(Mean.SYSTOLIC_MURMUR) > _ENOUGH_S
-        clear, doubt = clear or self.s3.audible, _EQUIPMENT_DOUBT * bool(hidden)
+        self._clear = clear = evidence.seconds(Mean.SYSTOLIC_MURMUR) > _ENOUGH_S * (0.5 if self._clear else 1)
+        audible, doubt = clear or self.s3.audible, _EQUIPMENT_DOUBT * bool(hidden)
         return {
             "heart_rate_bpm": pulse.rate_bpm if self.heard else None,
             "quality": self._quality.value,
             "rhythm": _RHYTHMS[rhythm],
             "irregularity": _PATTERNS[pattern],
-            "s3": rules["s3"].judge(t, self.s3.features(t) if judging else None, clear and "s3" not in hidden, doubt),
-            **self._judge_murmur(t, judging, "murmur" not in hidden, doubt),
+            "s3": rules["s3"].judge(t, self.s3.features(t) if judging else None, audible and "s3" not in hidden, doubt),
+            **self._judge_murmur(t, judging and clear, "murmur" not in hidden, doubt),
         }
 
     def _judge_faults(self, t: float, clipped: bool) -> list[str]:
@@ -121,8 +121,6 @@ class HeartDetector:
 
     def _judge_murmur(self, t: float, judging: bool, can_rule_out: bool, doubt: float) -> dict[str, str]:
         evidence, verdicts = self._evidence, []
-        enough = _ENOUGH_S * (1 if self.rules["systolic_murmur"].verdict == "unknown" else 0.5)
-        judging &= evidence.seconds(Mean.SYSTOLIC_MURMUR) > enough
         for which in (Mean.SYSTOLIC_MURMUR, Mean.DIASTOLIC_MURMUR):
             features = [evidence.mean(which, _ENOUGH_S / 2)] if judging else None
             verdicts.append(self.rules[which.name.lower()].judge(t, features, can_rule_out, doubt))

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from stethos.dsp.detect.evidence import expit
-from stethos.dsp.kernels import fast_kernel
+from stethos.dsp.jit.kernels import fast_kernel
 from stethos.dsp.learned.network import LEVELS, STEP_S, LungOutput
 from stethos.dsp.learned.stft import Floats
 from stethos.dsp.stage import Samples

@@ -23,11 +23,12 @@ NO_TREBLE = (
     "switch the stethoscope to its diaphragm or wide mode, and turn off any low-pass filter"
 )
 # The probability at which a sound goes on, the confidence at which it counts, and its least length; from validation.
-FINDERS = {"wheeze": (0.15, 0.3, 0.06), "crackles": (0.15, 0.27, 0.06), "breath": (0.4, 0.55, 0.2)}
+FINDERS = {"wheeze": (0.1, 0.45, 0.06), "crackles": (0.15, 0.6, 0.06), "breath": (0.4, 0.55, 0.2)}
+_EXPECTED = {"wheeze": 0.14, "crackles": 0.25}  # the confidence that is enough while the finding is present
 _LOST_AFTER_S = (5.0, 13.0)  # with no sound: twice the longest recent gap, but within these
 _RENEWS_S = 1.0  # the rate
 _KEPT_S = 30.0  # of breath sounds
-_PRIOR_S = 3.0  # of breathing that is taken to have held nothing
+_PRIOR_S = 6.0  # of breathing that is taken to have held nothing
 _PLAIN, _PAUSE = 0.9, 1.1  # between breaths of this confidence, a silence of so many periods is a pause
 _LEEWAY = 1.08  # so that breathing at either end of the range does not keep losing its rate
 _MURMUR_DOUBT = 2.0  # training has few adults' murmurs, and an unfamiliar one can pass for a lung sound
@@ -100,6 +101,7 @@ class LungDetector:
         for name in ("wheeze", "crackles"):
             features = self._features(name) if judging else None
             found[name] = self.rules[name].judge(t, features, clear, _MURMUR_DOUBT * (heart["murmur"] == "present"))
+            self._finders[name].counts = _EXPECTED[name] if found[name] == "present" else FINDERS[name][1]
         self.heard = breathing or "present" in found.values()
         return found | {"breaths_per_min": self._judge_rate(t, breathing and not overdriven, heart["heart_rate_bpm"])}
 

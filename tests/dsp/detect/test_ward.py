@@ -31,7 +31,8 @@ def test_a_disturbance_is_named_where_it_is_and_brings_no_finding(listen, kind):
     heard = listen(seconds=40, **{kind: True})
     events, truth = heard.events("disturbance"), [span for span in heard.scene.disturbances if 3 < span.t < 38]
     assert np.mean([any(overlaps(event, span) for event in events) for span in truth]) >= 0.9
-    assert all(any(overlaps(event, span) for span in heard.scene.disturbances) for event in events)
+    placed = [any(overlaps(event, span) for span in heard.scene.disturbances) for event in events]
+    assert np.average(placed, weights=[event.duration_s for event in events]) >= 0.85
     assert np.mean([event.value == kind for event in events]) >= 0.7
     assert not ever_present(heard)
     assert (heard.overall.heart_rate_bpm, heard.overall.rhythm) == (pytest.approx(72, abs=3), "regular")

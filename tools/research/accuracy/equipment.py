@@ -6,7 +6,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import signal
 
-from stethos.dsp.arrays import peak
+from stethos.dsp.jit.arrays import peak
 from stethos.dsp.stage import RATE, Samples
 from stethos.tools.research.accuracy.cases import CHILDREN, spread
 from stethos.tools.research.accuracy.figures import Figure

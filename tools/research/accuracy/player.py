@@ -11,9 +11,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from stethos.dsp.arrays import peak
 from stethos.dsp.detect import Summary
 from stethos.dsp.events import Event, Findings
+from stethos.dsp.jit.arrays import peak
 from stethos.dsp.stage import RATE, Samples, Stage
 from stethos.stream.processing.processor import Processor
 from stethos.tools.research.corpus import Recording

@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 
 from stethos.devices import SimulatedPatient
-from stethos.dsp.arrays import aligned_zeros
-from stethos.dsp.kernels import kernel
+from stethos.dsp.jit.arrays import aligned_zeros
+from stethos.dsp.jit.kernels import kernel
+from stethos.dsp.jit.simd import FLOATS, load, total
 from stethos.dsp.learned import lung_convolutions, separator, tcn
 from stethos.dsp.learned.layers import packed, shipped_weights
 from stethos.dsp.learned.lung_features import SLICES
@@ -15,7 +16,6 @@ from stethos.dsp.learned.network import AnalysisNetwork
 from stethos.dsp.learned.separator_features import BANDS
 from stethos.dsp.learned.stft import HOP_S, Calls, Floats, Framer, plan_spectra
 from stethos.dsp.stage import Samples
-from stethos.dsp.vectors import FLOATS, load, total
 from stethos.tools.console import say
 
 _KERNELS = (separator._gains, tcn._run, lung_convolutions._shapes)  # the networks proper, without their features

@@ -70,7 +70,8 @@ class AnalysisMixtures:
         gains = level_changes(rng, length)
         if (silent := np.roll(gains[::HOP] == 0, 1)).any():
             labels.no_heart(silent)
-            labels.lung[steps := silent[::FRAMES]] = labels.holds_weights[labels.within[steps].any(axis=0)] = 0
+            steps = silent[::FRAMES]
+            labels.lung[steps] = labels.holds_weights[labels.within[steps].any(axis=0)] = 0
         return sound * gains, labels
 
     def _heart(self, rng: Generator) -> tuple[Heart, float, float]:

@@ -57,7 +57,7 @@ def _heart_case(group: str, heart: Heart, speed: float = 1.0) -> Case:
 
 def _lung_case(rng: Generator, recording: Recording) -> Case:
     lung = recorded_lung(recording)
-    holds = np.reshape([stretch.holds for stretch in lung.stretches], (-1, 2)).any(axis=0).tolist()
+    holds = [any(stretch.holds[k] for stretch in lung.stretches) for k in range(2)]
     truths: dict[str, bool | None] = dict(zip(_NO_LUNG_SOUND, holds, strict=True)) if lung.stretches else {}
     if any(holds):  # a label seldom names the lesser of two sounds
         truths = {name: truth or None for name, truth in truths.items()}
@@ -136,7 +136,7 @@ def _nobody(rng: Generator, library: Library) -> Case:
     else:
         x = library.room(_LENGTH) if share < 0.35 else library.disturbance(_LENGTH)[0]
     sound = against(x, 0) + against(library.hiss(_LENGTH), rng.uniform(25, 55))
-    return Case("nobody", sound, {"heart": False} | _NO_MURMUR | _NO_LUNG_SOUND)  # type: ignore[arg-type]
+    return Case("nobody", sound, {"heart": False, **_NO_MURMUR, **_NO_LUNG_SOUND})
 
 
 def calibration_cases(

@@ -8,7 +8,7 @@ from numpy.random import Generator
 from scipy.ndimage import uniform_filter1d
 from scipy.signal import oaconvolve, resample_poly
 
-from stethos.dsp.compiled import njit
+from stethos.dsp.jit.kernels import njit
 from stethos.dsp.stage import RATE, Samples
 from stethos.tools.research.train.shaping import band_noise, between, butterworth, filtered, gain, passed, peaking, rms
 

@@ -26,15 +26,15 @@ from stethos.tools.research.train.shaping import passed
 # beforehand. A false finding costs more than `unknown`, and the more so the rarer the finding.
 BANDS = {
     "heart": (0.5, 0.85),
-    "rhythm": (0.5, 0.7),
+    "rhythm": (0.55, 0.65),
     "irregularity": (0.45, 0.55),
-    "s3": (0.55, 0.8),
-    "s3_sound": (0.7, 0.7),
+    "s3": (0.6, 0.87),
+    "s3_sound": (0.62, 0.62),
     "systolic_murmur": (0.6, 0.75),
     "diastolic_murmur": (0.8, 0.95),
-    "wheeze": (0.55, 0.8),
-    "crackles": (0.6, 0.8),
-    "breathing_rate": (0.5, 0.6),
+    "wheeze": (0.6, 0.85),
+    "crackles": (0.65, 0.84),
+    "breathing_rate": (0.5, 0.5),
 }
 _SETTLED_S = 6.0  # before this, a sound that comes once a breath may not have come yet
 _RATE_SPREAD = 0.07  # in log: how far from the true rate one is still nearly right
@@ -65,7 +65,9 @@ def _judged(
                 detectors.steps * STEP_S > _SETTLED_S or not truths.get(name) or name == "heart"
             ):
                 yield name, rule.features, truths.get(name)
-    for t, features in candidates if case.s3_s is not None else ():
+    if case.s3_s is None:
+        return
+    for t, features in candidates:
         faint, there = (np.abs(times - t).min(initial=1) < 0.05 for times in (case.faint_s3_s, case.s3_s))
         yield "s3_sound", features, None if faint else bool(there)
 
@@ -105,9 +107,9 @@ def regression(examples: list[Example]) -> Samples:
 def breathing_period(heard: Iterable[tuple[Case, Floats, Floats]], start: Floats) -> Floats:
     """The coefficients of a softmax over the rates, fitted at several moments of each case."""
     rows = []
-    for case, _, lung in (one for one in heard if one[0].breaths_per_min):
+    for per_min, lung in ((case.breaths_per_min, lung) for case, _, lung in heard if case.breaths_per_min):
         decoder, parts = BreathDecoder(start), np.array_split(lung, max(round(len(lung) * STEP_S / 7), 2))
-        truth = softmax(-0.5 * (np.log(RATES / case.breaths_per_min) / _RATE_SPREAD) ** 2)
+        truth = softmax(-0.5 * (np.log(RATES / per_min) / _RATE_SPREAD) ** 2)
         for part in parts:
             decoder.push(part)
             rows.append((decoder.features(), truth, 1 / len(parts)))
@@ -135,9 +137,8 @@ def fitted(heard: list[tuple[Case, Floats, Floats]], rules: Weights) -> Weights:
 
 
 def hear(cases: Iterable[Case], network: Weights) -> list[tuple[Case, Floats, Floats]]:
-    return [
-        (case, *map(np.ascontiguousarray, outputs_for(network, passed(case.sound, "high", 5, 1)))) for case in cases
-    ]
+    outputs = ((case, *outputs_for(network, passed(case.sound, "high", 5, 1))) for case in cases)
+    return [(case, np.ascontiguousarray(heart), lung) for case, heart, lung in outputs]
 
 
 def fit_rules(cases: Iterable[Case], network: Weights, start: Weights, provenance: Provenance, path: Path) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 from scipy import signal
 
-from stethos.dsp.compiled import njit
+from stethos.dsp.jit.kernels import njit
 from stethos.dsp.stage import RATE, Samples
 
 
