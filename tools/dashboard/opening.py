@@ -6,21 +6,13 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-import msgspec
-
-from stethos.dsp.events import Event, change_event
+from stethos.dsp.events import Event
 from stethos.stream.recording import is_recording
 from stethos.stream.recording.layout import EVENTS, read_lines
 from stethos.tools.batch.layout import SUMMARY
 from stethos.tools.dashboard.past.stored import RecordingStore, ResultsStore, Spool
 from stethos.tools.dashboard.review import Stored, StoredBed
-
-
-class _Summary(msgspec.Struct):
-    source: str
-    preset: str
-    warnings: list[str] = []
-    v: int = 1
+from stethos.tools.stored.events import processed_from, with_hearing
 
 
 @contextmanager
@@ -48,7 +40,9 @@ def open_stored(
             if not (path / EVENTS).is_file():
                 raise ValueError(f"{path / EVENTS} is missing; run `stethos process` on the sound, and review that")
             events = read_lines(path / EVENTS, Event, stored.warnings.append)
-        yield StoredBed(stored if start is None else replace(stored, clock=[(0.0, start)]), _with_hearing(events))
+            if _is_of_first_release(read_lines(path / EVENTS, Event, lambda warning: None)):
+                events = with_hearing(events)
+        yield StoredBed(stored if start is None else replace(stored, clock=[(0.0, start)]), events)
 
 
 def _recording(folder: Path) -> Stored:
@@ -69,17 +63,13 @@ def _recording(folder: Path) -> Stored:
 
 
 def _results(folder: Path) -> Stored:
-    try:
-        summary = msgspec.json.decode((folder / SUMMARY).read_bytes(), type=_Summary)
-    except FileNotFoundError:
-        raise ValueError(
-            f"{folder} is neither a recording nor one input's results; name one of those, or a sound file"
-        ) from None
-    except (msgspec.MsgspecError, ValueError, RecursionError) as error:
-        raise ValueError(f"{folder / SUMMARY} is damaged ({error}); process the sound again") from None
+    if not (folder / SUMMARY).is_file():
+        raise ValueError(f"{folder} is neither a recording nor one input's results; name one of those, or a sound file")
+    if not (summary := processed_from(folder)):
+        raise ValueError(f"{folder / SUMMARY} is damaged; process the sound again")
     if summary.v != 1:
         raise ValueError(f"{folder} holds results of version {summary.v}; upgrade Stethos, which reads version 1")
-    store, name = ResultsStore(folder), _text(Path(summary.source).name or folder.resolve().name)
+    store, name = ResultsStore(folder, summary.outputs), _text(Path(summary.source).name or folder.resolve().name)
     return Stored(name, "results", summary.preset, store, store.outputs, store.duration_s, warnings=summary.warnings)
 
 
@@ -103,17 +93,17 @@ def _processed(
     spool = stack.enter_context(closing(Spool(process_sound(sound, preset, settings, channel, reference_channel))))
     warnings = [_text(warning) for warning in sound.warnings]
     stored = Stored(_text(sound.name), "sound file", preset, spool, spool.outputs, spool.duration_s, warnings=warnings)
-    return stored, spool.events(-math.inf, math.inf)
+    return replace(stored, is_fresh=True), spool.events(-math.inf, math.inf)
 
 
-def _with_hearing(events: Iterable[Event]) -> Iterator[Event]:
-    """Gives the first release's events the `hearing` that their `quality` implies."""
-    told = False
+def _is_of_first_release(events: Iterable[Event]) -> bool:
+    """It stored no `hearing`. A later one stores none only if it never heard anything."""
+    heard = False
     for event in events:
-        told |= event.type == "hearing_verdict"
-        yield event
-        if event.quality and not told:
-            yield change_event("hearing", event.t, "neither" if event.quality == "no_heart_sound" else "heart")
+        if event.type == "hearing_verdict":
+            return False
+        heard |= event.quality == "good"
+    return heard
 
 
 def _text(name: str) -> str:

@@ -39,6 +39,7 @@ class Stored:
     simulated: bool = False
     warnings: list[str] = field(default_factory=list)
     unheard: list[tuple[float, float]] = field(default_factory=list)  # spans whose events were not stored
+    is_fresh: bool = False  # processed by this release
 
 
 class StoredBed:
@@ -58,7 +59,7 @@ class StoredBed:
         least_s = stored.duration_s / _MOST_BINS
         bin_s = next((s for s in _BINS_S if s >= least_s), math.ceil(least_s))
         trends = Trends(bin_s, int(stored.duration_s // bin_s) + 2, start)
-        unheard, self._names_disturbances = sorted(stored.unheard, reverse=True), False
+        unheard, self._names_disturbances = sorted(stored.unheard, reverse=True), stored.is_fresh
         for event in events:
             if not -_LEEWAY_S <= event.t <= stored.duration_s + _LEEWAY_S:
                 continue

@@ -26,6 +26,7 @@ CUT_SHORT = """() => {
   }
   return cut;
 }"""
+BOXES = "(both) => both.map((one) => one.getBoundingClientRect().toJSON())"  # at one instant
 # For each column of a plot, whether it has any of the heart's green.
 GREEN_COLUMNS = """(canvas) => {
   const { data, width } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
@@ -49,7 +50,7 @@ def test_heart_and_lungs_stand_side_by_side_and_no_text_is_cut_short(fake_bed, d
         for width in (360, 768, 1024, 1300):
             page.set_viewport_size({"width": width, "height": 800})
             assert page.evaluate(CUT_SHORT) == []
-            left, right = heart.bounding_box(), lungs.bounding_box()
+            left, right = page.evaluate(BOXES, [heart.element_handle(), lungs.element_handle()])
             assert left["y"] == right["y"] and left["x"] + left["width"] <= right["x"]
 
     tile = page.locator(".tile", has_text=bed.name)

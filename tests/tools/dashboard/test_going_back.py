@@ -1,6 +1,7 @@
 """Going back, hearing it, keeping it and examining a chest, in a real browser."""
 
 import re
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -192,6 +193,17 @@ def test_a_file_is_reviewed_on_one_clock_and_any_point_of_a_trend_opens(exam, da
     page.locator("#position").press("Home")
     expect(page.locator("#s3")).to_contain_text("Unknown")
     expect(page.locator("#note")).to_be_hidden()
+
+
+@pytest.mark.slow
+def test_the_ruler_is_true_on_a_sound_shorter_than_the_screen(dashboard, page):
+    page.goto(dashboard(Path(__file__).parents[2] / "released" / "results", command="review").url)
+    expect(page.locator("#when")).to_have_text("0:01 to 0:07")
+    page.get_by_role("button", name="12 s").click()
+    right = page.locator("#traces").bounding_box()["width"] - 20
+    start, end = ({"x": x, "y": 99} for x in (right - (right + 20 - 66) / 4, right))
+    page.drag_and_drop("#traces", "#traces", source_position=start, target_position=end)
+    expect(page.locator("#measured")).to_have_text(re.compile(r"^(29[89]|30[01])\d ms"))
 
 
 @pytest.mark.slow

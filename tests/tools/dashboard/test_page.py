@@ -111,6 +111,10 @@ def test_each_output_can_be_heard_and_none_too_loud(server, page, hears, wait_un
     for output, hz in {"Raw": 150, "Clean": 400, "Heart": 650, "Lung": 900}.items():
         page.get_by_role("button", name=output).click()
         wait_until(lambda hz=hz: hears(hz, 0.15))
+    page.evaluate("ear.context.suspend()")  # as an iPad does for a call
+    expect(page.locator("#muted")).to_be_visible()
+    page.click("#muted")
+    expect(page.locator("#muted")).to_be_hidden()
     page.fill("#volume", "25")
     wait_until(lambda: hears(900, 0.3))
     page.get_by_role("button", name="Off").click()

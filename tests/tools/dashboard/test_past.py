@@ -181,6 +181,14 @@ def test_what_cannot_be_reviewed_is_refused_with_the_remedy(tmp_path):
     assert "is damaged" in refusal(results)
 
 
+def test_stored_noise_is_not_taken_for_a_heart_that_the_first_release_heard(tmp_path):
+    results = shutil.copytree(RELEASED / "results", tmp_path / "results")
+    (results / "events.jsonl").write_text('{"type":"quality","t":1,"quality":"noisy"}\n')
+    for folder, hearing in ((results, "neither"), (RELEASED / "results", "heart")):
+        with open_stored(folder, print) as bed:
+            assert bed.past.changes.at(6)["hearing"] == hearing
+
+
 def store_a_night(folder, hours):
     """Results with a beat each second. The sound is a hole in the file, but for one second in each hour."""
     shutil.copytree(RELEASED / "results", folder)

@@ -28,9 +28,9 @@ export class Position {
     $("step-on").onclick = () => this.moveTo(this.end + BUTTON_STEP * this.span);
   }
 
-  // The times at its edges, while it is paused.
+  // The times at the edges of its sound, while it is paused. Early in a run, that is less than its `span`.
   get screen() {
-    return this.paused ? { from: Math.max(this.end - this.span, 0), to: this.end } : null;
+    return this.paused ? { from: Math.max(this.end - this.span, 0), to: this.end, span: this.span } : null;
   }
 
   reset() {

@@ -13,7 +13,7 @@ export class Ruler {
   // `screen` gives the times at the edges of a paused screen, or null. `share` is how far across it a pointer is.
   constructor(screen, share) {
     const canvas = $("traces");
-    const timeAt = (event) => screen().from + share(event) * (screen().to - screen().from);
+    const timeAt = (event) => Math.max(screen().to - (1 - share(event)) * screen().span, 0);
     canvas.onpointerdown = (event) => {
       this.#drag = screen() && { x: event.clientX, t: timeAt(event), before: this.#ends };
       if (event.pointerType === "mouse") this.clear();
@@ -46,8 +46,8 @@ export class Ruler {
     this.#ends = null;
   }
 
-  #nudge({ from, to }, steps, endOnly) {
-    const step = (to - from) / STEPS;
+  #nudge({ from, to, span }, steps, endOnly) {
+    const step = span / STEPS;
     const [start, end] = this.shown ?? [(from + to) / 2, (from + to) / 2 + 10 * step];
     const moved = endOnly ? [end] : [start, end];
     const by = Math.max(from - Math.min(...moved), Math.min(steps * step, to - Math.max(...moved)));

@@ -8,7 +8,7 @@ from stethos.dsp.events import Event
 from stethos.dsp.stage import RATE
 from stethos.tools.dashboard.past.changes import Changes
 from stethos.tools.dashboard.past.recent import Recent
-from stethos.tools.dashboard.past.stretch import BEFORE_S, Store, Stretch
+from stethos.tools.dashboard.past.stretch import BEFORE_S, Store, Stretch, nothing
 from stethos.tools.dashboard.sounds import REMARKS
 
 
@@ -50,7 +50,8 @@ class Past:
             events = recent
             if store and stored_until > early_s:
                 events = [*store.events(early_s, stored_until), *recent]
-            if store and (stored_until > start_s or any(np.isnan(samples).any() for samples in audio.values())):
+            # A compact recording is costly to read, so the last second, which may still be on its way, is no reason.
+            if store and (stored_until > start_s or np.isnan(audio.get("raw", nothing(count))[:-RATE]).any()):
                 for output, stored in store.read(first, count).items():
                     audio[output] = np.where(np.isnan(held := audio.get(output, stored)), stored, held)
             return Stretch(first, count, audio, [e for e in events if e.type not in REMARKS] + remarks, findings)

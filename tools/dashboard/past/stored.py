@@ -46,11 +46,11 @@ class RecordingStore:
 
 
 class ResultsStore:
-    """Results have no `raw`. `duration_s` is that of `clean`."""
+    """Results have no `raw`. `own` names the outputs of the user's stages. `duration_s` is that of `clean`."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, own: Iterable[str]) -> None:
         self.folder, self.events = folder, EventFile(folder / EVENTS).between
-        names = dict.fromkeys([*OUTPUTS[1:], *sorted(path.stem for path in folder.glob("*.wav"))])
+        names = dict.fromkeys([*OUTPUTS[1:], *filter(str.isidentifier, own)])
         lengths = {name: length for name in names if (length := self._length(name)) is not None}
         if missing := [name for name in OUTPUTS[1:] if name not in lengths]:
             raise ValueError(f"{folder / missing[0]}.wav is missing, damaged or changed; process the sound again")
