@@ -22,6 +22,7 @@ from stethos.tools.trends import TRENDS, Trends
 _BINS_S = (1, 2, 5, 10, 30, 60, 180, 600, 1800, 3600)
 _MOST_BINS = 3000
 _LINES = 10_000
+_TRUE_TO_S = 0.05
 _LEEWAY_S = 1.0  # by which an event may lie outside the sound
 
 
@@ -52,10 +53,7 @@ class StoredBed:
         self.past, self.log = Past(0, stored.store), Log(_LINES)
         clock = stored.clock or [(0.0, 0.0)]
         start = clock[0][1] - clock[0][0]
-        anchors = self._anchors = [
-            Anchor(t, start, at, pace_of(next_t - t, next_at - at))
-            for (t, at), (next_t, next_at) in zip(clock, [*clock[1:], clock[-1]], strict=True)
-        ]
+        anchors = self._anchors = _anchors_of(clock, start)
         least_s = stored.duration_s / _MOST_BINS
         bin_s = next((s for s in _BINS_S if s >= least_s), math.ceil(least_s))
         trends = Trends(bin_s, int(stored.duration_s // bin_s) + 2, start)
@@ -98,6 +96,15 @@ class StoredBed:
         """What held before events went unstored cannot be taken to hold after."""
         trends.note(None, start + t)
         self.past.changes.forget(t)
+
+
+def _anchors_of(clock: list[tuple[float, float]], shift: float) -> list[Anchor]:
+    """Only where the clock departs from its course, since an unpaced run marks it every second."""
+    anchors: list[Anchor] = []
+    for (t, at), (next_t, next_at) in zip(clock, [*clock[1:], clock[-1]], strict=True):
+        if not anchors or max(abs(time_of(anchors, t) - at), abs(time_of(anchors, next_t) - next_at)) > _TRUE_TO_S:
+            anchors.append(Anchor(t, shift, at, pace_of(next_t - t, next_at - at)))
+    return anchors
 
 
 class Review:

@@ -22,6 +22,7 @@ from stethos.stream import AudioMessage, EventMessage, StatusMessage
 from stethos.tools.dashboard.bed import Own
 from stethos.tools.dashboard.opening import open_stored
 from stethos.tools.dashboard.past.recent import Recent
+from stethos.tools.dashboard.review import Stored, StoredBed
 from stethos.tools.dashboard.ward import Ward
 
 RELEASED = Path(__file__).parents[2] / "released"
@@ -187,6 +188,14 @@ def test_stored_noise_is_not_taken_for_a_heart_that_the_first_release_heard(tmp_
     for folder, hearing in ((results, "neither"), (RELEASED / "results", "heart")):
         with open_stored(folder, print) as bed:
             assert bed.past.changes.at(6)["hearing"] == hearing
+
+
+@pytest.mark.parametrize("pace", [1, 0.05])
+def test_a_stored_run_keeps_its_own_times_through_a_clock_being_set(pace):
+    clock = [(t, 5e8 + t * pace - 3600 * (t >= 500)) for t in range(1001)]
+    bed = StoredBed(Stored("a", "", "", Recent(1), [], 1000, clock), [Event("wheeze", 700, duration_s=1)])
+    assert [bed.time_of(t) for t, _ in clock] == pytest.approx([at for _, at in clock], abs=0.05, rel=0)
+    assert len(bed.trend["anchors"]) <= 3 and bed.log.lines[0]["since"] == pytest.approx(clock[700][1], abs=0.05, rel=0)
 
 
 def store_a_night(folder, hours):

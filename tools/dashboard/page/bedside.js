@@ -2,7 +2,7 @@
 
 import { averageBeat, beatsIn, drawBeat } from "./beat.js";
 import { Cards } from "./cards.js";
-import { $, onSpace, tell, write } from "./dom.js";
+import { $, changes, onSpace, tell, write } from "./dom.js";
 import { EventList } from "./events.js";
 import { Examination } from "./examination.js";
 import { Heard } from "./heard.js";
@@ -28,10 +28,13 @@ export class Bedside {
   #position = new Position();
   #ruler = new Ruler(() => this.#position.screen, (event) => this.#scope.share(event));
   #list = new EventList((t) => this.#open(t));
-  #trends = new TrendPanel((t) => this.#open(t, true));
+  #trends = new TrendPanel((t) => this.#open(t));
   #examination = new Examination(() => this.#pause(false), (t) => this.#open(t + this.#position.span / 2));
+  #beatChanged = changes();
+  #screenChanged = changes();
+  #moved = changes();
   #bed = { state: "waiting" };
-  #heard; #past; #shown; #beatOf; #drawnOf;
+  #heard; #past; #shown;
 
   constructor() {
     $("pause").onclick = () => this.#pause(!this.paused);
@@ -100,6 +103,7 @@ export class Bedside {
     // With no dashboard to go on marking time, the trend's last point would pass for the present.
     this.#trends.show(bed.run === undefined ? null : heard.trend, bed, heard, screen && (screen.from + screen.to) / 2);
     this.#list.show($("every").checked ? listed(sounds, end) : heard.lines, heard.clock, Math.floor(this.#bed.kept_from ?? 0));
+    if (this.#moved(screen?.to) && screen) this.#list.reveal(screen.to - screen.span / 2 + 1e-3);
   }
 
   draw(passedS) {
@@ -111,8 +115,7 @@ export class Bedside {
     const { remarks, clock, newest } = this.#heard;
     const canvas = $("traces");
     const of = [...Object.values(view).map(String), tracks, remarks, canvas.clientWidth, canvas.clientHeight];
-    if (this.paused && this.#drawnOf?.every((part, n) => part === of[n])) return;
-    this.#drawnOf = this.paused ? of : null;
+    if (!this.#screenChanged(this.paused, ...of) && this.paused) return;
     this.#scope.draw({ tracks, sounds, remarks, clock, outputs: this.#bed.outputs ?? OUTPUTS }, view, ease, this.paused ? newest : 0);
   }
 
@@ -131,11 +134,10 @@ export class Bedside {
     if (!paused) this.#list.followNewest();
   }
 
-  #open(t, fromTrend = false) {
+  #open(t) {
     if (t === null) return tell("That was before this run began, and its sound is gone.");
     if (!this.paused) this.#pause(true);
     this.#position.moveTo(t + this.#position.span / 2, true);
-    if (fromTrend) this.#list.reveal(t);
     $("scope").scrollIntoView({ block: "nearest" });
   }
 
@@ -146,9 +148,7 @@ export class Bedside {
     const since = this.#heard.remarks.findLast(({ type, t }) => type === "site" && t <= end)?.t ?? 0;
     const beats = known ? beatsIn(sounds, Math.max(end - AVERAGED_S, since), end) : [];
     const of = [tracks, beats[0]?.s1, beats.at(-1)?.end, found.s3, found.murmur, found.murmur_timing, $("average").clientWidth];
-    if (this.#beatOf?.every((part, n) => part === of[n])) return;
-    this.#beatOf = of;
-    drawBeat(averageBeat(tracks.of("heart"), beats), found);
+    if (this.#beatChanged(...of)) drawBeat(averageBeat(tracks.of("heart"), beats), found);
   }
 
   #showVeil(bed, screen, past, isOver) {

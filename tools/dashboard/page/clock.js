@@ -12,15 +12,17 @@ const LATEST = 8e12; // of a Date, in seconds
 export class Clock {
   anchors = [{ t: 0, shift: 0, time: 0, pace: 1 }];
   dated = true;
+  isPaced = false; // as in a replay with --speed, whose axes are in seconds of sound
 
   timeOf(t) {
     const anchor = this.#anchorAt(t);
     return anchor.time + (t - anchor.t) * anchor.pace;
   }
 
-  // Whether sound and the day pass at different rates, as in a replay with --speed. An axis is then in seconds of sound.
-  get isPaced() {
-    return this.#anchorAt(Infinity).pace !== 1 || this.anchors.at(-2)?.pace < 1;
+  // `newest` is the sample time at which the run ends so far.
+  set(anchors, newest) {
+    const pacedS = anchors.reduce((sum, { t, pace }, n) => sum + (pace !== 1) * ((anchors[n + 1]?.t ?? newest) - t), 0);
+    [this.anchors, this.isPaced] = [anchors, pacedS > newest / 2];
   }
 
   // Where a sample time lies on the trends' axis.

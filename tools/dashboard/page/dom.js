@@ -69,6 +69,16 @@ export function download(blob, name) {
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
+// A function that tells whether what it is given differs from last time, so that nothing is drawn twice.
+export function changes() {
+  let before = null;
+  return (...now) => {
+    const same = before?.every((part, n) => part === now[n]);
+    before = now;
+    return !same;
+  };
+}
+
 export function stored(use) {
   try {
     return use(localStorage);

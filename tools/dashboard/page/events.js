@@ -35,7 +35,7 @@ export class EventList {
     if (n < 0) return;
     if (!this.#rows.has(this.#lines[n].id)) this.#turn(n + PAGE / 2);
     const [row, { top, bottom }] = [this.#rows.get(this.#lines[n].id).getBoundingClientRect(), $("log").getBoundingClientRect()];
-    if (row.bottom < top || row.top > bottom) $("log").scrollTop += row.top - top;
+    if ((row.bottom < top || row.top > bottom) && !$("log").contains(document.activeElement)) $("log").scrollTop += row.top - top;
   }
 
   followNewest() {

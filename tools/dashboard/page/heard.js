@@ -35,7 +35,7 @@ export class Heard {
     if (update.whole || update.log.length) this.#list(update.log);
     this.trend = update.trends[0] ?? this.trend;
     clock.dated = bed.dated ?? true;
-    if (this.trend?.anchors.length) clock.anchors = this.trend.anchors;
+    if (update.trends[0]?.anchors.length) clock.set(this.trend.anchors, bed.t);
     // If the sound stops but the status goes on, the traces move on too, and show the gap.
     const isOver = bed.state === "ended" || bed.state === "stored";
     this.newest = Math.max(tracks.of("raw").end / RATE, (bed.t ?? 0) - (isOver ? 0 : 0.5));

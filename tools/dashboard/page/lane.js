@@ -37,8 +37,8 @@ export function together(bins) {
 // For a tile, which has no room to explain an earlier run.
 export const sinceRestart = (trend) => ({ ...trend, thisRunOnly: true });
 
-// `cursor` is the time pointed at, `shown` the time on the screen, and `remarks` those of the notes and sites.
-export function drawLane(canvas, row, trend, { cursor = null, shown = null, remarks = [] } = {}) {
+// `remarks` are the times of the notes and sites.
+export function drawLane(canvas, row, trend, remarks = []) {
   const { pen, width, height } = surface(canvas);
   if (!trend || width <= GUTTER) return;
   const gutter = trend.thisRunOnly ? GUTTER - 6 : GUTTER;
@@ -66,9 +66,6 @@ export function drawLane(canvas, row, trend, { cursor = null, shown = null, rema
   for (const at of trend.restarts) for (let down = 0; down < height; down += 6) pen.fillRect(x(at) - 1, down, 1.5, 3);
   pen.fillStyle = `${COLOURS.note}99`;
   for (const at of remarks) pen.fillRect(x(at) - 0.5, 0, 1, height);
-  pen.fillStyle = COLOURS.text;
-  if (shown !== null) pen.fillRect(x(shown) - 1, 0, 2, height);
-  if (cursor !== null) pen.fillRect(x(cursor) - 0.5, 0, 1, height);
   pen.restore();
 }
 

@@ -3,7 +3,7 @@
 import { get, unpack } from "./requests.js";
 import { RATE, Tracks } from "./track.js";
 
-const [BEFORE_S, AFTER_S] = [28, 12]; // around the end of the screen
+const [BEFORE_S, AFTER_S] = [22, 8]; // around the end of the screen
 export const AVERAGED_S = 15; // before it, for the average beat; no screen is longer
 const RETRY_MS = 2000;
 

@@ -1,6 +1,6 @@
 // The trends of one bed, on one axis of the time of day. Pointing at a time gives its values, and choosing it opens it.
 
-import { $, COLOURS, choice, copyOf, fitted, label, make, stored, surface, write } from "./dom.js";
+import { $, COLOURS, changes, choice, copyOf, fitted, label, make, stored, surface, write } from "./dom.js";
 import { SPANS_S, TRENDS } from "./findings.js";
 import { GUTTER, binsOf, drawLane, isShare, place, together } from "./lane.js";
 import * as words from "./words.js";
@@ -37,7 +37,8 @@ export class TrendPanel {
   #trend = null;
   #cursor = null;
   #zoomS = Infinity; // of a stored run, which is sent whole
-  #drawn = [];
+  #drawn = changes();
+  #pointed = changes();
 
   // `onOpen` gets a sample time, or null for a time before the run.
   constructor(onOpen) {
@@ -74,32 +75,42 @@ export class TrendPanel {
   show(whole, bed, heard, shownT) {
     this.#given = [whole, bed, heard, shownT];
     const { clock, remarks } = heard;
-    const drawn = [whole, bed.state, remarks, shownT, this.#cursor, this.#zoomS, $("times").clientWidth];
-    if (drawn.every((part, n) => part === this.#drawn[n])) return;
-    this.#drawn = drawn;
     const shown = shownT === null ? null : clock.onTrend(shownT);
     const trend = (this.#trend = whole && this.#window(whole, bed, shown));
+    // A night has tens of thousands of points, so the two lines that move are not drawn with them.
+    const redrawn = this.#drawn(whole, trend?.now, trend?.span_s, bed.state, remarks, $("times").clientWidth);
+    if (redrawn) this.#draw(trend, bed, heard);
     const cursor = trend && this.#cursor > trend.now - trend.span_s ? this.#cursor : null;
-    const pointedAt = ({ from, to }) => from <= cursor && cursor < to;
-    const marks = { cursor, shown, remarks: remarks.map(({ t }) => clock.onTrend(t)) };
-    for (const { row, canvas, reading } of this.#lanes) {
-      const unreported = row.sound && bed.names_disturbances === false;
-      const bins = trend ? binsOf(trend, row.name).filter(cursor === null ? ({ earlier }) => !earlier : pointedAt) : [];
-      const said = !trend ? "No data" : unreported ? "Not reported" : summary(row, bins);
-      write(reading, said);
-      canvas.ariaLabel = `${row.title}: ${said}`;
-      drawLane(canvas, row, unreported ? null : trend, marks);
+    if (!this.#pointed(cursor, shown) && !redrawn) return;
+    for (const [name, at] of [["--cursor", cursor], ["--shown", shown]]) {
+      const x = trend && at !== null ? place(trend, $("times").clientWidth)(at) : 0;
+      $("lanes").style.setProperty(name, x >= GUTTER ? `${x}px` : "-9px");
     }
-    $("remarks").hidden = !trend || !remarks.length;
+    const pointedAt = ({ from, to }) => from <= cursor && cursor < to;
+    for (const { row, canvas, reading, bins, overall } of this.#lanes) {
+      write(reading, bins && cursor !== null ? summary(row, bins.filter(pointedAt)) : overall);
+      canvas.ariaLabel = `${row.title}: ${reading.textContent}`;
+    }
     const near = cursor !== null && this.#nearRemark();
     write($("remarks").querySelector("span"), near ? words.remark(near) : "");
-    drawRemarks(trend, remarks, marks.remarks);
-    drawTimes(trend, clock, bed.state === "stored" || bed.last ? "" : "now");
     const restart = trend?.restarts.findLast((at) => at > trend.now - trend.span_s);
-    const bin = cursor !== null && binsOf(trend, TRENDS[0].name).find(pointedAt);
+    const bin = cursor !== null && this.#lanes[0].bins.find(pointedAt);
     const pointed = bin ? between(clock, bin.from, bin.to) : cursor !== null && clock.second(clock.timeOnTrend(cursor));
     write($("moment"), pointed || (trend ? period(trend, bed, clock, restart) : ""));
     write($("restarted"), restart ? `The bed restarted at ${clock.minute(restart)}. What is grey may be another patient's.` : "");
+  }
+
+  #draw(trend, bed, { clock, remarks }) {
+    const places = remarks.map(({ t }) => clock.onTrend(t));
+    for (const lane of this.#lanes) {
+      const { row, canvas } = lane;
+      const bins = (lane.bins = trend && !(row.sound && bed.names_disturbances === false) ? binsOf(trend, row.name) : null);
+      lane.overall = bins ? summary(row, bins.filter(({ earlier }) => !earlier)) : trend ? "Not reported" : "No data";
+      drawLane(canvas, row, bins && trend, places);
+    }
+    $("remarks").hidden = !trend || !remarks.length;
+    drawRemarks(trend, remarks, places);
+    drawTimes(trend, clock, bed.state === "stored" || bed.last ? "" : "now");
   }
 
   // A run that is over fills the width. A part of a stored one moves only when the screen has left it.
@@ -147,6 +158,7 @@ function period({ now, span_s }, bed, clock, restart) {
 function summary(row, bins) {
   const { value, low, high, sum } = together(bins);
   if (value === null) return row.name === "s3_level_db" && bins.some(({ known }) => known) ? "None measured" : "Not known";
+  if (row.name === "s3_strength_db" && high <= words.NO_S3_DB) return "None heard";
   if (row.kind === "count") return words.counted(Math.round(sum), row.sound);
   if (isShare(row)) return words.percent(value) + row.unit;
   return `${[...new Set([low, high].map(words.whole))].join(" to ")} ${row.unit}`;

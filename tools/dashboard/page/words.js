@@ -21,7 +21,7 @@ const ADVICE = {
   neither: "No heart or breath sound",
 };
 const HEARD = { heart: "Heart sounds only", lung: "Breath sounds only", both: "Heart and breath sounds" };
-const NO_S3_DB = -50; // the strength that is read when nothing stands out; see dsp/measures/s3.py
+export const NO_S3_DB = -50; // the strength that is read when nothing stands out; see dsp/measures/s3.py
 const NOTHING = ["? No data", "unknown", ""];
 
 const entry = ([text, tone, advice]) => ({ text, tone, advice });
