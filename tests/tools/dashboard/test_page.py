@@ -71,7 +71,8 @@ def test_pausing_freezes_the_traces_but_not_the_alarm(bed, server, page, wait_un
         page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
         return page.evaluate("document.getElementById('traces').toDataURL()")
 
-    page.locator("#log li[tabindex]").first.click()
+    wait_until(lambda: page.evaluate(COUNT_PIXELS, S3_MARK) > 400)
+    page.locator("#log li", has_text="S3").first.click()
     expect(page.locator("#state")).to_contain_text("PAUSED")
     assert (frozen := picture()) == picture()
     page.drag_and_drop("#traces", "#traces", source_position={"x": 200, "y": 99}, target_position={"x": 300, "y": 99})

@@ -27,7 +27,7 @@ export class Bedside {
   #keeping = new Keeping();
   #position = new Position();
   #ruler = new Ruler(() => this.#position.screen, (event) => this.#scope.share(event));
-  #list = new EventList((t) => this.#open(t));
+  #list = new EventList((start, last) => this.#openSpell(start, last));
   #trends = new TrendPanel((t) => this.#open(t));
   #examination = new Examination(() => this.#pause(false), (t) => this.#open(t + this.#position.span / 2));
   #beatChanged = changes();
@@ -139,6 +139,13 @@ export class Bedside {
     if (!this.paused) this.#pause(true);
     this.#position.moveTo(t + this.#position.span / 2, true);
     $("scope").scrollIntoView({ block: "nearest" });
+  }
+
+  #openSpell(start, last) {
+    const { kept_from: kept } = this.#bed;
+    if (!(start < kept && last >= kept)) return this.#open(start);
+    tell("The start of that spell is gone. This is the earliest of it that is kept.");
+    this.#open(kept + this.#position.span / 2);
   }
 
   // The average is of the beats up to the end of the screen, and of one site.

@@ -12,7 +12,7 @@ export class EventList {
   #until = null; // the number of the line after the page, or null to follow the newest
   #clock; #keptFrom;
 
-  // `onPick` gets the sample time of a line's start.
+  // `onPick` gets the sample time of a line's start, and of its last sound.
   constructor(onPick) {
     this.onPick = onPick;
     $("earlier").onclick = () => this.#turn(this.#last() - PAGE);
@@ -65,7 +65,7 @@ export class EventList {
       [time, text, details].forEach((content, n) => write(row.children[n], content));
       tint(row, tone);
       row.classList.toggle("gone", line.t + (line.duration_s ?? 0) < this.#keptFrom);
-      row.onclick = () => this.onPick(startOf(line));
+      row.onclick = () => this.onPick(startOf(line), line.t);
       older = row;
     }
     $("paging").hidden = this.#lines.length <= PAGE;

@@ -33,7 +33,7 @@ class Changes:
             self._set(name, _STARTS.get(name), t)
 
     def at(self, t: float) -> dict[str, Any]:
-        found, extra = dict[str, Any](_STARTS), {}
+        found, extra = dict[str, Any](_STARTS), dict[str, Any]()
         for name, (times, values) in self._spells.items():
             n = bisect_right(times, t)
             (found if name in _STARTS else extra)[name] = values[n - 1] if n else _STARTS.get(name)
