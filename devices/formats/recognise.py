@@ -1,6 +1,7 @@
 """Tells what a file is by its content, and which of a folder's files may be sound."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 from stethos.devices.formats.joined import joined_spans
@@ -73,7 +74,10 @@ def open_reader(request: Request) -> Reader:
     if head[124:128] in (b"\0\1IM", b"\1\0MI", b"\0\2IM", b"\2\0MI") and head.startswith((b"MATLAB", b"Octave")):
         return _matlab(request, is_hdf5=2 in head[124:126])
     if head.startswith(MAGIC) or is_npz(head):
-        return VariablesFile(request, load_arrays(request, is_archive=is_npz(head)), "NumPy")
+        arrays = load_arrays(request, is_archive=is_npz(head))
+        if not is_npz(head) and len(arrays) == 1:  # it has no name, so --variable is meant for other files
+            request = replace(request, variable=None)
+        return VariablesFile(request, arrays, "NumPy")
     if suffix in (".npy", ".npz") and not _SIGNATURE.match(head):
         raise request.refusal("is not a NumPy file, or is a pickle, which is never loaded; save it with numpy.save")
     if not _SIGNATURE.match(head) and (encoding := encoding_of(head)):

@@ -84,7 +84,7 @@ def test_a_change_in_another_file_takes_effect(start, tmp_path):
 
 LATER = "import os; os.environ['NUMBA_CACHE_DIR'] = os.environ['HOME']; import numba; numba.__version__ = '0.99.0'\n"
 CHANGES = {
-    "a class is moved": "import numba; del numba.core.caching.NullCache",
+    "a class is moved": "import numba.core.ccallback; del numba.core.caching.NullCache",
     "a method is renamed": "from numba.core.codegen import CPUCodeLibrary as L; del L._optimize_final_module\n"
     "import inspect, textwrap, numba.core.codegen as c\n"
     "exec(textwrap.dedent(inspect.getsource(L.finalize)).replace('self._optimize_final_module()', ''), vars(c))\n"
