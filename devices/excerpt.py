@@ -1,5 +1,6 @@
 """The rest of a sound, from a moment on."""
 
+import math
 from collections.abc import Iterator
 
 from stethos.devices.source import Frames, Gap, Sound
@@ -15,6 +16,11 @@ class Excerpt:
         if sound.frames is not None and self._start >= sound.frames:
             raise self._too_late(sound.frames)
         self.frames = sound.frames and sound.frames - self._start
+
+    @property
+    def stall_s(self) -> float:
+        """As a pipe has it."""
+        return getattr(self._sound, "stall_s", math.inf)
 
     def blocks(self, frames: int) -> Iterator[Frames | Gap]:
         position = 0

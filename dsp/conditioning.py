@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from stethos.dsp.clipping import clipping_state, mark_clipping, mend
 from stethos.dsp.kernels import kernel, part
-from stethos.dsp.resample import Resampler, _filters, _interpolate
+from stethos.dsp.resample import Resampler, interpolate, polyphase_filters
 from stethos.dsp.stage import RATE, Samples
 
 _SINGLE = np.dtype(np.float32)
@@ -21,7 +21,7 @@ class Conditioner:
     def __init__(self, rate: int, channels: int, first_input: int = 0) -> None:
         self._rate, self._first, self._end = rate, first_input, first_input
         self.delay_s = Resampler(rate).delay_s
-        self._filters = _filters(rate, RATE) if self.delay_s else np.zeros((1, 0))
+        self._filters = polyphase_filters(rate, RATE) if self.delay_s else np.zeros((1, 0))
         self._half = self._filters.shape[1] // 2
         self._history = max(2 * self._half, 1)
         self._held = np.zeros((channels, self._history + round(_ROOM_S * rate)))
@@ -102,7 +102,7 @@ def _condition(
         if not channel:
             mark_clipping(new, marks[marks_from:marks_to], mark_position, rate, inputs, sides)
         if filters.shape[1]:
-            _interpolate(row, filters, position, rate, RATE, resampled)
+            interpolate(row, filters, position, rate, RATE, resampled)
         else:
             _copy(new, resampled, outputs)
         _copy(row[count:], row, history)

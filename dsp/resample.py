@@ -18,7 +18,7 @@ _FINEST_HZ = 2_000_000  # between phases this close, a straight line errs by les
 
 
 @lru_cache(maxsize=8)
-def _filters(rate_in: int, rate_out: int) -> NDArray[np.float64]:
+def polyphase_filters(rate_in: int, rate_out: int) -> NDArray[np.float64]:
     """Row p gives the signal p / (rows - 1) of the way from one input sample to the next."""
     half = rate_in * _LOOK_AHEAD_MS // 1000
     phases = min(rate_out // math.gcd(rate_in, rate_out), math.ceil(_FINEST_HZ / rate_in))
@@ -29,7 +29,7 @@ def _filters(rate_in: int, rate_out: int) -> NDArray[np.float64]:
 
 
 @fast_kernel
-def _interpolate(x: Samples, filters: Samples, position: int, rate_in: int, rate_out: int, out: Samples) -> None:
+def interpolate(x: Samples, filters: Samples, position: int, rate_in: int, rate_out: int, out: Samples) -> None:
     """`position` is where the first output's taps start in `x`, times `rate_out`: whole numbers cannot drift."""
     for n in range(len(out)):
         start, fraction = (position + n * rate_in) // rate_out, (position + n * rate_in) % rate_out * (len(filters) - 1)
@@ -50,7 +50,7 @@ class Resampler:
 
     def __init__(self, rate_in: int, rate_out: int = RATE) -> None:
         self._in, self._out = rate_in, rate_out
-        self._half = 0 if rate_in == rate_out else _filters(rate_in, rate_out).shape[1] // 2
+        self._half = 0 if rate_in == rate_out else polyphase_filters(rate_in, rate_out).shape[1] // 2
         self.delay_s = self._half / rate_in
         self.reset()
 
@@ -87,7 +87,7 @@ class Resampler:
         count = max(self._outputs_before(end - self._half) - self.next_output, 0)
         position = self.next_output * self._in - (end - len(self._held) + self._half - 1) * self._out
         out = np.empty(count)
-        _interpolate(self._held, _filters(self._in, self._out), position, self._in, self._out, out)
+        interpolate(self._held, polyphase_filters(self._in, self._out), position, self._in, self._out, out)
         self.next_output += count
         self._held = self._held[-2 * self._half :]
         return out

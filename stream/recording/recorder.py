@@ -6,7 +6,7 @@ import shutil
 import threading
 import time
 from collections import deque
-from contextlib import suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import get_args
 
@@ -60,7 +60,7 @@ class Recorder:
         self._hurry, self._closing = threading.Event(), False
         self._fault: str | None = None
         self._over_cap: str | None = None
-        self._overflowing = self._incomplete = False
+        self._overflowing = self._incomplete = self._drained = False
 
     @property
     def is_storing(self) -> bool:
@@ -116,7 +116,7 @@ class Recorder:
         self._closing = True
         self._hurry.set()
         self._thread.join(_CLOSE_S)
-        if self._thread.is_alive():
+        if not self._drained:
             self._overflowing = True
 
     def _check_unused(self) -> None:
@@ -149,14 +149,14 @@ class Recorder:
                 while self._annotations:
                     writer.annotate(self._annotations[0])
                     self._annotations.popleft()
-                if last:
-                    writer.finish(*heard)
             writer.heard(*heard, closed=last)
             self._taken_bytes += sum(size for _, _, size in batch)
             if surveyed != (surveyed := (writer.newest_part, time.monotonic() // _SURVEY_S)):
                 self._remove_old_sound()
+        self._drained = True  # all is safe, though packing the last part may outlast the run
         try:
-            writer.close()
+            with closing(writer), suppress(OSError):
+                writer.finish(*heard)
         except OSError as error:  # a network disk may report a fault only now
             self._failed(error)
 

@@ -35,7 +35,7 @@ def bench(
         raise ValueError("--release is for the chain benchmark; add chain to the names")
     if recordings and "beats" not in (names or _SHORT):
         raise ValueError("--recordings is for the beats benchmark; add beats to the names")
-    options = {"chain": [release], "beats": [recordings]}
+    options: dict[str, list[object]] = {"chain": [release], "beats": [recordings]}
     say(f"{platform.system()} on {platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     failed = False
     for name in names or _SHORT:

@@ -12,6 +12,7 @@ import soundfile
 import zmq
 
 from stethos.devices import AudioFile, RawPipe, Replay, SimulatedPatient
+from stethos.devices.excerpt import Excerpt
 from stethos.dsp.stage import OUTPUTS
 from stethos.stream import Pipeline, Publisher, process_sound
 from stethos.stream.live.capture import Capture
@@ -160,7 +161,7 @@ def pipe():
 @pytest.mark.parametrize("speed", [math.inf, 20])
 def test_a_pause_in_a_pipe_is_a_gap_and_no_finding_outlives_it(tmp_path, publisher, heard, pipe, speed):
     sound, send = pipe
-    with Pipeline(Replay(sound, speed), publisher, sinks=[Recorder(tmp_path)]):
+    with Pipeline(Replay(sound if speed > 20 else Excerpt(sound, 0), speed), publisher, sinks=[Recorder(tmp_path)]):
         send(SimulatedPatient(s3=True).render(12).samples * 32767)
         heard.status(s3="present")
         away = heard.status(lambda status: status["t"] > 12.5, state="disconnected")

@@ -38,6 +38,8 @@ def run(quick: bool, release: str | None = None) -> None:
             first = [watch(run_command(2), one) for one in versions]
             _row("First start, until sound flows, s", [seen.first_sound_s for seen in first], "10", 1)
             _row("Memory of that run, MB", [seen.memory_mb for seen in first], "", 0)
+        elif release:
+            watch(run_command(1), versions[1])  # its kernels have never been compiled
         later = [watch(run_command(2 if quick else 8), one) for one in versions]
         _row("A later start, s", [seen.first_sound_s for seen in later], "", 1)
         _row("Memory of `stethos run`, MB", [seen.memory_mb for seen in later], "170", 0)
