@@ -44,9 +44,9 @@ class PipeWire:
             path.write_text("\n".join(line for line in lines if not re.search("_monitor|_access|bluetooth.lua", line)))
 
     def start(self):
-        self.launch(ROOT / "usr/bin/pipewire")
+        self.daemon = self.launch(ROOT / "usr/bin/pipewire")
         self._wait_until(Path(self.env["XDG_RUNTIME_DIR"], "pipewire-0").exists)
-        self.manager = self.launch(ROOT / "usr/bin/wireplumber")
+        self.launch(ROOT / "usr/bin/wireplumber")
         self.launch(ROOT / "usr/bin/pipewire-pulse")
         self._wait_until(lambda: subprocess.run(["pactl", "info"], env=self.env, capture_output=True).returncode == 0)
         self._wait_until(lambda: self.pactl("get-default-sink") == "auto_null")  # the session manager is at work

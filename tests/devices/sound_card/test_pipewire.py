@@ -1,10 +1,8 @@
 """A real PipeWire, through its own ALSA client and through PulseAudio's."""
 
 import json
-import signal
 import subprocess
 import sys
-import time
 
 import numpy as np
 import pytest
@@ -12,8 +10,17 @@ import soundfile
 
 # Prints, four times a second, the strongest frequency of each channel and the level of all else against it.
 LISTENER = """
-import json, sys, threading, numpy as np
+import json, os, signal, sys, threading, numpy as np
 from stethos.devices import AudioInput, DeviceError
+from stethos.devices.sound_card import tether
+
+def open_while_the_server_is_busy(*args, opened=tether.Line):
+    os.kill(int(os.environ["BUSY"]), signal.SIGSTOP)
+    threading.Timer(1, os.kill, (int(os.environ["BUSY"]), signal.SIGCONT)).start()
+    return opened(*args)
+
+if "BUSY" in os.environ:
+    tether.Line = open_while_the_server_is_busy
 
 class Intake:
     blocks = []
@@ -32,8 +39,6 @@ class Intake:
             print(json.dumps(reason), flush=True)
 
 source = AudioInput(sys.argv[1], int(sys.argv[2]))
-print('"listed"', flush=True)
-sys.stdin.readline()
 try:
     source.capture(Intake(), threading.Event())
 except DeviceError as error:
@@ -54,12 +59,9 @@ def tones(tmp_path):
 
 @pytest.fixture
 def listen(pipewire):
-    def start(device="default", channels=1, before_opening=lambda: None, **env):
+    def start(device="default", channels=1, **env):
         command = [sys.executable, "-c", LISTENER, device, str(channels)]
-        started.append(child := subprocess.Popen(command, env=pipewire.env | env, stdin=-1, stdout=-1, text=True))
-        child.stdout.readline()
-        before_opening()
-        child.stdin.close()
+        started.append(child := subprocess.Popen(command, env=pipewire.env | env, stdout=subprocess.PIPE, text=True))
         return map(json.loads, child.stdout)
 
     started = []
@@ -99,16 +101,10 @@ def other_tones(lines, frequency_hz):
 
 
 def test_the_default_never_moves_to_another_patient_though_its_client_is_listed_late(pipewire, listen, tones):
-    def be_slow():
-        """The session manager links streams, and it lets a client be seen."""
-        pipewire.manager.send_signal(signal.SIGSTOP)
-
     unplug = pipewire.plug("ours", tones(200))
     pipewire.plug("theirs", tones(500))
     pipewire.prefer("ours")
-    lines = listen(before_opening=be_slow)
-    time.sleep(1.5)
-    pipewire.manager.send_signal(signal.SIGCONT)
+    lines = listen(BUSY=str(pipewire.daemon.pid))
     heard = until(lines, hears(200))
     unplug()
     heard += until(lines, is_away) + within(lines, 2)
