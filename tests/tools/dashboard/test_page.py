@@ -71,7 +71,8 @@ def test_pausing_freezes_the_traces_but_not_the_alarm(bed, server, page, wait_un
         page.evaluate("new Promise((done) => requestAnimationFrame(() => requestAnimationFrame(done)))")
         return page.evaluate("document.getElementById('traces').toDataURL()")
 
-    page.locator("#log li[tabindex]").first.click()
+    wait_until(lambda: page.evaluate(COUNT_PIXELS, S3_MARK) > 400)
+    page.locator("#log li", has_text="S3").first.click()
     expect(page.locator("#state")).to_contain_text("PAUSED")
     assert (frozen := picture()) == picture()
     page.drag_and_drop("#traces", "#traces", source_position={"x": 200, "y": 99}, target_position={"x": 300, "y": 99})
@@ -111,6 +112,10 @@ def test_each_output_can_be_heard_and_none_too_loud(server, page, hears, wait_un
     for output, hz in {"Raw": 150, "Clean": 400, "Heart": 650, "Lung": 900}.items():
         page.get_by_role("button", name=output).click()
         wait_until(lambda hz=hz: hears(hz, 0.15))
+    page.evaluate("ear.context.suspend()")  # as an iPad does for a call
+    expect(page.locator("#muted")).to_be_visible()
+    page.click("#muted")
+    expect(page.locator("#muted")).to_be_hidden()
     page.fill("#volume", "25")
     wait_until(lambda: hears(900, 0.3))
     page.get_by_role("button", name="Off").click()

@@ -22,6 +22,7 @@ from stethos.stream import AudioMessage, EventMessage, StatusMessage
 from stethos.tools.dashboard.bed import Own
 from stethos.tools.dashboard.opening import open_stored
 from stethos.tools.dashboard.past.recent import Recent
+from stethos.tools.dashboard.review import Stored, StoredBed
 from stethos.tools.dashboard.ward import Ward
 
 RELEASED = Path(__file__).parents[2] / "released"
@@ -179,6 +180,22 @@ def test_what_cannot_be_reviewed_is_refused_with_the_remedy(tmp_path):
         assert words in refusal(results)
     (results / "summary.json").write_text("[")
     assert "is damaged" in refusal(results)
+
+
+def test_stored_noise_is_not_taken_for_a_heart_that_the_first_release_heard(tmp_path):
+    results = shutil.copytree(RELEASED / "results", tmp_path / "results")
+    (results / "events.jsonl").write_text('{"type":"quality","t":1,"quality":"noisy"}\n')
+    for folder, hearing in ((results, "neither"), (RELEASED / "results", "heart")):
+        with open_stored(folder, print) as bed:
+            assert bed.past.changes.at(6)["hearing"] == hearing
+
+
+@pytest.mark.parametrize("pace", [1, 0.05])
+def test_a_stored_run_keeps_its_own_times_through_a_clock_being_set(pace):
+    clock = [(t, 5e8 + t * pace - 3600 * (t >= 500)) for t in range(1001)]
+    bed = StoredBed(Stored("a", "", "", Recent(1), [], 1000, clock), [Event("wheeze", 700, duration_s=1)])
+    assert [bed.time_of(t) for t, _ in clock] == pytest.approx([at for _, at in clock], abs=0.05, rel=0)
+    assert len(bed.trend["anchors"]) <= 3 and bed.log.lines[0]["since"] == pytest.approx(clock[700][1], abs=0.05, rel=0)
 
 
 def store_a_night(folder, hours):
