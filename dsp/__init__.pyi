@@ -4,6 +4,7 @@ from .cancel.adaptive import RLS as RLS
 from .decompose.itd import itd as itd
 from .decompose.sliding import SlidingITD as SlidingITD
 from .decompose.sliding import SlidingVMD as SlidingVMD
+from .decompose.timefreq import reassigned_wigner_ville as reassigned_wigner_ville
 from .decompose.vmd import vmd as vmd
 from .events import Event as Event
 from .events import change_event as change_event
@@ -20,4 +21,3 @@ from .methods.segmentation import segment_beats as segment_beats
 from .methods.vmd_wavelet import vmd_wavelet as vmd_wavelet
 from .stage import Block as Block
 from .stage import Stage as Stage
-from .timefreq import reassigned_wigner_ville as reassigned_wigner_ville

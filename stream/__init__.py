@@ -2,7 +2,7 @@
 
 import lazy_loader
 
-from stethos.stream.moved import forward_old_paths
+from stethos.dsp.moved import forward_old_paths
 
 forward_old_paths()
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from stethos.devices.channels import choose_channels
 from stethos.devices.file import AudioFile
-from stethos.dsp.clipping import Mender
-from stethos.dsp.resample import Resampler
+from stethos.dsp.input.clipping import Mender
+from stethos.dsp.input.resample import Resampler
 from stethos.dsp.stage import Samples
 from stethos.tools.batch.plan import find_inputs
 

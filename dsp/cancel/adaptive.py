@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stethos.dsp.arrays import aligned_zeros, as_samples
 from stethos.dsp.cancel import kernel
+from stethos.dsp.jit.arrays import aligned_zeros, as_samples
 from stethos.dsp.parameters import AmbientParameters, RLSParameters
 from stethos.dsp.stage import Samples
 

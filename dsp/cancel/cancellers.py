@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from stethos.dsp.arrays import as_samples
 from stethos.dsp.cancel.adaptive import AdaptiveFilter, chosen_filter
 from stethos.dsp.cancel.hum import HumCanceller
 from stethos.dsp.cancel.offset import OffsetRemover
 from stethos.dsp.cancel.restraint import Restraint
 from stethos.dsp.cancel.room import RoomFilter
+from stethos.dsp.jit.arrays import as_samples
 from stethos.dsp.parameters import AmbientParameters, HumParameters
 from stethos.dsp.stage import Block, Samples
 

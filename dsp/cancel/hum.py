@@ -7,7 +7,7 @@ once its estimate has stood clear of its own scatter for a while, which heart so
 
 import numpy as np
 
-from stethos.dsp.kernels import fast_kernel, fast_part
+from stethos.dsp.jit.kernels import fast_kernel, fast_part
 from stethos.dsp.parameters import HumParameters
 from stethos.dsp.stage import RATE, Samples
 

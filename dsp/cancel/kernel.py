@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from stethos.dsp.kernels import fast_kernel, fast_part
+from stethos.dsp.jit.kernels import fast_kernel, fast_part
+from stethos.dsp.jit.simd import DOUBLES, item, load, spread, store
 from stethos.dsp.stage import Samples
-from stethos.dsp.vectors import DOUBLES, item, load, spread, store
 
 RLS_RULE, LMS_RULE, NLMS_RULE = range(3)
 COLUMNS = 2 * DOUBLES  # of the inverse correlation matrix updated in one pass; it is padded to a multiple of this

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stethos.dsp.kernels import kernel
+from stethos.dsp.jit.kernels import kernel
 from stethos.dsp.stage import RATE, Samples
 
 # The offset is followed by two low-pass poles and subtracted. That alters a 20 Hz sound by -57 dB, where an ordinary

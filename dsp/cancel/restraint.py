@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stethos.dsp.kernels import kernel
+from stethos.dsp.jit.kernels import kernel
 from stethos.dsp.stage import RATE, Samples
 
 _HIGH_PASS = math.exp(-2 * math.pi * 250 / RATE)  # three such poles keep the heart's band out of a judgement

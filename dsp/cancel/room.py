@@ -7,11 +7,11 @@ each moment and frequency apart, and the filter they give is applied to the wave
 
 import numpy as np
 
-from stethos.dsp.arrays import aligned_zeros
 from stethos.dsp.cancel.restraint import Restraint
-from stethos.dsp.kernels import fast_kernel, fast_part
+from stethos.dsp.jit.arrays import aligned_zeros
+from stethos.dsp.jit.kernels import fast_kernel, fast_part
+from stethos.dsp.jit.simd import DOUBLES, load, spread, store, total
 from stethos.dsp.stage import Samples
-from stethos.dsp.vectors import DOUBLES, load, spread, store, total
 
 _HOP = 128  # samples between fits
 _SHORTEST_FRAME = 256

@@ -5,8 +5,8 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stethos.dsp.arrays import as_samples
-from stethos.dsp.kernels import kernel
+from stethos.dsp.jit.arrays import as_samples
+from stethos.dsp.jit.kernels import kernel
 from stethos.dsp.stage import Samples
 
 

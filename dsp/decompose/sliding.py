@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from stethos.dsp.arrays import as_samples, peak
 from stethos.dsp.decompose.itd import itd
 from stethos.dsp.decompose.vmd import Spectra, bin_frequencies, even_centres, solve, vmd
+from stethos.dsp.jit.arrays import as_samples, peak
 from stethos.dsp.parameters import WindowParameters
 from stethos.dsp.stage import RATE, Samples
 

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from stethos.dsp.arrays import aligned_zeros, as_samples, peak
-from stethos.dsp.kernels import fast_kernel
+from stethos.dsp.jit.arrays import aligned_zeros, as_samples, peak
+from stethos.dsp.jit.kernels import fast_kernel
+from stethos.dsp.jit.simd import FLOATS, load, spread, store, total
 from stethos.dsp.stage import Samples
-from stethos.dsp.vectors import FLOATS, load, spread, store, total
 
 _TILE = 8192  # bins that every mode visits in turn, while they are in the cache
 _STRIDE = 4 * FLOATS  # rows are padded with zeros to this: an odd number of cache lines apart, they are a third slower

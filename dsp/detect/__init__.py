@@ -1,12 +1,12 @@
-"""Beats, S3, murmurs and signal quality. docs/findings.md gives the rules."""
+"""From the network's outputs to events and findings: decoders, evidence and verdicts. See docs/findings.md."""
 
 from collections.abc import Callable
 
 from stethos.dsp.detect.analysis import EVENT_DELAY_S, Analysis
-from stethos.dsp.detect.summary import Summary
 from stethos.dsp.learned.layers import Weights, shipped_weights
 from stethos.dsp.learned.separator import Separator
 from stethos.dsp.stage import Stage
+from stethos.dsp.summary import Summary
 
 __all__ = ["EVENT_DELAY_S", "Summary", "listening_stages"]
 

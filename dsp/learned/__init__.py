@@ -1,1 +1,1 @@
-"""The three small causal networks, their inputs, and their inference in numba. Internal; see docs/model-card.md."""
+"""The causal networks, their features, and their inference in numba. Internal; see docs/training.md."""

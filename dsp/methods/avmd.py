@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy import fft, linalg
 
-from stethos.dsp.compiled import njit
 from stethos.dsp.decompose.sliding import ModeTracker, solve_window
 from stethos.dsp.decompose.vmd import Spectra, bin_frequencies, even_centres
+from stethos.dsp.jit.kernels import njit
 from stethos.dsp.methods.separation import Method, Occasional, Separation, smooth, to_signal, to_spectrum
 from stethos.dsp.parameters import AVMDParameters
 from stethos.dsp.stage import RATE, Samples

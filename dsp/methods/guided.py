@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import signal
 
-from stethos.dsp.arrays import as_samples
 from stethos.dsp.cancel.adaptive import chosen_filter
+from stethos.dsp.jit.arrays import as_samples
 from stethos.dsp.methods.separation import Separation, checked_rate, resized, write_outputs
 from stethos.dsp.parameters import RLSParameters
 from stethos.dsp.stage import RATE, Block, Samples

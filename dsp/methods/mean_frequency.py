@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stethos.dsp.arrays import as_samples
 from stethos.dsp.decompose.itd import itd
+from stethos.dsp.decompose.timefreq import hann, reassigned_wigner_ville
 from stethos.dsp.decompose.vmd import bin_frequencies
+from stethos.dsp.jit.arrays import as_samples
 from stethos.dsp.methods.separation import Method, Separation, checked_rate, resized, to_signal, to_spectrum
 from stethos.dsp.parameters import ITDParameters
 from stethos.dsp.stage import RATE, Samples
-from stethos.dsp.timefreq import hann, reassigned_wigner_ville
 
 _BEAT_S = (-0.08, 0.32)  # the paper's 400 ms, here placed about S2
 _S3_DELAY_S = (0.1, 0.22)

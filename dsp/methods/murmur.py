@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import optimize, special
 
-from stethos.dsp.arrays import as_samples, peak
+from stethos.dsp.jit.arrays import as_samples, peak
 from stethos.dsp.methods.separation import checked_rate
 from stethos.dsp.stage import RATE, Samples
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from stethos.dsp.compiled import njit
 from stethos.dsp.decompose.sliding import ModeTracker
 from stethos.dsp.denoise.wavelet import shrink
+from stethos.dsp.jit.kernels import njit
 from stethos.dsp.methods.separation import Method, Separation, to_signal, to_spectrum
 from stethos.dsp.parameters import ScreeningParameters
 from stethos.dsp.stage import RATE, Samples

@@ -5,7 +5,7 @@ import pywt
 from numpy.typing import ArrayLike
 from scipy import signal
 
-from stethos.dsp.arrays import as_samples, peak
+from stethos.dsp.jit.arrays import as_samples, peak
 from stethos.dsp.methods.separation import checked_rate, resized, smooth
 from stethos.dsp.stage import RATE, Samples
 

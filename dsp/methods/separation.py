@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft
 
-from stethos.dsp.arrays import as_samples, peak
 from stethos.dsp.decompose.sliding import SlidingWindow
+from stethos.dsp.decompose.timefreq import hann
+from stethos.dsp.jit.arrays import as_samples, peak
 from stethos.dsp.parameters import WindowParameters
 from stethos.dsp.stage import RATE, Block, Samples
-from stethos.dsp.timefreq import hann
 
 P = TypeVar("P", bound=WindowParameters)
 T = TypeVar("T")

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from stethos.dsp.compiled import njit
+from stethos.dsp.jit.kernels import njit
 from stethos.dsp.stage import RATE, Samples
 
 _CAPACITY = 1 << 15  # 8 s; a power of two, so that a mask wraps an index

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from stethos.dsp.compiled import njit
+from stethos.dsp.jit.kernels import njit
 from stethos.dsp.stage import RATE, Samples
 
 CEILING = 0.5  # -6 dBFS, which leaves room for the peaks between samples

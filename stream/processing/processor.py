@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike, NDArray
 
 from stethos.devices.simulated import SimulatedPatient
 from stethos.devices.source import check_format
-from stethos.dsp.bandwidth import band_limit
-from stethos.dsp.conditioning import Conditioner
 from stethos.dsp.detect import EVENT_DELAY_S
 from stethos.dsp.events import Event, Findings, change_events, extra_change_in
 from stethos.dsp.findings import Extra
+from stethos.dsp.input.bandwidth import band_limit
+from stethos.dsp.input.conditioning import Conditioner
 from stethos.dsp.stage import OUTPUTS, RATE, Block, Samples, Stage
 from stethos.stream.processing.guard import Guarded, outputs_of
 from stethos.stream.processing.presets import build_stages

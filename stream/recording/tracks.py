@@ -60,8 +60,8 @@ class CompactTracks(Tracks):
     """The input as the stages get it, at no more than their rate. Resampling hides clipping, so its marks are kept."""
 
     def __init__(self, folder: Path, about: Manifest, frame: int, first_part: int, part_s: int) -> None:
-        from stethos.dsp.clipping import ClipDetector, Mender  # these load numba, which reading must not
-        from stethos.dsp.resample import Resampler
+        from stethos.dsp.input.clipping import ClipDetector, Mender  # these load numba, which reading must not
+        from stethos.dsp.input.resample import Resampler
 
         super().__init__(folder, about, frame, first_part, part_s)
         self._menders = [Mender() for _ in range(about.channels)]

@@ -5,8 +5,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.signal import resample_poly
 
+from stethos.dsp.decompose.timefreq import analytic, reassigned_wigner_ville
 from stethos.dsp.stage import RATE, Samples
-from stethos.dsp.timefreq import analytic, reassigned_wigner_ville
 from stethos.tools.report.drawing import COLOURS, FONT, LEVELS, NARROW, WIDE, mark, new_figure, shade
 from stethos.tools.report.murmurs import PHASES, SOUND_S
 from stethos.tools.report.study import AFTER_S2, BEFORE_S2, Beat

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 
 from stethos.dsp.decompose.itd import itd
+from stethos.dsp.decompose.timefreq import reassigned_wigner_ville
 from stethos.dsp.detect.history import History
 from stethos.dsp.stage import RATE, Samples
-from stethos.dsp.timefreq import reassigned_wigner_ville
 
 REACH_S = 0.352  # after S2, of sound that is needed
 LOW_RATE = 1000

@@ -5,8 +5,8 @@ from scipy import signal
 
 from stethos.devices import SimulatedPatient
 from stethos.dsp.cancel.cancellers import Cancellers
+from stethos.dsp.input.resample import Resampler
 from stethos.dsp.parameters import AmbientParameters, HumParameters
-from stethos.dsp.resample import Resampler
 from stethos.dsp.stage import RATE, Block
 
 T = np.arange(10 * RATE) / RATE

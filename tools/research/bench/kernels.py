@@ -12,9 +12,9 @@ from stethos.devices import SimulatedPatient
 from stethos.dsp import RLS, itd, reassigned_wigner_ville, vmd
 from stethos.dsp.cancel import hum, kernel
 from stethos.dsp.decompose.itd import decompose
+from stethos.dsp.decompose.timefreq import reassign, smooth_products
 from stethos.dsp.decompose.vmd import iterate
 from stethos.dsp.stage import RATE, Samples
-from stethos.dsp.timefreq import reassign, smooth_products
 from stethos.stream.processing.settings import Settings
 from stethos.tools.console import needs_extra, say
 from stethos.tools.research.bench import kernels_numpy

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import signal
 
+from stethos.dsp.decompose.timefreq import NEGLIGIBLE, analytic, hann
 from stethos.dsp.stage import Samples
-from stethos.dsp.timefreq import NEGLIGIBLE, analytic, hann
 
 
 def by_column(x: Samples, half_time: int, half_lag: int, bins: int) -> Samples:

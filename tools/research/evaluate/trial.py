@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 from scipy import fft
 
-from stethos.dsp.arrays import peak
+from stethos.dsp.jit.arrays import peak
 from stethos.dsp.stage import RATE, Samples
 from stethos.stream.processing.processor import Processor
 from stethos.stream.processing.settings import Settings

@@ -51,7 +51,7 @@ def _lagging(rng: Generator) -> list[Samples]:
 
 
 def instrument(rng: Generator, narrowest_hz: float = 90, ringing: float = 0.35) -> Instrument:
-    """A bell, a diaphragm or a phone. It passes up to `narrowest_hz` at least, and rings with chance `ringing`."""
+    """A bell, a diaphragm or a phone. It passes up to `narrowest_hz` at least, and rings with probability `ringing`."""
     bands = ((20, 70), (70, 250), (250, 1200))
     sections = [peaking(between(rng, *band), between(rng, 0.5, 2), gain(rng, -10, 10)) for band in bands]
     if rng.random() < ringing:

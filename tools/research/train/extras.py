@@ -71,14 +71,14 @@ def add_extra_sounds(
         for beat in beats:
             if beat.next_s1 - lead - beat.s2 > 0.23:  # any earlier and nobody could tell it from an S3
                 add_centred(x, sound, beat.next_s1 - lead)
-    # Chance, the sound it follows, its delay, its pitch against S1 and S2, and its length.
-    for chance, after, delays, pitches, lengths in (
+    # Probability, the sound it follows, its delay, its pitch against S1 and S2, and its length.
+    for probability, after, delays, pitches, lengths in (
         (0.2, "s2", (0.025, 0.075), (0.9, 1.8), (0.03, 0.08)),  # split S2
         (0.14, "s2", (0.04, 0.12), (1.5, 3.2), (0.012, 0.04)),  # opening snap
         (0.1, "s1", (0.025, 0.07), (0.9, 2.5), (0.02, 0.08)),  # split S1, or an ejection click
         (0.1, "s1", (0.1, 0.22), (1.4, 4), (0.01, 0.04)),  # mid-systolic click
     ):
-        if rng.random() < chance:
+        if rng.random() < probability:
             sound = thump(rng, min(pitch_hz * between(rng, *pitches), 600), rng.uniform(*lengths), rng.choice([0, 0.5]))
             sound *= peak * gain(rng, -14, 1)
             delay, sway = rng.uniform(*delays), rng.choice([0, 0.2, 0.7])

@@ -1,4 +1,4 @@
-"""Random filters, speeds and envelopes: the ways in which one stethoscope, chest or room differs from the next."""
+"""Data augmentation with random filters, speeds and envelopes: how one stethoscope or chest differs from the next."""
 
 from functools import cache
 

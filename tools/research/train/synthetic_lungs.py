@@ -69,7 +69,7 @@ def add_within(rng: Generator, x: Samples, span: Span, sound: Wheezer | Crackler
 
 
 def breathing(rng: Generator, wheezing: float = 0.4, seconds: int = 16) -> Breathing:
-    """Breaths at 5 to 90 a minute, at times with crackles, and with a wheeze or rhonchi by the chance `wheezing`."""
+    """Breaths at 5 to 90 a minute, at times with crackles, and a wheeze or rhonchi with probability `wheezing`."""
     period = 60 / (between(rng, 10, 40) if rng.random() < 0.5 else rng.uniform(5, 90))
     low_hz, length = between(rng, 60, 300), seconds * RATE
     high_hz = min(low_hz * between(rng, 1.5, 5), 1100)
@@ -82,7 +82,7 @@ def breathing(rng: Generator, wheezing: float = 0.4, seconds: int = 16) -> Breat
     shapes = [(rng.uniform(0.35, 0.7), between(rng, 0.5, 2)), (rng.uniform(0.12, 0.5), between(rng, 0.5, 2))]
     floor, unevenness = gain(rng, -45, -8), between(rng, 0.02, 0.15)
     made = Breathing(airs[0][::-1] * floor, [], [], [], [])
-    added: list[tuple[Wheezer | Crackler, list[Span], float, Samples]] = []  # and the chance of it in each phase
+    added: list[tuple[Wheezer | Crackler, list[Span], float, Samples]] = []  # and the probability of it in each phase
     if rng.random() < wheezing:
         added.append(
             (
@@ -104,8 +104,8 @@ def breathing(rng: Generator, wheezing: float = 0.4, seconds: int = 16) -> Breat
             span = (start + 0.08 * count / RATE, start + 0.92 * count / RATE)
             made.inhaling.extend([span] * (phase == 0))
             made.sounding.extend([span] * (phase == 0 or sizes[1] > 1.5 * floor))
-            for source, spans, size, chances in added:
-                if rng.random() < chances[phase]:
+            for source, spans, size, probabilities in added:
+                if rng.random() < probabilities[phase]:
                     spans.append(add_within(rng, made.samples, span, source, size))
             start += count / RATE + rng.uniform(0, 0.04) * breath
         t += breath

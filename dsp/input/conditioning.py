@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from stethos.dsp.clipping import clipping_state, mark_clipping, mend
-from stethos.dsp.kernels import kernel, part
-from stethos.dsp.resample import Resampler, interpolate, polyphase_filters
+from stethos.dsp.input.clipping import clipping_state, mark_clipping, mend
+from stethos.dsp.input.resample import Resampler, interpolate, polyphase_filters
+from stethos.dsp.jit.kernels import kernel, part
 from stethos.dsp.stage import RATE, Samples
 
 _SINGLE = np.dtype(np.float32)

@@ -6,7 +6,7 @@ and be rippled by a resampler or a codec. It shows as several flat-topped swings
 
 import numpy as np
 
-from stethos.dsp.kernels import kernel, part
+from stethos.dsp.jit.kernels import kernel, part
 from stethos.dsp.stage import RATE, Samples
 
 _LARGEST = 2.0**32  # some programs write 32-bit integers' values into float files; nothing real is larger

@@ -7,7 +7,7 @@ import soundfile
 import soxr
 
 from stethos.devices import SimulatedPatient
-from stethos.dsp.clipping import ClipDetector, Mender
+from stethos.dsp.input.clipping import ClipDetector, Mender
 
 
 def clipped_share(x, rate):

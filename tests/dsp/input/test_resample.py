@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from stethos.dsp.resample import Resampler
+from stethos.dsp.input.resample import Resampler
 
 RATES = [1000, 2000, 3999, 8000, 11025, 22050, 44100, 48000, 191_999, 192_000]
 

@@ -31,6 +31,17 @@ MOVED |= {
     f"stethos.tools.report.{name}": f"stethos.tools.stored.{name}"
     for name in ("clock", "inputs", "output", "subject", "tracks")
 }
+_IN_DSP = {
+    "resample": "input.resample",
+    "clipping": "input.clipping",
+    "timefreq": "decompose.timefreq",
+    "arrays": "jit.arrays",
+    "compiled": "jit.kernels",
+    "kernels": "jit.kernels",
+    "vectors": "jit.simd",
+    "detect.summary": "summary",
+}
+MOVED |= {f"stethos.dsp.{old}": f"stethos.dsp.{new}" for old, new in _IN_DSP.items()}
 
 
 class _Forwarder:

@@ -7,10 +7,10 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from stethos.dsp.arrays import as_samples, peak
-from stethos.dsp.kernels import fast_kernel, kernel
+from stethos.dsp.jit.arrays import as_samples, peak
+from stethos.dsp.jit.kernels import fast_kernel, kernel
+from stethos.dsp.jit.simd import FLOATS, item, load, spread, store
 from stethos.dsp.stage import RATE, Samples
-from stethos.dsp.vectors import FLOATS, item, load, spread, store
 
 __all__ = ["Distribution", "reassigned_wigner_ville"]
 

@@ -2,9 +2,9 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from stethos.dsp.clipping import ClipDetector, Mender
-from stethos.dsp.conditioning import Conditioner
-from stethos.dsp.resample import Resampler
+from stethos.dsp.input.clipping import ClipDetector, Mender
+from stethos.dsp.input.conditioning import Conditioner
+from stethos.dsp.input.resample import Resampler
 
 
 @settings(max_examples=60)

@@ -1,0 +1,1 @@
+"""What every input goes through first: the check for clipping, resampling, and what its rate cannot hold."""
