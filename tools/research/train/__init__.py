@@ -1,1 +1,1 @@
-"""Trains the two networks of `stethos.dsp.learned`. docs/model-card.md describes the data and the method."""
+"""Trains the two networks of `stethos.dsp.learned`. docs/training.md describes the data and the method."""

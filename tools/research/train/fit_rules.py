@@ -26,15 +26,15 @@ from stethos.tools.research.train.shaping import passed
 # beforehand. A false finding costs more than `unknown`, and the more so the rarer the finding.
 BANDS = {
     "heart": (0.5, 0.85),
-    "rhythm": (0.55, 0.65),
+    "rhythm": (0.6, 0.8),
     "irregularity": (0.45, 0.55),
-    "s3": (0.6, 0.87),
-    "s3_sound": (0.62, 0.62),
-    "systolic_murmur": (0.6, 0.75),
+    "s3": (0.72, 0.87),
+    "s3_sound": (0.55, 0.55),
+    "systolic_murmur": (0.68, 0.8),
     "diastolic_murmur": (0.8, 0.95),
     "wheeze": (0.6, 0.85),
-    "crackles": (0.65, 0.84),
-    "breathing_rate": (0.5, 0.5),
+    "crackles": (0.65, 0.82),
+    "breathing_rate": (0.42, 0.42),
 }
 _SETTLED_S = 6.0  # before this, a sound that comes once a breath may not have come yet
 _RATE_SPREAD = 0.07  # in log: how far from the true rate one is still nearly right
