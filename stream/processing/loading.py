@@ -78,6 +78,10 @@ def load_weights(folder: str | os.PathLike[str]) -> Callable[[str], Weights]:
         try:
             shipped = shipped_weights(path.stem)
         except FileNotFoundError:  # training leaves drafts there too
+            if path.stem in ("listener", "lungs", "breathing", "s3"):
+                raise ValueError(
+                    f"{path} is of an older release; make the weights again with `stethos train`"
+                ) from None
             continue
         found[path.stem] = _like(shipped, path)
     if not found:

@@ -9,7 +9,7 @@ from stethos.dsp.detect.history import History
 from stethos.dsp.stage import RATE
 
 NO_TREBLE = (
-    "nothing above about 190 Hz reaches Stethos, so a murmur cannot be ruled out; "
+    "nothing above about 250 Hz reaches Stethos, so a murmur cannot be ruled out; "
     "switch the stethoscope to its diaphragm or wide mode, and turn off any low-pass filter"
 )
 NO_BASS = (
@@ -29,11 +29,12 @@ HIDES = {NO_TREBLE: ("murmur",)} | dict.fromkeys((NO_BASS, AUTOMATIC_GAIN, DENOI
 
 _LENGTH = 1024  # samples around each sound
 _TAPER = np.kaiser(_LENGTH, 12)  # lets nothing leak, so that a band 70 dB down is still its own
-_EDGES = np.round(np.array([25, 70, 190, 290, 390, 490]) * _LENGTH / RATE).astype(int)
-_BASS, _TREBLE, _BEYOND = 0, 2, 4
+_EDGES = np.round(np.array([25, 70, 190, 260, 290, 390, 490]) * _LENGTH / RATE).astype(int)
+_BANDS = 0, 2, 3, 5  # the bass, the lower and upper treble, and what lies beyond
 # Shares of the heart sounds' power. Nearly all recordings have over -11 dB in the bass and over -42 dB in the
 # treble. A bell mode leaves -67 dB there, in which murmurs are still found, unless it is only the converter's hiss.
 _LEAST_BASS, _LEAST_TREBLE, _FAINT_TREBLE = 10 ** (-15 / 10), 10 ** (-74 / 10), 10 ** (-45 / 10)
+_CLIFF = 10 ** (-45 / 10)  # from the lower treble to the upper, in sound that was once sampled at 500 Hz
 _SOUNDS, _ENOUGH = 12, 4
 _LEVELLED, _LEVELLED_SHARE = 10 ** (-0.9 / 20), 0.75  # S1 and S2 differ in height, unless something evens them out
 _SWELL, _SLIGHT_SWELL = 10**0.2, 10**0.05  # from each third of diastole to the next, as the gain recovers
@@ -77,7 +78,9 @@ class EquipmentCheck:
         self.automatic_gain = levelled or swelling
 
     def _judge_bands(self) -> None:
-        bass, treble, beyond = (median(shares[band] for shares in self._shares) for band in (_BASS, _TREBLE, _BEYOND))
+        bass, lower, upper, beyond = (median(shares[band] for shares in self._shares) for band in _BANDS)
         self.no_bass = bass < _LEAST_BASS * (1.5 if self.no_bass else 1)
         least = max(_LEAST_TREBLE, min(_FAINT_TREBLE, 1.6 * beyond))
-        self.no_treble = treble < least * (1.5 if self.no_treble else 1)
+        self.no_treble = min((lower + upper) / least, upper / (_CLIFF * lower + 1e-300)) < (
+            1.5 if self.no_treble else 1
+        )

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import soundfile
+import soxr
 from scipy import ndimage, signal
 
 from stethos.devices import SimulatedPatient
@@ -64,6 +65,11 @@ def test_without_treble_a_murmur_is_not_ruled_out(listen, there):
     heard = listen(signal.lfilter(signal.firwin(401, 110, window=("kaiser", 11), fs=RATE), 1, sound(murmur=there)))
     assert heard.overall.murmur in (("present", "unknown") if there else ("unknown",))
     assert NO_TREBLE in heard.warnings
+
+
+def test_sound_that_was_once_sampled_at_500_hz_rules_out_no_murmur(listen):
+    heard = listen(soxr.resample(soxr.resample(sound(), RATE, 500), 500, RATE))
+    assert heard.overall.murmur == "unknown" and NO_TREBLE in heard.warnings
 
 
 @pytest.mark.parametrize("there", [True, False])

@@ -31,7 +31,7 @@ BANDS = {
     "s3": (0.72, 0.87),
     "s3_sound": (0.55, 0.55),
     "systolic_murmur": (0.68, 0.8),
-    "diastolic_murmur": (0.8, 0.95),
+    "diastolic_murmur": (0.55, 0.93),
     "wheeze": (0.6, 0.85),
     "crackles": (0.65, 0.82),
     "breathing_rate": (0.42, 0.42),
