@@ -56,7 +56,8 @@ _MEASURE_LASTS_S = 4.0  # the same, and the time that it takes to measure a beat
 _FOLLOWED = {trend.finding for trend in TRENDS.values()}
 _S3, _LEVEL = (list(TRENDS).index(name) for name in ("s3_percent", "s3_level_db"))
 _DISTURBANCES = {trend.sound: (n, trend.kind) for n, trend in enumerate(TRENDS.values()) if trend.sound}
-_LONGEST_S = 10.0  # of a disturbance, which comes in pieces of 4 s
+_LONGEST_S = 10.0  # of a disturbance, which comes in pieces
+_JOINS_S = 0.05  # its pieces follow each other more closely than two sounds can
 _MOST_MARKS = 1000
 _KNOWN_S, _WEIGHT, _TOTAL, _LOW, _HIGH = range(5)  # what a bin holds for each trend
 _EMPTY = np.array([0, 0, 0, np.inf, -np.inf], np.float32)[:, None]
@@ -101,6 +102,7 @@ class Trends:
         self._lapses_at: dict[str, float] = {}
         self._beat_at = -math.inf  # of the last S2 that was counted and has no S3 yet
         self._marks: list[Mark] = []
+        self._ends: dict[str, float] = {}  # of the latest disturbance of each name, in its own sample time
         self._restate()
 
     def add(self, event: Any, t: float | None = None) -> None:
@@ -128,7 +130,9 @@ class Trends:
         elif event.type == "disturbance" and event.value in _DISTURBANCES:
             seconds = min(max(event.duration_s or 0, 0), _LONGEST_S)
             self.advance(t + seconds * is_own)
-            self._disturb(t, seconds, *_DISTURBANCES[event.value])
+            goes_on = abs(event.t - self._ends.get(event.value, math.inf)) < _JOINS_S
+            self._ends[event.value] = event.t + seconds
+            self._disturb(t, seconds, *_DISTURBANCES[event.value], goes_on)
         elif change := change_in(event):
             if change == ("quality", "no_heart_sound"):
                 self._change(dict.fromkeys(["heart_rate_bpm", *_MEASURES]))
@@ -184,13 +188,13 @@ class Trends:
             insort(self._marks, mark)
             del self._marks[:-_MOST_MARKS]
 
-    def _disturb(self, start: float, seconds: float, trend: int, kind: str) -> None:
+    def _disturb(self, start: float, seconds: float, trend: int, kind: str, goes_on: bool) -> None:
         """A bin's weight gathers the seconds disturbed, and its total the count, or 100 for each second."""
         start = min(start, self._now - seconds)  # a stand-in time may be that of its arrival, after its end
         if not math.isfinite(start):
             return
         if kind == "count":
-            self._count(max(start, self._first * self.bin_s), trend, max(seconds, _ROUNDING), 1)
+            self._count(max(start, self._first * self.bin_s), trend, max(seconds, _ROUNDING), int(not goes_on))
             return
         for number in range(int(start // self.bin_s), int((start + seconds) // self.bin_s) + 1):
             inside_s = min(start + seconds, (number + 1) * self.bin_s) - max(start, number * self.bin_s)

@@ -132,3 +132,10 @@ def test_the_bins_are_those_of_the_last_seconds_taken_one_by_one(spells, bin_s):
     assert_allclose([rate.value, rate.low, rate.high], [list(map(f, heard)) for f in (np.mean, min, max)], rtol=1e-5)
     assert rate.whole.tolist() == [None not in one for one in bins]
     assert list(series) == list(TRENDS)
+
+
+def test_a_cough_that_comes_in_pieces_is_one():
+    trends = Trends(10, 2)
+    for t, duration_s in ((1, 0.992), (1.992, 0.992), (2.984, 0.256), (4, 0.5)):
+        trends.add(Event("disturbance", t, value="cough", duration_s=duration_s))
+    assert trends.series()["coughs"].value[0] == 2
