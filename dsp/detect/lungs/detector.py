@@ -31,7 +31,7 @@ _KEPT_S = 30.0  # of breath sounds
 _PRIOR_S = 6.0  # of breathing that is taken to have held nothing
 _PLAIN, _PAUSE = 0.9, 1.1  # between breaths of this confidence, a silence of so many periods is a pause
 _LEEWAY = 1.08  # so that breathing at either end of the range does not keep losing its rate
-_MURMUR_DOUBT = 2.0  # training has few adults' murmurs, and an unfamiliar one can pass for a lung sound
+_MURMUR_DOUBT = 0.6  # training has few adults' murmurs, and an unfamiliar one can pass for a lung sound
 _LEAST_TREBLE = 10 ** (-42 / 10)
 
 

@@ -44,6 +44,11 @@ def test_a_finding_is_heard_between_coughs(listen, finding):
     assert ever_present(heard) == {finding} and getattr(heard.overall, finding) == "present"
 
 
+@pytest.mark.parametrize("finding", ["wheeze", "crackles"])
+def test_a_plain_lung_sound_is_heard_beside_a_murmur(listen, finding):
+    assert ever_present(listen(seconds=24, murmur=True, **{finding: True})) == {"murmur", finding}
+
+
 @pytest.mark.parametrize("traits", [{}, {"murmur": True}, {"s3": True, "wheeze": True}])
 def test_a_quiet_room_has_no_disturbance_and_a_wheeze_no_crackles(listen, traits):
     heard = listen(seconds=30, **traits)
