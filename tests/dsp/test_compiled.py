@@ -129,14 +129,14 @@ def test_only_one_module_imports_the_inner_parts_of_numba():
 def test_a_plain_numba_function_may_call_what_a_kernel_has_a_copy_of(tmp_path):
     code = """
 import numba, numpy as np
-from stethos.dsp.learned import bytewise
+from stethos.dsp.learned import int8
 from stethos.dsp.learned.separator import Separator
 from stethos.dsp.stage import Block
 
 Separator().process(Block({"cancelled": np.ones(1000)}))
-layer = numba.njit(lambda steps, scales, x, whole, out: bytewise.affine(steps, scales, x, whole, out, 0, -np.inf))
+layer = numba.njit(lambda steps, scales, x, whole, out: int8.affine(steps, scales, x, whole, out, 0, -np.inf))
 x, out = np.ones(2, np.float32), np.zeros(64, np.float32)
-layer(*bytewise.rounded(-np.ones((3, 64), np.float32)), x, np.zeros(2, np.int16), out)
+layer(*int8.quantised(-np.ones((3, 64), np.float32)), x, np.zeros(2, np.int16), out)
 print(*set(out.round(3).tolist()))
 """
     env = os.environ | {name: str(tmp_path) for name in ("NUMBA_CACHE_DIR", "XDG_CACHE_HOME", "TMPDIR")}
