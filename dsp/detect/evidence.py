@@ -26,9 +26,9 @@ class Mean(IntEnum):
     AUTOMATIC_GAIN = 4
     DENOISED = 5
     LUNG = 6
-    WHEEZE = 7
+    WHEEZE = 7  # the square of the probability, so that a faint doubt in every breath does not add up to a sound
     CRACKLES = 8
-    PLAIN_WHEEZE = 9  # the fourth power of the probability, in which only plain sounds count
+    PLAIN_WHEEZE = 9  # its fourth power, in which only plain sounds count
     PLAIN_CRACKLES = 10
 
 
@@ -78,7 +78,7 @@ def _gather(heart: Floats, lung: Floats, sums: Samples, sounds: Samples) -> None
             probability = expit(lung[step, k]) * min(2 * breathing, 1.0)
             sounds[step, k] = probability * free
             if k < _BREATH:
-                _add(sums, _MEAN_LUNG + 1 + k, probability, STEP_S * free)
+                _add(sums, _MEAN_LUNG + 1 + k, probability**2, STEP_S * free)
                 _add(sums, _MEAN_LUNG + 3 + k, probability**4, STEP_S * free)
 
 

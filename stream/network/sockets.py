@@ -65,11 +65,16 @@ class _Receiving(zmq.Context[Socket]):
 
 @contextmanager
 def open_socket(
-    kind: int, endpoint: str, bind: bool = True, security: Security | None = None
+    kind: int, endpoint: str, bind: bool = True, security: Security | None = None, queue: int | None = None
 ) -> Iterator[tuple[Socket, str]]:
-    """A socket with a context of its own, and its endpoint, with a port of `*` filled in."""
+    """A socket with a context of its own, and its endpoint, with a port of `*` filled in.
+
+    `queue` is how many messages it holds for each peer, if not the usual.
+    """
     security = security or Security()
     with _new_socket(kind, endpoint) as socket, ExitStack() as guard:
+        if queue:
+            socket.set(zmq.SNDHWM, queue)
         if bind:
             guard.enter_context(security.serve(socket, endpoint))
             endpoint = _bind(socket, endpoint)

@@ -108,7 +108,7 @@ class LungDetector:
     def _features(self, name: str) -> list[float]:
         mean = self._evidence.mean
         some, plain = (mean(Mean[prefix + name.upper()], _PRIOR_S) for prefix in ("", "PLAIN_"))
-        return [math.log(some + 0.003), math.log(plain + 0.0003), mean(Mean.LUNG)]
+        return [math.log(some + 0.001), math.log(plain + 0.0003), mean(Mean.LUNG)]
 
     def _judge_rate(self, t: float, judging: bool, heart_bpm: float | None) -> float | None:
         if judging and t < self._renews_at:

@@ -19,9 +19,9 @@ BEDS_ENDPOINT = "tcp://127.0.0.1:5557"
 _LOOK_S = 0.1
 _TEND_S = 0.5
 _MOST_AT_ONCE = 5000
-# A hub that was held up gets every bed's backlog at once, faster than a subscriber can be sent it. So a subscriber's
-# queue grows with the ward, up to a bound on the memory that a stuck one takes.
-_QUEUE_FOR_A_BED, _LONGEST_QUEUE = 1000, 40_000
+# A hub that was held up gets every bed's backlog at once: 64 beds' 2 s are 3000 messages. The length is fixed, since
+# libzmq can crash when it is changed while a subscriber leaves.
+_QUEUE = 3300
 
 
 class Hub:
@@ -45,7 +45,7 @@ class Hub:
         self._links: list[Link] = []
         self._relays: list[Proxy] = []
         with ExitStack() as stack:
-            back, self.endpoint = stack.enter_context(open_socket(zmq.XPUB, endpoint, security=security))
+            back, self.endpoint = stack.enter_context(open_socket(zmq.XPUB, endpoint, security=security, queue=_QUEUE))
             if {endpoint, self.endpoint} & {a.replace("localhost", "127.0.0.1") for a in dial}:
                 raise ValueError(f"the hub cannot both serve and connect to {endpoint}; choose another with --bind")
             if beds:
@@ -73,9 +73,7 @@ class Hub:
                 inlet.connect("inproc://beds")
                 self._relays.append(Proxy(stack, link.socket, inlet, between=link.tend))
             keeper = threading.Thread(target=self._keep, name="hub", daemon=True)
-            self._queue = back.get_hwm()
-            self._proxy = Proxy(stack, front, back, capture, between=lambda: back.set(zmq.SNDHWM, self._queue))
-            self._threads = [keeper, *(proxy.thread for proxy in (self._proxy, *self._relays))]
+            self._threads = [keeper, *(proxy.thread for proxy in (Proxy(stack, front, back, capture), *self._relays))]
             keeper.start()
             stack.callback(keeper.join)
             stack.callback(self._closing.set)
@@ -107,9 +105,6 @@ class Hub:
                     self._memory.hear(status, now)
                 elif not request:
                     break
-            if (queue := min(_QUEUE_FOR_A_BED * self._memory.count, _LONGEST_QUEUE)) > self._queue:
-                self._queue = queue
-                self._proxy.interrupt()
             for frames in self._memory.repeats(now):
                 self._repeater.send_multipart(frames)
             if now >= tend_at:

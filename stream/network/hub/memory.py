@@ -22,11 +22,6 @@ class StatusMemory:
         self._told: dict[str, str] = {}
         self._wanted: set[bytes] = set()
 
-    @property
-    def count(self) -> int:
-        """Of the beds that it remembers."""
-        return len(self._roster.beds)
-
     def hear(self, frames: list[bytes], now: float) -> None:
         try:
             message = decode(frames)

@@ -201,10 +201,10 @@ def test_a_whole_wards_backlog_passes_to_a_subscriber_that_is_behind():
             subscriber.receive(0.1)
         time.sleep(0.5)
         for bed, fields in zip(beds, about, strict=True):
-            for _ in range(600):
-                bed.send(AudioMessage(output="raw", first_sample=0, samples=np.ones(1000, np.float32), **fields))
+            for _ in range(120):
+                bed.send(AudioMessage(output="raw", first_sample=0, samples=np.ones(2000, np.float32), **fields))
         time.sleep(1)
-        assert sum(isinstance(got, AudioMessage) for got in iter(lambda: subscriber.receive(2), None)) == 24 * 600
+        assert sum(isinstance(got, AudioMessage) for got in iter(lambda: subscriber.receive(2), None)) == 24 * 120
 
 
 @pytest.mark.parametrize("cut_s", [2.5, 7])

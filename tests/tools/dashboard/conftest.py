@@ -82,7 +82,7 @@ class FakeBed:
             while not self._told.empty():
                 send(EventMessage(**common | self._told.get()))
             if not self.silent:
-                for output, hz in () if self.dropping_sound else self.tones.items():
+                for output, hz in () if self.dropping_sound else [*self.tones.items()]:
                     samples = 0.2 * np.sin(2 * np.pi * hz / 4000 * (200 * step + np.arange(200)))
                     send(AudioMessage(output=output, first_sample=200 * step, samples=samples, **common))
                 if kind := {2: "s1", 8: "s2", 11: "s3"}.get(step % 20):
