@@ -23,7 +23,7 @@ Socket = zmq.Socket[bytes]
 
 _OPTIONS = {
     # Messages queued for each peer: 5 to 15 s of one bed. Beyond that, a slow subscriber misses some.
-    zmq.SNDHWM: 2000,
+    zmq.SNDHWM: 2000,  # never changed later: libzmq can crash if that is done while a peer leaves
     zmq.RCVHWM: 2000,
     zmq.MAXMSGSIZE: MAX_MESSAGE_BYTES,
     zmq.LINGER: 0,
@@ -65,16 +65,11 @@ class _Receiving(zmq.Context[Socket]):
 
 @contextmanager
 def open_socket(
-    kind: int, endpoint: str, bind: bool = True, security: Security | None = None, queue: int | None = None
+    kind: int, endpoint: str, bind: bool = True, security: Security | None = None
 ) -> Iterator[tuple[Socket, str]]:
-    """A socket with a context of its own, and its endpoint, with a port of `*` filled in.
-
-    `queue` is how many messages it holds for each peer, if not the usual.
-    """
+    """A socket with a context of its own, and its endpoint, with a port of `*` filled in."""
     security = security or Security()
     with _new_socket(kind, endpoint) as socket, ExitStack() as guard:
-        if queue:
-            socket.set(zmq.SNDHWM, queue)
         if bind:
             guard.enter_context(security.serve(socket, endpoint))
             endpoint = _bind(socket, endpoint)

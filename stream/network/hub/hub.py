@@ -19,9 +19,6 @@ BEDS_ENDPOINT = "tcp://127.0.0.1:5557"
 _LOOK_S = 0.1
 _TEND_S = 0.5
 _MOST_AT_ONCE = 5000
-# A hub that was held up gets every bed's backlog at once: 64 beds' 2 s are 3000 messages. The length is fixed, since
-# libzmq can crash when it is changed while a subscriber leaves.
-_QUEUE = 3300
 
 
 class Hub:
@@ -45,7 +42,7 @@ class Hub:
         self._links: list[Link] = []
         self._relays: list[Proxy] = []
         with ExitStack() as stack:
-            back, self.endpoint = stack.enter_context(open_socket(zmq.XPUB, endpoint, security=security, queue=_QUEUE))
+            back, self.endpoint = stack.enter_context(open_socket(zmq.XPUB, endpoint, security=security))
             if {endpoint, self.endpoint} & {a.replace("localhost", "127.0.0.1") for a in dial}:
                 raise ValueError(f"the hub cannot both serve and connect to {endpoint}; choose another with --bind")
             if beds:

@@ -188,6 +188,7 @@ def test_a_hub_that_is_only_busy_keeps_its_bed_and_loses_nothing(ward, endpoint,
     assert running.numbers == list(range(running.numbers[0], running.numbers[-1] + 1))
 
 
+@pytest.mark.xfail(strict=True, reason="a queue this long would let one stuck subscriber take hundreds of MB")
 def test_a_whole_wards_backlog_passes_to_a_subscriber_that_is_behind():
     told = set()
     with ExitStack() as stack:
@@ -201,10 +202,10 @@ def test_a_whole_wards_backlog_passes_to_a_subscriber_that_is_behind():
             subscriber.receive(0.1)
         time.sleep(0.5)
         for bed, fields in zip(beds, about, strict=True):
-            for _ in range(120):
-                bed.send(AudioMessage(output="raw", first_sample=0, samples=np.ones(2000, np.float32), **fields))
+            for _ in range(600):
+                bed.send(AudioMessage(output="raw", first_sample=0, samples=np.ones(1000, np.float32), **fields))
         time.sleep(1)
-        assert sum(isinstance(got, AudioMessage) for got in iter(lambda: subscriber.receive(2), None)) == 24 * 120
+        assert sum(isinstance(got, AudioMessage) for got in iter(lambda: subscriber.receive(2), None)) == 24 * 600
 
 
 @pytest.mark.parametrize("cut_s", [2.5, 7])
