@@ -19,7 +19,7 @@ HEARD |= dict.fromkeys(("s3", "murmur", "wheeze", "crackles"), "absent")
 UNHEARD = dict.fromkeys(HEARD, "unknown") | {"hearing": "neither", "quality": "no_heart_sound"}
 # Nothing is heard from 240 to 360 s. Each finding holds for a minute, and is plainest for 6 s from 30 s into it.
 FOUND_AT = {"s3": 60, "murmur": 120, "rhythm": 420, "wheeze": 600, "crackles": 720}
-DISTURBED_AT = {3: "speech", 22: "cough", 23: "cough"} | dict.fromkeys(range(800, 880, 5), "snore")
+DISTURBED_AT = {3: "speech", 22: "cough", 24: "cough"} | dict.fromkeys(range(800, 880, 5), "snore")
 NOTES = [Event("note", 500, text="<b>diuretic</b> given, $5 \\x$"), Event("note", 20, text="=lay down")]
 
 

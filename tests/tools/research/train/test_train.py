@@ -94,6 +94,7 @@ def test_a_murmur_is_labelled_as_its_source_says(murmur, label, expected):
     assert labelled_murmurs(Recording("a", "heart", "b", "c", label, "no", murmur, False, np.ones(9), None)) == expected
 
 
+@pytest.mark.timeout(600)  # it trains twice, and compiles the augmentation
 def test_a_seed_gives_the_same_weights_and_nothing_is_overwritten(stethos, folder, tmp_path):
     options = ("--scale", 0.0005, "--leave-out", "there", "--only", "separator")
     done = stethos("train", folder, "--out", tmp_path / "a", *options, "--only", "listener", check=True)
