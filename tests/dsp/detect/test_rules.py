@@ -42,7 +42,7 @@ def test_a_sound_is_timed_more_finely_than_a_frame():
 def test_a_missed_beat_does_not_change_the_rate_and_a_stop_clears_it():
     beats = 0.3 + 0.75 * np.arange(10)
     assert decoded(beats, 7.5, unsure=beats[7:8])[0].findings.heart_rate_bpm == pytest.approx(80, abs=0.5)
-    assert decoded(beats, 10.5)[0].findings.heart_rate_bpm is None
+    assert decoded(beats, 10)[0].findings.heart_rate_bpm is None
 
 
 def counted(gaps_s, seconds=24, missed=(), drowned=()):
