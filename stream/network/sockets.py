@@ -45,6 +45,8 @@ _LINK_OPTIONS = {
 # A bed's queue goes with its connection. The system finds a cut network. A busy hub's system still answers, so such a
 # hub is left to the heartbeats, which wait as long as they can for a hung one to be told of within 5 s.
 _SENDING_OPTIONS = {zmq.IMMEDIATE: 1, zmq.HEARTBEAT_IVL: 500, zmq.HEARTBEAT_TIMEOUT: 3200}
+# A bed's system takes a buffer that stays full for a cut, so a hub's must hold what a bed sends while it is busy.
+_HUB_BUFFER_BYTES = 1 << 20
 _REFUSALS = zmq.EVENT_HANDSHAKE_FAILED_AUTH | zmq.EVENT_HANDSHAKE_FAILED_PROTOCOL | zmq.EVENT_HANDSHAKE_FAILED_NO_DETAIL
 _DIALLING = zmq.EVENT_CONNECT_RETRIED | zmq.EVENT_CONNECTED | zmq.EVENT_CLOSED
 _REDIAL_S = 0.5
@@ -186,6 +188,8 @@ def _new_socket(kind: int, endpoint: str, shared: "zmq.Context[Socket] | None" =
         socket = stack.enter_context(context.socket(kind))
         for option, value in _OPTIONS.items():
             socket.set(option, value)
+        if kind == zmq.XSUB:
+            socket.set(zmq.RCVBUF, _HUB_BUFFER_BYTES)
         socket.set(zmq.IPV6, address.startswith("["))
         yield socket
 

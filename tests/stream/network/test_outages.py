@@ -35,7 +35,8 @@ with Publisher(sys.argv[1], security=Security(insecure=True), connect=True) as p
             if problem != told:
                 print(json.dumps({"at": time.time(), "problem": (told := problem)}), flush=True)
         for output in ("raw", "clean", "heart", "lung"):
-            publisher.send(AudioMessage(output=output, first_sample=0, samples=np.ones(80, np.float32), **about))
+            samples = np.ones(int(sys.argv[2]), np.float32)
+            publisher.send(AudioMessage(output=output, first_sample=0, samples=samples, **about))
         time.sleep(0.02)
 """
 
@@ -43,13 +44,13 @@ with Publisher(sys.argv[1], security=Security(insecure=True), connect=True) as p
 class Ward:
     """A bed and a hub. It keeps what the bed says, and when each message left the bed and came out of the hub."""
 
-    def __init__(self, tap, folder, beds, at_bed=(), at_hub=()):
+    def __init__(self, tap, folder, beds, at_bed=(), at_hub=(), samples=80):
         self._hub_command = [*at_hub, sys.executable, "-m", "stethos.tools.cli", "hub", "--insecure"]
         self._hub_command += ["--beds", beds, "--bind", f"ipc://{folder}/hub"]
         self.processes, self.said, self.passed, self._closing = [], [], [], False
         self.numbers = []  # of the messages of `clean`
         self.start_hub()
-        self._bed = self._launch([*at_bed, sys.executable, "-c", BED, beds], subprocess.PIPE)
+        self._bed = self._launch([*at_bed, sys.executable, "-c", BED, beds, str(samples)], subprocess.PIPE)
         self._socket = tap(f"ipc://{folder}/hub")._socket
         self._threads = [threading.Thread(target=job) for job in (self._read_bed, self._read_hub)]
         for thread in self._threads:
@@ -96,8 +97,8 @@ class Ward:
 def ward(tap, wait_until):
     made = []
 
-    def start(*args):
-        made.append(ward := Ward(tap, folder, *args))
+    def start(*args, **options):
+        made.append(ward := Ward(tap, folder, *args, **options))
         wait_until(lambda: ward.passed and ward.said and not ward.said[-1]["problem"])
         return ward
 
@@ -177,8 +178,9 @@ def test_a_bed_warns_of_a_hub_that_has_hung(ward, endpoint, wait_until):
     wait_until(lambda: running.first_since(woke_at))
 
 
-def test_a_hub_that_is_only_busy_keeps_its_bed_and_loses_nothing(ward, endpoint, wait_until):
-    running, began = ward(endpoint), time.time()
+@pytest.mark.parametrize("samples", [80, 200])  # the second soon fills the system's usual receive buffer
+def test_a_hub_that_is_only_busy_keeps_its_bed_and_loses_nothing(ward, endpoint, wait_until, samples):
+    running, began = ward(endpoint, samples=samples), time.time()
     for _ in range(2):
         running.hub.send_signal(signal.SIGSTOP)
         time.sleep(2.5)

@@ -27,7 +27,8 @@ export class Keeping {
 
   // `now` has the bed, its clock, the paused screen or null, the chosen output, and the time that a note would get.
   show(now) {
-    const { bed, clock, noteAt } = (this.#now = now);
+    const { bed, clock, screen, noteAt } = (this.#now = now);
+    $("save-sound").disabled = $("save-report").disabled = !screen?.tracks; // until the screen's sound has been fetched
     $("note").hidden = !bed.own || bed.state === "ended";
     const when = noteAt === null ? "now" : `at ${clock.second(clock.timeOf(noteAt))}`;
     $("note-text").placeholder = $("note-text").ariaLabel = `Note ${when}`;
@@ -45,8 +46,8 @@ export class Keeping {
 
   #saveSound() {
     const [{ tracks, from, to }, output] = [this.#now.screen, this.#now.output || "clean"];
-    const samples = tracks?.of(output).slice(Math.round(from * RATE), Math.round(to * RATE));
-    if (!samples || samples.every(Number.isNaN)) return tell("There is no sound on the screen to save.");
+    const samples = tracks.of(output).slice(Math.round(from * RATE), Math.round(to * RATE));
+    if (samples.every(Number.isNaN)) return tell("There is no sound on the screen to save.");
     download(wav(samples.map((value) => value || 0)), this.#named(`${output}.wav`));
     if (samples.some(Number.isNaN)) tell("Sound that never came is silence in the file.");
   }
