@@ -18,7 +18,7 @@ from stethos.tools.research.train.optimiser import Schedule, descend, quickly, r
 from stethos.tools.research.train.provenance import Provenance
 from stethos.tools.research.train.separator_mixtures import TREBLE, Mixture, separator_mixture
 
-_BATCH, _FRAMES = 32, 96
+_BATCH, _FRAMES, _ROUND = 32, 96, 500
 
 
 def _clean_loss(logits: Tensor, sums: Tensor, usual: Tensor, care: Tensor) -> Tensor:
@@ -87,7 +87,6 @@ def fit_separator(library: Library, provenance: Provenance, path: Path, start: W
     network = SeparatorNetwork()
     if start:
         network.load(start)
-    count = min(250, 4 * provenance.steps)
-    descend(
-        network, partial(_losses, network, library, count), provenance, Schedule(5e-4 if start else 3e-3, 0.03), path
-    )
+    count = 2 * min(_ROUND, provenance.steps)  # each is used three times in a round
+    schedule = Schedule(5e-4 if start else 3e-3, 0.03, _ROUND)
+    descend(network, partial(_losses, network, library, count), provenance, schedule, path)

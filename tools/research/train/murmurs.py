@@ -60,6 +60,15 @@ def _presystolic(rng: Generator, beats: list[Beat]) -> list[Span]:
     return [(max(beat.next_s1 - length_s, beat.s2 + 0.1), beat.next_s1, crest) for beat in beats]
 
 
+# Each kind's timing, the range of its lowest pitch in Hz, and that of its level against S1 and S2 in dB.
+_DIASTOLIC = (
+    (_blowing, (50, 300), (-32, -8)),
+    (_blowing, (180, 450), (-54, -28)),  # a mild leak: far softer than S2, and heard only by its high pitch
+    (_rumbling, (24, 70), (-28, -4)),
+    (_presystolic, (40, 200), (-32, -8)),
+)
+
+
 def add_murmurs(
     rng: Generator, x: Samples, beats: list[Beat], peak: float, textures: list[Samples], burying: bool = False
 ) -> tuple[bool | None, bool | None]:
@@ -72,11 +81,8 @@ def add_murmurs(
     systolic: bool | None = False
     diastolic: bool | None = False
     if kind != "systolic":
-        timing, lows_hz = [(_blowing, (50, 300)), (_rumbling, (24, 70)), (_presystolic, (40, 200))][
-            rng.choice(3, p=[0.35, 0.55, 0.1])
-        ]
-        loudest_db = -4 if timing is _rumbling else -8
-        size = peak * gain(rng, loudest_db - 24, loudest_db)
+        timing, lows_hz, levels_db = _DIASTOLIC[rng.choice(len(_DIASTOLIC), p=[0.26, 0.16, 0.49, 0.09])]
+        size = peak * gain(rng, *levels_db)
         diastolic = _fill(rng, x, timing(rng, beats), size, between(rng, *lows_hz), textures)
     if kind != "diastolic":
         first, last = [(-0.05, 1.08), (0, 1), (0.05, 0.95), (0.15, 0.85), (0, 0.65), (0.4, 1.03)][rng.integers(6)]
