@@ -1,4 +1,4 @@
-"""What each part of the design adds: `python -m stethos.tools.research.train.ablation FOLDER`."""
+"""An ablation study, of what each stage adds: `python -m stethos.tools.research.train.ablation FOLDER`."""
 
 import sys
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ from stethos.stream.processing.presets import build_stages
 from stethos.tools.research.accuracy import score
 from stethos.tools.research.accuracy.player import Stages
 from stethos.tools.research.corpus import S2, Recording, read_corpus
-from stethos.tools.research.train.shaping import passed
+from stethos.tools.research.train.augmentation import passed
 from stethos.tools.research.train.validation import in_a_line
 
 

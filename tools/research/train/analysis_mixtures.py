@@ -12,12 +12,12 @@ from stethos.dsp.stage import RATE, Samples
 from stethos.tools.research.corpus import S1, Recording
 from stethos.tools.research.train import synthetic_noises
 from stethos.tools.research.train.analysis_labels import MURMURS, Labels
+from stethos.tools.research.train.augmentation import band_noise, gain, log_uniform, looped, passed, rms, wander
 from stethos.tools.research.train.bedside_augmentation import against, handling, level_changes, rumble
-from stethos.tools.research.train.equipment_augmentation import digitised, instrument
+from stethos.tools.research.train.equipment_augmentation import digitised, random_stethoscope
 from stethos.tools.research.train.hearts import Heart, embellished
 from stethos.tools.research.train.library import Library, balanced, pick, played
 from stethos.tools.research.train.lungs import Lung, invented_lung, recorded_lung, with_sounds_added
-from stethos.tools.research.train.shaping import band_noise, between, gain, looped, passed, rms, wander
 from stethos.tools.research.train.unsegmented import varied
 
 _KINDS = {"heart": 0.39, "both": 0.16, "lung": 0.31, "breath": 0.045, "nobody": 0.095}
@@ -64,7 +64,7 @@ class AnalysisMixtures:
         if kind != "nobody" and rng.random() < _DISTURBED:
             rest += self._disturbance(rng, labels, heart + rest)
         if rng.random() < (0.75 if heart.any() else 0.6):
-            response = instrument(rng, ringing=0.42) if kind == "heart" else instrument(rng, 330, 0.25)
+            response = random_stethoscope(rng, ringing=0.42) if kind == "heart" else random_stethoscope(rng, 330, 0.25)
             heart, rest = response(heart), response(rest)
         rest += handling(rng, length) * rms(passed(heart + rest, "high", 20)) * (rng.random() < 0.7)
         if heart.any():
@@ -88,24 +88,24 @@ class AnalysisMixtures:
         """A heart, the speed to play it at, and the probability of adding noise to it."""
         share, library = rng.random(), self._library
         if share < 0.07 and library.unsegmented:
-            return varied(rng, pick(rng, (1, library.unsegmented))), between(rng, 0.8, 1.25), 0.2
+            return varied(rng, pick(rng, (1, library.unsegmented))), log_uniform(rng, 0.8, 1.25), 0.2
         if 0.07 <= share < 0.52 and library.annotated:
             heart = pick(rng, (0.68, library.annotated), (0.25, library.murmurs), (0.07, library.with_s3))
             assert heart.states is not None
             # Played slowly, a child's heart passes for an adult's.
             quick = np.count_nonzero(heart.states[:, 2] == S1) > 1.4 * len(heart.samples) / RATE
             if rng.random() < 0.035:  # a file that states half its true rate
-                return heart, between(rng, 0.46, 0.58), 0.1
-            return heart, between(rng, 0.62 if quick and rng.random() < 0.4 else 0.85, 1.18), 0.1
+                return heart, log_uniform(rng, 0.46, 0.58), 0.1
+            return heart, log_uniform(rng, 0.62 if quick and rng.random() < 0.4 else 0.85, 1.18), 0.1
         if 0.52 <= share < 0.72 and library.loops:
             loop = pick(rng, (0.55, library.loops), (0.45, library.clear_loops))
-            return embellished(rng, loop, library.textures), between(rng, 0.85, 1.12), 0.15
+            return embellished(rng, loop, library.textures), log_uniform(rng, 0.85, 1.12), 0.15
         if 0.72 <= share < 0.73 and library.unannotated:
-            return pick(rng, (1, library.unannotated)), between(rng, 0.85, 1.2), 0.15
+            return pick(rng, (1, library.unannotated)), log_uniform(rng, 0.85, 1.2), 0.15
         if 0.73 <= share < 0.77 and library.overheard:
-            return pick(rng, (1, library.overheard)), between(rng, 0.8, 1.2), 0.1
+            return pick(rng, (1, library.overheard)), log_uniform(rng, 0.8, 1.2), 0.1
         heart = library.murmuring_heart() if share > 0.955 else library.synthetic_heart()
-        return heart, between(rng, 0.94, 1.06), 0.25
+        return heart, log_uniform(rng, 0.94, 1.06), 0.25
 
     def _lung(self, rng: Generator, labels: Labels, length: int, synthetic: float) -> tuple[Samples, Lung, bool]:
         """Breathing of about unit size, its source, and whether it is `synthetic`, as it is with that probability."""
@@ -115,7 +115,7 @@ class AnalysisMixtures:
             lung = with_sounds_added(rng, pick(rng, (1, self._well)))
         else:
             lung = pick(rng, (0.47, self._sick), (0.35, self._well), (0.18, self._timed))
-        speed = between(rng, 0.86, 1.16) if rng.random() < 0.7 else between(rng, 0.64, 1.4)
+        speed = log_uniform(rng, 0.86, 1.16) if rng.random() < 0.7 else log_uniform(rng, 0.64, 1.4)
         start = rng.random() * max(len(lung.samples) - length * speed, 1.5 * RATE)
         labels.add_lung(rng, lung, start, speed)
         x = _of_unit_breath(looped(lung.samples, start, speed, length))
@@ -135,7 +135,7 @@ class AnalysisMixtures:
         labels.add_heart(heart, start, speed)
         if breathing and heart.lungs != "unknown":
             # Below this a lung recording holds its owner's heart.
-            lung = passed(self._lung(rng, labels, length, 0.4)[0], "high", between(rng, 60, 120), 4, True)
+            lung = passed(self._lung(rng, labels, length, 0.4)[0], "high", log_uniform(rng, 60, 120), 4, True)
             rest += against(lung, snr_db := rng.normal(5, 6) if rng.random() < 0.55 else rng.uniform(12, 32))
             above_db = 10 * np.log10(_powers(rest)[:, 2:].mean() / np.percentile(_powers(x)[:, 2:].mean(axis=1), 40))
             labels.mask_lung(np.full(len(labels.lung), np.clip(1 - above_db / 8, 0, 1)))
@@ -153,7 +153,7 @@ class AnalysisMixtures:
             labels.mask(np.full(len(labels.lung), np.clip((20 - snr_db) / 18, 0, 1)))
             labels.lung_weights[:, LungOutput.DISTURBED] *= noise == library.hiss
         if rng.random() < 0.16:  # muscle and friction, whose random bumps look like third sounds
-            bumps = band_noise(rng, length, low_hz := between(rng, 18, 60), low_hz * between(rng, 1.5, 3))
+            bumps = band_noise(rng, length, low_hz := log_uniform(rng, 18, 60), low_hz * log_uniform(rng, 1.5, 3))
             rest += against(bumps * np.exp(rng.uniform(0, 0.6) * wander(rng, length, 0.15)), rng.uniform(0, 22))
         if not breathing and rng.random() < 0.06:  # the chest piece is put on or lifted off
             heard = (np.arange(length) < rng.integers(length)) ^ (rng.random() < 0.5)
@@ -167,7 +167,7 @@ class AnalysisMixtures:
         labels.lung_weights[:, LungOutput.DISTURBED] = 0.8
         if heartless:
             labels.no_heart()
-            x = passed(x, "high", between(rng, 150, 220), 4, True) if not invented or rng.random() < 0.3 else x
+            x = passed(x, "high", log_uniform(rng, 150, 220), 4, True) if not invented or rng.random() < 0.3 else x
         elif not lung.murmur_unknown:  # its owner's heart may be heard or not, but breath is no murmur
             labels.heart_weights[:, MURMURS], labels.heart_weights[:, HeartOutput.S3] = 0.7, 0.2
         if rng.random() < 0.2:

@@ -4,13 +4,13 @@ import numpy as np
 from numpy.random import Generator
 
 from stethos.dsp.stage import RATE, Samples
-from stethos.tools.research.train.shaping import between, gain, looped, passed, rms, unit, wander
+from stethos.tools.research.train.augmentation import gain, log_uniform, looped, passed, rms, unit, wander
 from stethos.tools.research.train.synthetic_noises import hum, knocks
 
 
 def rumble(rng: Generator, length: int) -> Samples:
     """The tremor of the hand that holds the chest piece."""
-    x = passed(looped(rng.standard_normal(length // 16 + 4), 0.0, 1 / 16, length), "low", between(rng, 5, 30), 3)
+    x = passed(looped(rng.standard_normal(length // 16 + 4), 0.0, 1 / 16, length), "low", log_uniform(rng, 5, 30), 3)
     return unit(x * np.exp(0.5 * wander(rng, length, 0.7)))
 
 
@@ -34,7 +34,7 @@ def level_changes(rng: Generator, length: int) -> Samples:
     if rng.random() < 0.06:
         gains[at:] = gain(rng, -40, 40)
     elif rng.random() < 0.04:
-        gains[at : at + int(between(rng, 0.1, 3) * RATE)] = 0
+        gains[at : at + int(log_uniform(rng, 0.1, 3) * RATE)] = 0
     elif rng.random() < 0.2:
         gains = np.exp(0.2 * wander(rng, length, 1.5))
     return gains

@@ -12,12 +12,12 @@ from stethos.tools.research.accuracy.cases import spread
 from stethos.tools.research.accuracy.rhythm import spaced, systoles_of
 from stethos.tools.research.corpus import S1, PatientRhythm, Recording
 from stethos.tools.research.train import synthetic_lungs, synthetic_noises
+from stethos.tools.research.train.augmentation import gain, log_uniform, looped, passed, rms
 from stethos.tools.research.train.bedside_augmentation import against
-from stethos.tools.research.train.equipment_augmentation import instrument
+from stethos.tools.research.train.equipment_augmentation import random_stethoscope
 from stethos.tools.research.train.hearts import Heart, embellished, recorded_heart, whole_beats
 from stethos.tools.research.train.library import Library, pick, played
 from stethos.tools.research.train.lungs import recorded_lung
-from stethos.tools.research.train.shaping import between, gain, looped, passed, rms
 
 _LENGTH = 24 * RATE
 _MOST = 45  # recordings of one collection and kind
@@ -61,7 +61,7 @@ def _lung_case(rng: Generator, recording: Recording) -> Case:
     truths: dict[str, bool | None] = dict(zip(_NO_LUNG_SOUND, holds, strict=True)) if lung.stretches else {}
     if any(holds):  # a label seldom names the lesser of two sounds
         truths = {name: truth or None for name, truth in truths.items()}
-    rate, speed = recording.breaths_per_min, between(rng, 0.85, 1.18)
+    rate, speed = recording.breaths_per_min, log_uniform(rng, 0.85, 1.18)
     length = min(int(len(lung.samples) / speed), 45 * RATE) if rate else _LENGTH
     sound = looped(lung.samples, 0.0, speed if rate else 1.0, length)
     return Case(recording.source, sound, truths | _NO_MURMUR, breaths_per_min=rate and rate * speed)
@@ -98,7 +98,7 @@ def _plain_cases(rng: Generator, library: Library, recordings: list[Recording], 
         elif one.kind == "heart" and (loop := whole_beats(recorded_heart(one))) and not loop.poor:
             yield _heart_case(one.source, loop)
             if loop.systolic_murmur:  # played slowly, a child's murmur passes for an adult's
-                yield _heart_case("slowed", loop, between(rng, 0.6, 0.8))
+                yield _heart_case("slowed", loop, log_uniform(rng, 0.6, 0.8))
     for _ in range(round(90 * scale) * bool(library.loops)):
         loop = pick(rng, (1, library.loops))
         yield _heart_case("added", embellished(rng, loop, library.textures, loud_murmur=rng.random() < 0.15))
@@ -150,7 +150,7 @@ def calibration_cases(
         x = case.sound + library.disturbance(len(case.sound))[0] * rms(passed(case.sound, "high", 50, 4)) * gain(
             rng, -12, 2
         )
-        x = instrument(rng, 330, 0.25)(x) if rng.random() < 0.5 else x
+        x = random_stethoscope(rng, 330, 0.25)(x) if rng.random() < 0.5 else x
         yield replace(case, group=f"{case.group} on a ward", sound=x)
     yield from _rhythm_cases(rng, recordings, spread(rhythms, round(len(rhythms) * scale)))
     yield from (_nobody(rng, library) for _ in range(round(70 * scale)))

@@ -10,10 +10,19 @@ from scipy.signal import oaconvolve, resample_poly
 
 from stethos.dsp.jit.kernels import njit
 from stethos.dsp.stage import RATE, Samples
-from stethos.tools.research.train.shaping import band_noise, between, butterworth, filtered, gain, passed, peaking, rms
+from stethos.tools.research.train.augmentation import (
+    band_noise,
+    butterworth,
+    filtered,
+    gain,
+    log_uniform,
+    passed,
+    peaking_biquad,
+    rms,
+)
 
 
-class Instrument(NamedTuple):
+class StethoscopeResponse(NamedTuple):
     """A linear response, so that each part of a mixture can go through it alone."""
 
     sections: Samples
@@ -32,8 +41,8 @@ class Instrument(NamedTuple):
 
 
 def _tail(rng: Generator) -> Samples:
-    length, low_hz = int(between(rng, 0.12, 0.45) * RATE), between(rng, 20, 70)
-    noise = band_noise(rng, length + 400, low_hz, low_hz * between(rng, 1.4, 5))[400:]
+    length, low_hz = int(log_uniform(rng, 0.12, 0.45) * RATE), log_uniform(rng, 20, 70)
+    noise = band_noise(rng, length + 400, low_hz, low_hz * log_uniform(rng, 1.4, 5))[400:]
     along = np.arange(length) / length
     tail = noise * along ** rng.uniform(0.1, 1.5) * np.exp(-6 * along)
     return tail * gain(rng, -3, 16) / np.abs(np.fft.rfft(tail, 4096)).max()
@@ -41,40 +50,40 @@ def _tail(rng: Generator) -> Samples:
 
 def _lagging(rng: Generator) -> list[Samples]:
     """Sections that hold the bass back, as steep filters do: each sound then trails off into a lower one."""
-    hz, count, sections = between(rng, 24, 65), int(rng.integers(2, 7)), []
-    quality = np.pi / 2 * hz * between(rng, 0.05, 0.2) / count
+    hz, count, sections = log_uniform(rng, 24, 65), int(rng.integers(2, 7)), []
+    quality = np.pi / 2 * hz * log_uniform(rng, 0.05, 0.2) / count
     for _ in range(count):
-        angle = 2 * np.pi * hz * between(rng, 0.75, 1.3) / RATE
+        angle = 2 * np.pi * hz * log_uniform(rng, 0.75, 1.3) / RATE
         width, cosine = np.sin(angle) / (2 * quality), -2 * np.cos(angle)
         sections.append(np.array([[1 - width, cosine, 1 + width, 1 + width, cosine, 1 - width]]) / (1 + width))
-    return [*sections, peaking(hz, 0.3, gain(rng, 0, 14))]
+    return [*sections, peaking_biquad(hz, 0.3, gain(rng, 0, 14))]
 
 
-def instrument(rng: Generator, narrowest_hz: float = 90, ringing: float = 0.35) -> Instrument:
+def random_stethoscope(rng: Generator, narrowest_hz: float = 90, ringing: float = 0.35) -> StethoscopeResponse:
     """A bell, a diaphragm or a phone. It passes up to `narrowest_hz` at least, and rings with probability `ringing`."""
     bands = ((20, 70), (70, 250), (250, 1200))
-    sections = [peaking(between(rng, *band), between(rng, 0.5, 2), gain(rng, -10, 10)) for band in bands]
+    sections = [peaking_biquad(log_uniform(rng, *band), log_uniform(rng, 0.5, 2), gain(rng, -10, 10)) for band in bands]
     if rng.random() < ringing:
         for band in ((22, 110), (45, 400))[: rng.integers(1, 3)]:
             lift = gain(rng, 4, 24)
-            sections.append(peaking(between(rng, *band), between(rng, 2, 18) / lift**0.5, lift))
+            sections.append(peaking_biquad(log_uniform(rng, *band), log_uniform(rng, 2, 18) / lift**0.5, lift))
     if rng.random() < ringing - 0.22:
         sections += _lagging(rng)
     if rng.random() < 0.35:
-        sections.append(butterworth(int(rng.choice([1, 2, 2, 3])), between(rng, 20, 260), "high"))
+        sections.append(butterworth(int(rng.choice([1, 2, 2, 3])), log_uniform(rng, 20, 260), "high"))
     shelf, leak, share = np.empty((0, 6)), 0.0, rng.random()
     if share < 0.2:
-        corner_hz = narrowest_hz * between(rng, 1, 2.5)
+        corner_hz = narrowest_hz * log_uniform(rng, 1, 2.5)
         shelf, leak = butterworth(int(rng.integers(4, 9)), corner_hz, "low"), gain(rng, -45, -20)
-        sections.append(butterworth(int(rng.choice([4, 8, 14])), corner_hz * between(rng, 1.8, 5), "low"))
+        sections.append(butterworth(int(rng.choice([4, 8, 14])), corner_hz * log_uniform(rng, 1.8, 5), "low"))
     elif share < 0.45:
-        sections.append(butterworth(int(rng.integers(1, 9)), between(rng, 1.2 * narrowest_hz, 1100), "low"))
+        sections.append(butterworth(int(rng.integers(1, 9)), log_uniform(rng, 1.2 * narrowest_hz, 1100), "low"))
     rebounds = tuple(
-        (int(between(rng, 0.05, 0.22) * RATE), rng.choice([-1, 1]) * gain(rng, -9, 2), between(rng, 45, 200))
+        (int(log_uniform(rng, 0.05, 0.22) * RATE), rng.choice([-1, 1]) * gain(rng, -9, 2), log_uniform(rng, 45, 200))
         for _ in range(rng.integers(1, 3) * (rng.random() < ringing - 0.13))
     )
     tail = _tail(rng) if rng.random() < ringing - 0.17 else np.zeros(0)
-    return Instrument(np.vstack(sections), shelf, leak, rebounds, tail)
+    return StethoscopeResponse(np.vstack(sections), shelf, leak, rebounds, tail)
 
 
 @njit(cache=True, fastmath=True)
@@ -88,7 +97,7 @@ def _levelled(x: Samples, attack: float, release: float, least: float) -> Sample
 
 
 def _automatic_gain(rng: Generator, x: Samples) -> Samples:
-    attack, release = 1 / (between(rng, 0.003, 0.2) * RATE), 1 - 1 / (between(rng, 0.05, 1) * RATE)
+    attack, release = 1 / (log_uniform(rng, 0.003, 0.2) * RATE), 1 - 1 / (log_uniform(rng, 0.05, 1) * RATE)
     return np.tanh(_levelled(x, attack, release, np.abs(x).max() * gain(rng, -36, -14) + 1e-12))
 
 
@@ -115,9 +124,9 @@ def _wavelet_thresholded(rng: Generator, x: Samples) -> Samples:
 
 
 def _gated(rng: Generator, x: Samples) -> Samples:
-    level = uniform_filter1d(np.abs(x), int(between(rng, 0.01, 0.04) * RATE))
+    level = uniform_filter1d(np.abs(x), int(log_uniform(rng, 0.01, 0.04) * RATE))
     gate = np.where(level > np.percentile(level[::16], rng.uniform(55, 80)), 1, gain(rng, -70, -30))
-    return x * uniform_filter1d(gate, int(between(rng, 0.003, 0.03) * RATE))
+    return x * uniform_filter1d(gate, int(log_uniform(rng, 0.003, 0.03) * RATE))
 
 
 class Digitised(NamedTuple):
@@ -135,11 +144,13 @@ def digitised(rng: Generator, x: Samples, denoising: float = 0.0) -> Digitised:
     if share < 0.07:
         x = _automatic_gain(rng, x)
     elif share < 0.11:
-        x = np.clip(x, *(np.array([-1, 1]) * np.abs(x).max() * between(rng, 0.1, 0.8)))
+        x = np.clip(x, *(np.array([-1, 1]) * np.abs(x).max() * log_uniform(rng, 0.1, 0.8)))
     elif share < 0.15:
         x = _coded(rng, x)
     if denoised:
-        x = (_wavelet_thresholded if rng.random() < 0.7 else _gated)(rng, passed(x, "high", between(rng, 10, 30), 4))
+        x = (_wavelet_thresholded if rng.random() < 0.7 else _gated)(
+            rng, passed(x, "high", log_uniform(rng, 10, 30), 4)
+        )
     if rng.random() < 0.06:
         x = filtered(butterworth(10, rng.choice([235, 470, 940, 940]), "low"), x)
     if rng.random() < 0.3:

@@ -1,4 +1,4 @@
-"""Trains both branches of the analysis network together."""
+"""Multi-task training of the analysis network: both TCNs together, on frame labels and on weak labels."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -23,7 +23,7 @@ from stethos.tools.research.train.analysis_mixtures import AnalysisMixtures
 from stethos.tools.research.train.library import Library
 from stethos.tools.research.train.lungs import SOUNDS
 from stethos.tools.research.train.networks import AnalysisNetwork
-from stethos.tools.research.train.optimiser import Schedule, descend, quickly, reused
+from stethos.tools.research.train.optimiser import Schedule, mixed_precision, optimise, reused
 from stethos.tools.research.train.provenance import Provenance
 
 _BATCH, _FRAMES, _ROUND = 12, 576, 500
@@ -88,7 +88,7 @@ def _losses(
             torch.from_numpy(np.stack(x, axis=1)) for x in zip(*(next(examples) for _ in range(_BATCH)), strict=True)
         ]
         kept = (rng.random((_BATCH, LUNG_INPUTS)) > _DROPOUT) / (1 - _DROPOUT)
-        with quickly():
+        with mixed_precision():
             heart, lung = network(*batch[:3], torch.from_numpy(kept).float())
         yield (
             _heart_loss(heart[LOOK_AHEAD:], *(x[:-LOOK_AHEAD] for x in batch[3:5]))
@@ -106,4 +106,4 @@ def fit_analysis(recordings: list[Recording], provenance: Provenance, path: Path
     losses = partial(_losses, network, library, AnalysisMixtures(library, recordings), count)
     # A heart branch that has learned has less to learn than the lung branch, and loses the S3 at a higher rate.
     schedule = Schedule(1.2e-3, 0.1, _ROUND, ("heart.", 0.35)) if start else Schedule(4e-3, 0.1, _ROUND)
-    descend(network, losses, provenance, schedule, path)
+    optimise(network, losses, provenance, schedule, path)

@@ -18,9 +18,9 @@ from stethos.dsp.learned.lung_convolutions import FRAMES
 from stethos.dsp.learned.network import STEP_S, outputs_for
 from stethos.dsp.learned.stft import Floats
 from stethos.dsp.stage import Samples
+from stethos.tools.research.train.augmentation import passed
 from stethos.tools.research.train.calibration_cases import Case
 from stethos.tools.research.train.provenance import Provenance, write_weights
-from stethos.tools.research.train.shaping import passed
 
 # The probabilities under which a finding is absent, and over which it is present, where both are equally likely
 # beforehand. A false finding costs more than `unknown`, and the more so the rarer the finding.

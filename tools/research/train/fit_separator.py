@@ -1,4 +1,4 @@
-"""Trains the separator on a stream of mixtures, carrying its state from one stretch to the next."""
+"""Trains the separator by truncated backpropagation through time, on a stream of mixtures."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -14,7 +14,7 @@ from stethos.dsp.learned.layers import Weights
 from stethos.dsp.learned.separator import MOST_TAKEN
 from stethos.tools.research.train.library import Library
 from stethos.tools.research.train.networks import SeparatorNetwork
-from stethos.tools.research.train.optimiser import Schedule, descend, quickly, reused
+from stethos.tools.research.train.optimiser import Schedule, mixed_precision, optimise, reused
 from stethos.tools.research.train.provenance import Provenance
 from stethos.tools.research.train.separator_mixtures import TREBLE, Mixture, separator_mixture
 
@@ -76,7 +76,7 @@ def _losses(network: SeparatorNetwork, library: Library, count: int, rng: Genera
             for name in ("wide", "sums", "clean_sums", "usual", "care")
         )
         local = np.stack([mixture.local.transpose(1, 0, 2) for mixture in batch], axis=2)
-        with quickly():
+        with mixed_precision():
             logits, state = network(wide, torch.from_numpy(local), state)
         logits = logits.float()
         yield _loss(logits[:2], sums, usual[0]) + _clean_loss(logits[2], clean_sums, usual[0], care)
@@ -89,4 +89,4 @@ def fit_separator(library: Library, provenance: Provenance, path: Path, start: W
         network.load(start)
     count = 2 * min(_ROUND, provenance.steps)  # each is used three times in a round
     schedule = Schedule(5e-4 if start else 3e-3, 0.03, _ROUND)
-    descend(network, partial(_losses, network, library, count), provenance, schedule, path)
+    optimise(network, partial(_losses, network, library, count), provenance, schedule, path)

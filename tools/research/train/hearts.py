@@ -10,10 +10,10 @@ from scipy.ndimage import uniform_filter1d
 
 from stethos.dsp.stage import RATE, Samples
 from stethos.tools.research.corpus import DIASTOLE, S1, S2, SYSTOLE, Recording
-from stethos.tools.research.train.extras import Beat, add_extra_sounds
+from stethos.tools.research.train.augmentation import band_noise, gain, log_uniform, passed, rattled, rms
+from stethos.tools.research.train.extra_sounds import Beat, add_extra_sounds
 from stethos.tools.research.train.murmurs import add_murmurs
 from stethos.tools.research.train.pseudo_labels import has_diastolic_bump, recentred, s3_centres, systolic_excess_db
-from stethos.tools.research.train.shaping import band_noise, between, gain, passed, rattled, rms
 
 _PLAIN_MURMUR_DB = 6  # of systole over diastole
 
@@ -126,7 +126,9 @@ def _quietened(rng: Generator, heart: Heart) -> Heart:
     if heart.systolic_murmur is False:
         quiet |= state_of_samples(heart.states, len(heart.samples)) == SYSTOLE
     x = passed(heart.samples, "high", 20, 2, True)
-    floor = band_noise(rng, len(x), between(rng, 10, 30), between(rng, 40, 300)) * rms(x[quiet]) * gain(rng, -12, 0)
+    floor = (
+        band_noise(rng, len(x), log_uniform(rng, 10, 30), log_uniform(rng, 40, 300)) * rms(x[quiet]) * gain(rng, -12, 0)
+    )
     gate = uniform_filter1d(np.where(quiet, 0.02, 1.0), 100, mode="wrap")
     return replace(heart, samples=x * gate + floor, s3=[], diastolic_murmur=False)
 
@@ -154,6 +156,6 @@ def embellished(rng: Generator, heart: Heart, textures: list[Samples], loud_murm
         systolic, diastolic = add_murmurs(rng, x, beats, peak, textures, burying)
         heart = replace(heart, systolic_murmur=systolic, diastolic_murmur=diastolic, sureness=1.0)
     if heart.s3 is not None:
-        s3, faint = add_extra_sounds(rng, x, beats, peak, between(rng, 45, 110))
+        s3, faint = add_extra_sounds(rng, x, beats, peak, log_uniform(rng, 45, 110))
         heart = replace(heart, s3=s3, faint_s3=faint)
     return replace(heart, samples=rattled(rng, x) if rng.random() < 0.12 else x)

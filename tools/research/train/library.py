@@ -15,19 +15,19 @@ from stethos.dsp.stage import RATE, Block, Samples
 from stethos.tools.research.corpus import SYSTOLE, Recording
 from stethos.tools.research.evaluate.rooms import capture
 from stethos.tools.research.train import synthetic_noises
-from stethos.tools.research.train.hearts import Heart, clarity_db, embellished, recorded_heart, whole_beats
-from stethos.tools.research.train.shaping import (
+from stethos.tools.research.train.augmentation import (
     add_at,
-    between,
     coloured,
     faded,
     gain,
+    log_uniform,
     looped,
     passed,
     rms,
     unit,
     wander,
 )
+from stethos.tools.research.train.hearts import Heart, clarity_db, embellished, recorded_heart, whole_beats
 from stethos.tools.research.train.synthetic_hearts import retimed_heart, synthetic_heart
 from stethos.tools.research.train.synthetic_lungs import Breathing, breathing
 from stethos.tools.research.train.unsegmented import overheard_in, unsegmented_in
@@ -60,7 +60,7 @@ def pick(rng: Generator, *pools: tuple[float, Sequence[T]]) -> T:
 
 def played(rng: Generator, x: Samples, length: int, spread: float) -> Samples:
     """`x` from a random point, mostly at another speed and so another pitch."""
-    speed = between(rng, 1 / spread, spread) if rng.random() < 0.8 else 1.0
+    speed = log_uniform(rng, 1 / spread, spread) if rng.random() < 0.8 else 1.0
     return looped(x, float(rng.integers(len(x))), speed, length)
 
 
@@ -187,12 +187,12 @@ class Library:
         while t < length / RATE:
             recorded = self._clips[kind] and rng.random() < recorded_share
             clip = pick(rng, (1, self._clips[kind])) if recorded else self._synthetic(make.__name__, make, 0.5)
-            speed = between(rng, 0.75, 1.33)
-            count = int(min(len(clip) / speed, between(rng, 2, 12) * RATE))
+            speed = log_uniform(rng, 0.75, 1.33)
+            count = int(min(len(clip) / speed, log_uniform(rng, 2, 12) * RATE))
             clip = faded(looped(clip, rng.random() * max(len(clip) - count * speed, 0), speed, count), 40)
             clip = self._muffled(clip) if rng.random() < 0.85 else clip
             add_at(x, clip / rms(clip[np.abs(clip) >= 0.05 * np.abs(clip).max()]) * gain(rng, -3, 3), t)
-            t += count / RATE + between(rng, 0.5, 6)
+            t += count / RATE + log_uniform(rng, 0.5, 6)
         return x, kind if kind in ("speech", "snore", "cough") else "other"
 
     def canceller_residual(self, length: int) -> Samples:
@@ -204,7 +204,7 @@ class Library:
             sound = (self.voice if rng.random() < 0.35 else self.room)(count, muffled=False)
             heard = capture(rng, chest, sound, rng.uniform(-20, 10), rng.choice(["neither", "reference", "each"]))
             # A real room moves, and reaches the chest piece by paths that the reference does not share.
-            moving = (heard.chest - heard.wanted) * wander(rng, count, between(rng, 0.3, 3)) * gain(rng, -30, -5)
+            moving = (heard.chest - heard.wanted) * wander(rng, count, log_uniform(rng, 0.3, 3)) * gain(rng, -30, -5)
             block = Block({"raw": heard.chest + moving, "reference": heard.reference})
             Cancellers(HumParameters(), AmbientParameters()).process(block)
             return passed(block.signals["cancelled"] - chest, "high", 30, 4)
@@ -215,14 +215,14 @@ class Library:
         """As the room sounds through a chest piece."""
         rng = self._rng
         x = passed(coloured(rng, x) if rng.random() < 0.7 else x, "high", 20, 4)
-        return passed(x, "low", between(rng, 220, 750)) if rng.random() < 0.88 else x
+        return passed(x, "low", log_uniform(rng, 220, 750)) if rng.random() < 0.88 else x
 
     def steady_noise(self, length: int) -> Samples:
         """What an input gives with no chest on it: hiss, and perhaps hum or rumble."""
         rng, hiss = self._rng, self.hiss(length)
         if (share := rng.random()) < 0.3:
             return hiss
-        low = synthetic_noises.hum(rng, length) if share < 0.6 else passed(hiss, "low", between(rng, 25, 300))
+        low = synthetic_noises.hum(rng, length) if share < 0.6 else passed(hiss, "low", log_uniform(rng, 25, 300))
         return unit(low) + hiss * gain(rng, -70, -10)
 
     def hiss(self, length: int) -> Samples:

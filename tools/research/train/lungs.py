@@ -12,7 +12,7 @@ from scipy.ndimage import median_filter
 from stethos.dsp.learned.network import PHASE, STEP_S, LungOutput
 from stethos.dsp.stage import RATE, Samples
 from stethos.tools.research.corpus import Recording
-from stethos.tools.research.train.shaping import band_of, faded, gain, passed, rms
+from stethos.tools.research.train.augmentation import band_of, faded, gain, passed, rms
 from stethos.tools.research.train.synthetic_lungs import Breathing, Crackler, Wheezer, add_within
 
 STEP = round(STEP_S * RATE)

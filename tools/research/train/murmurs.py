@@ -4,8 +4,18 @@ import numpy as np
 from numpy.random import Generator
 
 from stethos.dsp.stage import RATE, Samples
-from stethos.tools.research.train.extras import Beat
-from stethos.tools.research.train.shaping import add_at, band_noise, between, gain, looped, passed, swell, unit, wander
+from stethos.tools.research.train.augmentation import (
+    add_at,
+    band_noise,
+    gain,
+    log_uniform,
+    looped,
+    passed,
+    swell,
+    unit,
+    wander,
+)
+from stethos.tools.research.train.extra_sounds import Beat
 from stethos.tools.research.train.synthetic_noises import harmonics
 
 Span = tuple[float, float, float]  # start and end in seconds, and the share of its length at which it is loudest
@@ -17,10 +27,10 @@ def _turbulence(rng: Generator, low_hz: float, high_hz: float, textures: list[Sa
         return unit(passed(texture, "high", low_hz * 0.7))
     noise = band_noise(rng, 4 * RATE, low_hz, high_hz)
     if rng.random() < 0.16:  # a musical one, as from a calcified aortic valve
-        pitch_hz = np.sqrt(low_hz * high_hz) * np.exp(between(rng, 0.005, 0.12) * wander(rng, len(noise), 0.12))
+        pitch_hz = np.sqrt(low_hz * high_hz) * np.exp(log_uniform(rng, 0.005, 0.12) * wander(rng, len(noise), 0.12))
         return unit(noise * gain(rng, -18, 3) + harmonics(rng, pitch_hz, int(rng.integers(1, 5)), rng.uniform(0.7, 2)))
     if rng.random() < 0.3:  # a harsh one, which comes in bursts as crackles do
-        return unit(noise * np.exp(rng.uniform(0.3, 0.9) * wander(rng, len(noise), between(rng, 0.004, 0.025))))
+        return unit(noise * np.exp(rng.uniform(0.3, 0.9) * wander(rng, len(noise), log_uniform(rng, 0.004, 0.025))))
     return noise
 
 
@@ -28,11 +38,11 @@ def _fill(
     rng: Generator, x: Samples, spans: list[Span], size: float, low_hz: float, textures: list[Samples]
 ) -> bool | None:
     """Fill each span with one kind of murmur. Returns True, or None if it is too faint to be sure of hearing."""
-    high_hz = min(low_hz * between(rng, 1.8, 7 if low_hz > 40 else 4), 1100)
+    high_hz = min(low_hz * log_uniform(rng, 1.8, 7 if low_hz > 40 else 4), 1100)
     noise = _turbulence(rng, low_hz, high_hz, textures)
     floor = np.percentile(np.abs(passed(passed(x, "high", low_hz, 4), "low", high_hz, 4)[::4]), 40) * 1.5
     size = max(size, floor * rng.uniform(1.5, 4))
-    sharpness, same_each_beat, sway_db = between(rng, 0.25, 2.2), rng.random() < 0.2, rng.uniform(0, 3)
+    sharpness, same_each_beat, sway_db = log_uniform(rng, 0.25, 2.2), rng.random() < 0.2, rng.uniform(0, 3)
     for start, end, crest in spans:
         length = min(int((end - start) * RATE), RATE)
         if length > 100:
@@ -83,12 +93,12 @@ def add_murmurs(
     if kind != "systolic":
         timing, lows_hz, levels_db = _DIASTOLIC[rng.choice(len(_DIASTOLIC), p=[0.26, 0.16, 0.49, 0.09])]
         size = peak * gain(rng, *levels_db)
-        diastolic = _fill(rng, x, timing(rng, beats), size, between(rng, *lows_hz), textures)
+        diastolic = _fill(rng, x, timing(rng, beats), size, log_uniform(rng, *lows_hz), textures)
     if kind != "diastolic":
         first, last = [(-0.05, 1.08), (0, 1), (0.05, 0.95), (0.15, 0.85), (0, 0.65), (0.4, 1.03)][rng.integers(6)]
         crest = rng.uniform(0.25, 0.8)
         spans = [(b.s1 + first * (b.s2 - b.s1), b.s1 + last * (b.s2 - b.s1), crest) for b in beats]
         systolic = _fill(
-            rng, x, spans, peak * gain(rng, *((-14, 4) if burying else (-30, 0))), between(rng, 40, 240), textures
+            rng, x, spans, peak * gain(rng, *((-14, 4) if burying else (-30, 0))), log_uniform(rng, 40, 240), textures
         )
     return systolic, diastolic

@@ -1,4 +1,7 @@
-"""The training loop that the networks share: Muon for the large matrices, and AdamW for the rest."""
+"""The training loop that the networks share: Muon for the large matrices, and AdamW for the rest.
+
+Muon is momentum whose update is orthogonalised by Newton-Schulz steps (Jordan and others, 2024).
+"""
 
 from collections.abc import Callable, Iterator
 from itertools import islice
@@ -24,7 +27,7 @@ class Schedule(NamedTuple):
     gentler: tuple[str, float] = ("", 1.0)  # the start of some parameters' names, and their share of the rate
 
 
-def quickly() -> torch.autocast:
+def mixed_precision() -> torch.autocast:
     """Matrix products in bfloat16 where the processor has it, which makes them two to four times as fast."""
     return torch.autocast("cpu", torch.bfloat16, enabled=torch.cpu._is_avx512_bf16_supported())
 
@@ -47,7 +50,7 @@ def _orthogonal(updates: Tensor) -> Tensor:
     """
     tall = updates.shape[1] > updates.shape[2]
     x = (updates.mT if tall else updates) / (updates.norm(dim=(1, 2), keepdim=True) + 1e-12)
-    with quickly():
+    with mixed_precision():
         for _ in range(5):
             gram = x @ x.mT
             x = torch.baddbmm(x, torch.baddbmm(gram, gram, gram, beta=-4.775, alpha=2.0315), x, beta=3.4445)
@@ -79,7 +82,7 @@ def _muon(matrices: list[Tensor], momenta: list[Tensor], rates: dict[Tensor, flo
             matrix.mul_(1 - rates[matrix] * decay).sub_(update, alpha=rates[matrix] * 0.2 * max(shape) ** 0.5)
 
 
-def descend(
+def optimise(
     network: Network,
     losses: Callable[[Generator], Iterator[Tensor]],
     provenance: Provenance,

@@ -6,8 +6,8 @@ from scipy.signal import find_peaks
 
 from stethos.dsp.stage import RATE, Samples
 from stethos.tools.research.corpus import S1, S2
-from stethos.tools.research.train.extras import Beat
-from stethos.tools.research.train.shaping import band_of
+from stethos.tools.research.train.augmentation import band_of
+from stethos.tools.research.train.extra_sounds import Beat
 
 _FEWEST = 4  # beats
 

@@ -12,11 +12,11 @@ from stethos.dsp.learned.separator_features import BANDS, EDGES, SeparatorFeatur
 from stethos.dsp.learned.stft import HOP, WINDOW, Floats, Framer, Spectra, spectra_of
 from stethos.dsp.stage import RATE, Samples
 from stethos.tools.research.corpus import DIASTOLE, SYSTOLE
+from stethos.tools.research.train.augmentation import gain, log_uniform, looped, passed, rms, unit
 from stethos.tools.research.train.bedside_augmentation import against, handling, level_changes, rumble
-from stethos.tools.research.train.equipment_augmentation import instrument
+from stethos.tools.research.train.equipment_augmentation import random_stethoscope
 from stethos.tools.research.train.hearts import state_of_samples
 from stethos.tools.research.train.library import Library, pick, played
-from stethos.tools.research.train.shaping import between, gain, looped, passed, rms, unit
 
 TREBLE = 8  # the first band above 120 Hz: murmurs, wheezes and crackles lie there, far softer than the bass
 _FIR_TAPER = np.hanning(2 * REACH) * (WINDOW / (2 * REACH)) ** 0.5
@@ -66,7 +66,7 @@ def _heart(rng: Generator, library: Library, length: int) -> Samples:
     else:
         heart = pick(rng, (0.66, library.clear_loops), (0.34, library.clear_unannotated))
         x = played(rng, heart.samples, length, 1.3)
-    return unit(passed(instrument(rng, 140, 0.15)(x) if rng.random() < 0.6 else x, "high", 20, 4, True))
+    return unit(passed(random_stethoscope(rng, 140, 0.15)(x) if rng.random() < 0.6 else x, "high", 20, 4, True))
 
 
 def _clean_spectra(x: Samples) -> Spectra:
@@ -86,20 +86,20 @@ def separator_mixture(rng: Generator, library: Library, frames: int) -> Mixture:
         heart = _heart(rng, library, length)
     elif "murmur" in parts:  # a loud one that buries S1 and S2 is much like a breath, and must still be kept
         heart = played(rng, library.murmuring_heart().samples, length, 1.1)
-        heart = unit(instrument(rng, 300, 0.15)(heart) if rng.random() < 0.7 else heart)
+        heart = unit(random_stethoscope(rng, 300, 0.15)(heart) if rng.random() < 0.7 else heart)
         rest += against(library.hiss(length), rng.uniform(25, 60))
     elif "raw-heart" in parts:
         # As recorded, with whatever else was in the room. Only S1, S2 and a murmur are surely the heart's.
-        murmur, speed = pick(rng, (0.75, library.murmurs), (0.25, library.loops)), between(rng, 0.55, 1.15)
+        murmur, speed = pick(rng, (0.75, library.murmurs), (0.25, library.loops)), log_uniform(rng, 0.55, 1.15)
         assert murmur.states is not None
         heart = looped(murmur.samples, 0.0, speed, length)
-        heart = unit(instrument(rng, 140, 0.15)(heart) if rng.random() < 0.6 else heart)
+        heart = unit(random_stethoscope(rng, 140, 0.15)(heart) if rng.random() < 0.6 else heart)
         centres = (np.arange(frames) * HOP - WINDOW // 2) * speed % len(murmur.samples)
         state = state_of_samples(murmur.states, len(murmur.samples))[centres.astype(int)]
         sureness = np.array([0, 0.3, 1 if murmur.systolic_murmur else 0, 0.3, 0])  # for each state
         sureness[DIASTOLE] = 0.05 * sureness[SYSTOLE]
         if murmur.systolic_murmur and rng.random() < 0.5:  # as through a phone, or a stiff diaphragm
-            heart = unit(passed(heart, "high", between(rng, 80, 250)))
+            heart = unit(passed(heart, "high", log_uniform(rng, 80, 250)))
         known *= sureness[state][:, None]
         known[:, :3] = 0
     if "raw-lung" in parts:
@@ -108,7 +108,7 @@ def separator_mixture(rng: Generator, library: Library, frames: int) -> Mixture:
         if rng.random() < 0.5:
             rest += passed(rumble(rng, length), "low", 60, 6) * gain(rng, -10, 20)
     if "lung" in parts:
-        corner_hz = rng.uniform(70, 90) if rng.random() < 0.8 else between(rng, 50, 160)
+        corner_hz = rng.uniform(70, 90) if rng.random() < 0.8 else log_uniform(rng, 50, 160)
         lung = passed(library.lung(length, sick=0.1), "high", corner_hz, 4, True)
         lung = against(lung, snr_db() + 4 * (len(parts) > 2))
     if "wheeze" in parts:  # a loud, pure one is much like a cry or an alarm, and must still be kept
@@ -124,7 +124,7 @@ def separator_mixture(rng: Generator, library: Library, frames: int) -> Mixture:
     if not parts[0].startswith("raw") and rng.random() < 0.5:
         rest += handling(rng, length)
     if rng.random() < 0.2:  # a stethoscope or a file that passes little treble
-        corner_hz = between(rng, 450, 1300)
+        corner_hz = log_uniform(rng, 450, 1300)
         heart, lung, rest = (passed(x, "low", corner_hz, 8) for x in (heart, lung, rest))
     gains = level_changes(rng, length)
     features = SeparatorFeatures().push(Framer().push((heart + lung + rest) * gains))

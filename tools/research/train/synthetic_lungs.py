@@ -6,7 +6,16 @@ import numpy as np
 from numpy.random import Generator
 
 from stethos.dsp.stage import RATE, Samples
-from stethos.tools.research.train.shaping import add_at, band_noise, between, coloured, gain, swell, thump, wander
+from stethos.tools.research.train.augmentation import (
+    add_at,
+    band_noise,
+    coloured,
+    gain,
+    log_uniform,
+    swell,
+    thump,
+    wander,
+)
 from stethos.tools.research.train.synthetic_noises import harmonics
 
 Span = tuple[float, float]  # start and end, in seconds
@@ -26,10 +35,10 @@ class Wheezer:
     def __init__(self, rng: Generator) -> None:
         self._rng = rng
         self._pitches_hz = [
-            between(rng, 85 if rng.random() < 0.5 else 250, 850) for _ in range(rng.choice([1, 1, 1, 2, 3]))
+            log_uniform(rng, 85 if rng.random() < 0.5 else 250, 850) for _ in range(rng.choice([1, 1, 1, 2, 3]))
         ]
         self._glide, self._overtones = rng.normal(0, 0.18), int(rng.choice([1, 1, 2, 3, 6]))
-        self._flutter, self._sharpness = between(rng, 0.002, 0.06), between(rng, 0.4, 2)
+        self._flutter, self._sharpness = log_uniform(rng, 0.002, 0.06), log_uniform(rng, 0.4, 2)
 
     def __call__(self, length: int) -> Samples:
         rng, x = self._rng, np.zeros(length)
@@ -49,8 +58,8 @@ class Crackler:
     """One patient's crackles: waves of two to four cycles, 4 to 25 ms long. The highest reach 1."""
 
     def __init__(self, rng: Generator) -> None:
-        self._rng, self._per_second = rng, between(rng, 9, 50)
-        pitches_hz = between(rng, 140, 600) * np.exp(0.25 * rng.standard_normal(8))
+        self._rng, self._per_second = rng, log_uniform(rng, 9, 50)
+        pitches_hz = log_uniform(rng, 140, 600) * np.exp(0.25 * rng.standard_normal(8))
         self._shapes = [thump(rng, hz, rng.uniform(2, 3.5) / hz) for hz in np.minimum(pitches_hz, 1000)]
 
     def __call__(self, length: int) -> Samples:
@@ -70,17 +79,17 @@ def add_within(rng: Generator, x: Samples, span: Span, sound: Wheezer | Crackler
 
 def breathing(rng: Generator, wheezing: float = 0.4, seconds: int = 16) -> Breathing:
     """Breaths at 5 to 90 a minute, at times with crackles, and a wheeze or rhonchi with probability `wheezing`."""
-    period = 60 / (between(rng, 10, 40) if rng.random() < 0.5 else rng.uniform(5, 90))
-    low_hz, length = between(rng, 60, 300), seconds * RATE
-    high_hz = min(low_hz * between(rng, 1.5, 5), 1100)
+    period = 60 / (log_uniform(rng, 10, 40) if rng.random() < 0.5 else rng.uniform(5, 90))
+    low_hz, length = log_uniform(rng, 60, 300), seconds * RATE
+    high_hz = min(low_hz * log_uniform(rng, 1.5, 5), 1100)
     # Breathing in is the louder, the shorter and the brighter.
     airs = [coloured(rng, band_noise(rng, length, low_hz, high_hz), 5)]
     airs.append(
         airs[0] if rng.random() < 0.4 else band_noise(rng, length, 0.85 * low_hz, high_hz * rng.uniform(0.6, 1))
     )
     shares, sizes = (rng.uniform(0.25, 0.45), rng.uniform(0.25, 0.52)), (1.0, gain(rng, -20, 1))
-    shapes = [(rng.uniform(0.35, 0.7), between(rng, 0.5, 2)), (rng.uniform(0.12, 0.5), between(rng, 0.5, 2))]
-    floor, unevenness = gain(rng, -45, -8), between(rng, 0.02, 0.15)
+    shapes = [(rng.uniform(0.35, 0.7), log_uniform(rng, 0.5, 2)), (rng.uniform(0.12, 0.5), log_uniform(rng, 0.5, 2))]
+    floor, unevenness = gain(rng, -45, -8), log_uniform(rng, 0.02, 0.15)
     made = Breathing(airs[0][::-1] * floor, [], [], [], [])
     added: list[tuple[Wheezer | Crackler, list[Span], float, Samples]] = []  # and the probability of it in each phase
     if rng.random() < wheezing:

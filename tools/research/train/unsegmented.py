@@ -1,4 +1,4 @@
-"""Recordings that have no segmentation, and whose beats a draft of the network has found.
+"""Self-training: recordings that have no segmentation, and whose beats a draft of the network has found.
 
 Trained on synthetic backgrounds alone, the network hears third sounds in real rumble. Those that are labelled as
 having an S3 or none teach it not to. So that it does not learn that their stethoscope never has an S3, synthetic ones
@@ -18,10 +18,10 @@ from stethos.dsp.learned.network import HeartOutput, outputs_for
 from stethos.dsp.learned.stft import centre_s
 from stethos.dsp.stage import RATE, Samples
 from stethos.tools.research.corpus import Recording
-from stethos.tools.research.train.extras import Beat, add_extra_sounds
+from stethos.tools.research.train.augmentation import log_uniform, passed, rattled, rms
+from stethos.tools.research.train.extra_sounds import Beat, add_extra_sounds
 from stethos.tools.research.train.hearts import Heart, recorded_heart, states_of, whole_beats
 from stethos.tools.research.train.pseudo_labels import s3_centres
-from stethos.tools.research.train.shaping import between, passed, rattled, rms
 
 _FEWEST = 6  # beats
 
@@ -88,5 +88,5 @@ def varied(rng: Generator, unsegmented: Unsegmented) -> Heart:
         return heart
     x = heart.samples.copy()
     peak = 3 * rms(np.concatenate([x[int((beat.s2 - 0.04) * RATE) :][: RATE // 12] for beat in beats]))
-    s3, faint = add_extra_sounds(rng, x, beats, peak, between(rng, 45, 110))
+    s3, faint = add_extra_sounds(rng, x, beats, peak, log_uniform(rng, 45, 110))
     return replace(heart, samples=rattled(rng, x) if rng.random() < 0.15 else x, s3=s3, faint_s3=faint)

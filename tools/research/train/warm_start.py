@@ -1,4 +1,4 @@
-"""The weights that a training goes on from: of this release, or grown from the separate networks of release 0.1.0."""
+"""Warm start: the weights of this release, or those of release 0.1.0 padded to the shape of the joined network."""
 
 from pathlib import Path
 

@@ -13,7 +13,7 @@ from stethos.devices.simulated import SimulatedPatient
 from stethos.dsp.learned import layers
 from stethos.dsp.learned.layers import read_weights, shipped_weights
 from stethos.tools.research.corpus import Recording, read_corpus, read_rhythms
-from stethos.tools.research.train.extras import Beat
+from stethos.tools.research.train.extra_sounds import Beat
 from stethos.tools.research.train.hearts import labelled_murmurs
 from stethos.tools.research.train.provenance import Provenance, commit, data_checksum, provenance_of, weights_checksum
 from stethos.tools.research.train.pseudo_labels import has_diastolic_bump, s3_centres, systolic_excess_db
@@ -146,7 +146,7 @@ def test_training_goes_on_from_the_weights_that_it_is_given(folder, tmp_path):
 
 def test_a_stopped_training_goes_on_as_if_it_had_not_stopped(tmp_path):
     torch = pytest.importorskip("torch")
-    from stethos.tools.research.train.optimiser import Schedule, descend, progress_of
+    from stethos.tools.research.train.optimiser import Schedule, optimise, progress_of
 
     class Small(torch.nn.Linear):
         def arrays(self):
@@ -164,7 +164,7 @@ def test_a_stopped_training_goes_on_as_if_it_had_not_stopped(tmp_path):
                 x = torch.tensor(rng.standard_normal((8, 32))).float()
                 yield (network(x) - x).square().mean()
 
-        descend(network, losses, Provenance("", 0, steps, "", ""), Schedule(1e-2, 0), tmp_path / name)
+        optimise(network, losses, Provenance("", 0, steps, "", ""), Schedule(1e-2, 0), tmp_path / name)
         return read_weights(tmp_path / name)["hidden"], len(calls)
 
     with pytest.raises(KeyboardInterrupt):

@@ -1,4 +1,4 @@
-"""Synthetic third sounds and their look-alikes, added to beats whose timing is known."""
+"""Synthetic extra heart sounds (S3, S4, splits, snaps and clicks), added to beats whose timing is known."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from stethos.dsp.stage import RATE, Samples
-from stethos.tools.research.train.shaping import add_at, band_of, between, gain, looped, passed, rms, thump
+from stethos.tools.research.train.augmentation import add_at, band_of, gain, log_uniform, looped, passed, rms, thump
 
 
 class Beat(NamedTuple):
@@ -23,9 +23,11 @@ def add_centred(x: Samples, sound: Samples, centre_s: float) -> None:
 
 def _dulled_copy(rng: Generator, x: Samples, beat: Beat, pitch_hz: float) -> tuple[Samples, float]:
     """One of the heart's own sounds, slower and duller, and its pitch: an S3 comes through the same chest and rim."""
-    speed, length = between(rng, 0.55, 1.05), int(rng.uniform(0.09, 0.17) * RATE)
+    speed, length = log_uniform(rng, 0.55, 1.05), int(rng.uniform(0.09, 0.17) * RATE)
     start = (beat.s1 if rng.random() < 0.5 else beat.s2) * RATE - length * speed / 2
-    sound = passed(looped(x, max(start, 0), speed, length) * np.hanning(length), "low", between(rng, 70, 220), 2, True)
+    sound = passed(
+        looped(x, max(start, 0), speed, length) * np.hanning(length), "low", log_uniform(rng, 70, 220), 2, True
+    )
     return sound / (np.abs(sound).max() + 1e-12), pitch_hz * speed
 
 
@@ -33,7 +35,7 @@ def _add_s3(
     rng: Generator, x: Samples, beats: list[Beat], peak: float, pitch_hz: float
 ) -> tuple[list[float], list[float]]:
     # Mostly at 20 to 70 Hz; but a chest piece that passes little bass leaves it nearly as high as S1 and S2.
-    hz = between(rng, 22, 70) if rng.random() < 0.55 else pitch_hz * rng.uniform(0.55, 1.15)
+    hz = log_uniform(rng, 22, 70) if rng.random() < 0.55 else pitch_hz * rng.uniform(0.55, 1.15)
     sound = thump(rng, hz, max(rng.uniform(0.05, 0.16), 2.2 / hz), rng.choice([0, 0, 0.3, 0.7]))
     if rng.random() < 0.3:
         sound, hz = _dulled_copy(rng, x, beats[rng.integers(len(beats))], pitch_hz)
@@ -65,7 +67,7 @@ def add_extra_sounds(
     if not beats:
         return [], []
     if rng.random() < 0.25:  # S4, tied to the next S1
-        hz = between(rng, 22, 70) if rng.random() < 0.6 else pitch_hz * rng.uniform(0.6, 1.2)
+        hz = log_uniform(rng, 22, 70) if rng.random() < 0.6 else pitch_hz * rng.uniform(0.6, 1.2)
         sound = thump(rng, hz, max(rng.uniform(0.05, 0.12), 2.2 / hz)) * peak * gain(rng, -18, 0)
         lead = rng.uniform(0.06, 0.16)
         for beat in beats:
@@ -79,7 +81,9 @@ def add_extra_sounds(
         (0.1, "s1", (0.1, 0.22), (1.4, 4), (0.01, 0.04)),  # mid-systolic click
     ):
         if rng.random() < probability:
-            sound = thump(rng, min(pitch_hz * between(rng, *pitches), 600), rng.uniform(*lengths), rng.choice([0, 0.5]))
+            sound = thump(
+                rng, min(pitch_hz * log_uniform(rng, *pitches), 600), rng.uniform(*lengths), rng.choice([0, 0.5])
+            )
             sound *= peak * gain(rng, -14, 1)
             delay, sway = rng.uniform(*delays), rng.choice([0, 0.2, 0.7])
             for beat in beats:

@@ -10,7 +10,7 @@ from stethos.dsp.jit.kernels import njit
 from stethos.dsp.stage import RATE, Samples
 
 
-def between(rng: Generator, low: float, high: float) -> float:
+def log_uniform(rng: Generator, low: float, high: float) -> float:
     """A number spread evenly on a log scale."""
     return float(low * (high / low) ** rng.random())
 
@@ -43,7 +43,7 @@ def butterworth(order: int, hz: float, kind: str) -> Samples:
     return _designed(order, int(float(f"{min(hz, 1900):.2g}")), kind)
 
 
-def peaking(hz: float, quality: float, lift: float) -> Samples:
+def peaking_biquad(hz: float, quality: float, lift: float) -> Samples:
     """A section that multiplies the sound near `hz` by `lift`."""
     angle, root = 2 * np.pi * hz / RATE, lift**0.5
     width, cosine = np.sin(angle) / (2 * quality), -2 * np.cos(angle)
@@ -53,7 +53,7 @@ def peaking(hz: float, quality: float, lift: float) -> Samples:
 
 @njit(cache=True, fastmath=True)
 def filtered(sections: Samples, x: Samples) -> Samples:
-    """What scipy's sosfilt gives, without the checks that take it longer than a scene's filtering does."""
+    """What scipy's sosfilt gives, without the checks that take it longer than a mixture's filtering does."""
     out, held = np.empty(len(x)), np.zeros((len(sections), 2))
     for n in range(len(x)):
         value = x[n] + 1e-20  # keeps a decaying filter out of the slow subnormal range
@@ -81,7 +81,10 @@ def band_of(x: Samples, low_hz: float, high_hz: float, order: int = 2) -> Sample
 def coloured(rng: Generator, x: Samples, depth_db: float = 8) -> Samples:
     """`x` through three random broad peaks or dips."""
     bands = ((20, 70), (70, 250), (250, 1200))
-    peaks = [peaking(between(rng, *band), between(rng, 0.4, 1.5), gain(rng, -depth_db, depth_db)) for band in bands]
+    peaks = [
+        peaking_biquad(log_uniform(rng, *band), log_uniform(rng, 0.4, 1.5), gain(rng, -depth_db, depth_db))
+        for band in bands
+    ]
     return filtered(np.vstack(peaks), x)
 
 
@@ -111,7 +114,7 @@ def band_noise(rng: Generator, length: int, low_hz: float, high_hz: float) -> Sa
 
 def rattled(rng: Generator, x: Samples) -> Samples:
     """`x` with treble that follows its loudness, as from a stiff diaphragm: every sound gets the same timbre."""
-    noise = band_noise(rng, len(x), between(rng, 90, 250), between(rng, 400, 1000))
+    noise = band_noise(rng, len(x), log_uniform(rng, 90, 250), log_uniform(rng, 400, 1000))
     return x + passed(np.abs(x), "low", 35, 2, True) * noise * gain(rng, -22, -2)
 
 
@@ -134,10 +137,10 @@ def thump(rng: Generator, hz: float, length_s: float, rough: float = 0.0) -> Sam
     length = max(int(length_s * RATE), 12)
     along, x = np.arange(length) / length, np.zeros(length)
     for part in range(rng.integers(1, 4)):
-        pitch = hz * (between(rng, 0.6, 2.2) if part else 1) * np.exp(rng.uniform(-0.7, 0.3) * (along - 0.4))
+        pitch = hz * (log_uniform(rng, 0.6, 2.2) if part else 1) * np.exp(rng.uniform(-0.7, 0.3) * (along - 0.4))
         tone = np.sin(2 * np.pi * (np.cumsum(pitch) / RATE + rng.random()))
         x += tone * swell(length, rng.uniform(0.12, 0.55), rng.uniform(1.5, 4)) * (gain(rng, -14, -2) if part else 1)
     if rough:
-        noise = band_noise(rng, length + 200, hz * 0.6, hz * between(rng, 1.5, 7))[200:]
+        noise = band_noise(rng, length + 200, hz * 0.6, hz * log_uniform(rng, 1.5, 7))[200:]
         x = (1 - rough) * x + rough * noise * swell(length, rng.uniform(0.1, 0.5), rng.uniform(2, 5)) / 1.5
     return x / np.abs(x).max()
