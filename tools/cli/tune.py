@@ -10,6 +10,8 @@ import typer
 from stethos.tools.cli.common import Config
 from stethos.tools.console import say, warn
 
+_ENDINGS = (".toml", ".txt", ".conf", ".cfg", ".config", ".settings")
+
 
 class Algorithm(StrEnum):
     rls = "rls"
@@ -25,7 +27,7 @@ class Search(StrEnum):
 def tune(
     clean: Annotated[Path, typer.Argument(metavar="CLEAN", help="A clean heart recording.")],
     noisy: Annotated[Path, typer.Argument(metavar="NOISY", help="The same recording, with noise or lung sound.")],
-    out: Annotated[Path, typer.Option(metavar="FILE", help="The settings file to write. It must not exist.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="The TOML settings file to write. It must not exist.")],
     algorithm: Annotated[Algorithm | None, typer.Option(help="λ is tuned for rls, μ for the others.")] = None,
     search: Annotated[Search, typer.Option(help="The kind of particle swarm.")] = Search.dnl_pso,
     config: Config = None,
@@ -37,11 +39,13 @@ def tune(
     from stethos.stream.processing.settings import load_settings, settings_toml
     from stethos.tools.offline import check_new_file, read_start
     from stethos.tools.research.tune.search import tune_filter
+    from stethos.tools.stored.output import check_ending
 
     settings = load_settings(config)
     if algorithm:
         settings = replace(settings, rls=replace(settings.rls, algorithm=algorithm.value))
     check_new_file(out, "--out")
+    check_ending(out, _ENDINGS)
     truth, mixture = (read_start(path, seconds, warn) for path in (clean, noisy))
     length = min(len(truth), len(mixture))
     if abs(len(truth) - len(mixture)) > RATE // 10:

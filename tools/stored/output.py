@@ -14,6 +14,13 @@ from typing import IO
 _TELLING = re.compile(r"\.(?!(tmp|part|new|out|dat|data|lab|labels)$)(7z|[a-z][a-z0-9]{0,7})")
 
 
+def check_ending(path: Path, endings: Sequence[str]) -> None:
+    """Refuse a name that promises another format. `endings` suit the one that is written, and the first is usual."""
+    if (ending := path.suffix.lower()) not in endings and _TELLING.fullmatch(ending):
+        advice = "; for a PDF, print the report's page from a browser" * (ending == ".pdf")
+        raise ValueError(f"{path} would not hold what its name says; end the name in {endings[0]}{advice}")
+
+
 @contextmanager
 def new_file(path: Path, force: bool, sources: Sequence[Path], endings: Sequence[str] = ()) -> Iterator[IO[bytes]]:
     """A file that only its owner can read. It appears whole, or not at all. `endings` suit its format."""
@@ -25,9 +32,8 @@ def new_file(path: Path, force: bool, sources: Sequence[Path], endings: Sequence
         for source in sources
     ):
         raise ValueError(f"{path} may be an input, and is never replaced; choose another name with --out")
-    if endings and ending not in endings and _TELLING.fullmatch(ending):
-        advice = "; for a PDF, print the report's page from a browser" * (ending == ".pdf")
-        raise ValueError(f"{path} would not hold what its name says; end the name in {endings[0]}{advice}")
+    if endings:
+        check_ending(path, endings)
     if exists and not force:
         raise FileExistsError(f"{path} already exists; choose another name with --out, or replace it with --force")
     try:

@@ -64,6 +64,7 @@ def test_the_command_writes_settings_that_run_loads(stethos, files, endpoint):
         ("silent.wav", "new.toml", "silent.wav is silent"),
         ("none.wav", "new.toml", "none.wav"),
         ("noisy.wav", "clean.wav", "clean.wav exists"),
+        ("noisy.wav", "new.json", "end the name in .toml"),
         ("noisy.wav", "no/new.toml", "folder that exists"),
     ],
 )
