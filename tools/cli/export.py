@@ -11,10 +11,9 @@ from stethos.tools.cli.common import Channel, Config, ReferenceChannel
 from stethos.tools.cli.file_options import Rate, Variable
 from stethos.tools.cli.report import Force, OwnPreset
 from stethos.tools.console import say, warn
+from stethos.tools.stored.choices import NO_CHOICES, Choices
 
 _ENDINGS = {"csv": (".csv", ".txt"), "audacity": (".txt", ".tsv"), "edf": (".edf",)}  # the first names the format
-# --preset, --config, --channel, --reference-channel, --rate and --variable
-_Options = tuple[str | None, Path | None, int | None, int | None, int | None, str | None]
 _FORMAT = "csv, audacity or edf. Default: by the name, .csv, .txt or .edf."
 
 
@@ -38,11 +37,12 @@ def export(
     beats: Annotated[bool, typer.Option("--beats", help="A row for each beat, with its measures, as CSV.")] = False,
 ) -> None:
     """Write events or beats as CSV, labels for Audacity, or sound, rates and events as EDF+."""
-    format, options = _format_of(format, out, beats), (preset, config, channel, reference_channel, rate, variable)
+    format = _format_of(format, out, beats)
+    choices = Choices(preset, config, channel, reference_channel, rate, variable)
     if format != "edf":
-        _export_text(path, out, force, part, options, format, beats)
+        _export_text(path, out, force, part, choices, format, beats)
     elif out:
-        _export_edf(path, out, force, part, options)
+        _export_edf(path, out, force, part, choices)
     else:
         raise ValueError("EDF+ is not text, so it goes to a file; name one, as in --out night.edf")
     if out:
@@ -60,19 +60,19 @@ def _format_of(format: str | None, out: Path | None, beats: bool) -> str:
 
 
 def _export_text(
-    path: Path, out: Path | None, force: bool, part: int | None, options: _Options, format: str, beats: bool
+    path: Path, out: Path | None, force: bool, part: int | None, choices: Choices, format: str, beats: bool
 ) -> None:
     from stethos.tools.export.events import FORMATS, noting_silence, noting_unmeasured, write_beats
     from stethos.tools.stored.events import EventTable, stored_events
     from stethos.tools.stored.output import new_text_file
 
     table, warnings = stored_events(path, part, warn), []
-    if table and any(option is not None for option in options):
+    if table and choices != NO_CHOICES:
         raise ValueError(f"{path} holds its events already; for other settings, run `stethos process` on it first")
     if not table:
         from stethos.tools.stored.inputs import plan
 
-        analysis = plan(path, *options)
+        analysis = plan(path, *choices)
         events = (event for output in analysis.outputs() for event in output.events)
         table, warnings = EventTable(events, analysis.sound.name), analysis.sound.warnings
     elif beats:
@@ -85,7 +85,7 @@ def _export_text(
         warn(warning)
 
 
-def _export_edf(path: Path, out: Path, force: bool, part: int | None, options: _Options) -> None:
+def _export_edf(path: Path, out: Path, force: bool, part: int | None, choices: Choices) -> None:
     from stethos.tools.export.edf import write_edf
     from stethos.tools.stored.events import part_span
     from stethos.tools.stored.excerpt import Excerpt
@@ -95,7 +95,7 @@ def _export_edf(path: Path, out: Path, force: bool, part: int | None, options: _
     if path.suffix.lower() == ".jsonl":
         raise ValueError(f"{path} holds only events; for EDF+, give the recording or the results that it is in")
     span = part_span(path, part) if part else None
-    subject = subject_of(path, warn, *options, afresh_up_to_s=0)  # so that its events are those of the CSV
+    subject = subject_of(path, warn, *choices, afresh_up_to_s=0)  # so that its events are those of the CSV
     subject = Excerpt(subject, *span) if span else subject
     with new_file(out, force, [path, subject.about.path], _ENDINGS["edf"]) as file:
         write_edf(subject, file, out.parent)

@@ -9,6 +9,7 @@ import typer
 from stethos.tools.cli.common import Channel, Config, ReferenceChannel
 from stethos.tools.cli.file_options import Rate, Variable
 from stethos.tools.console import say, warn
+from stethos.tools.stored.choices import Choices
 
 OwnPreset = Annotated[
     str | None, typer.Option("--preset", metavar="NAME", help="Default: a recording's own, or else bedside.")
@@ -42,8 +43,8 @@ def report(
         raise ValueError("--start and --duration choose a stretch of one input; leave them out, or give only one")
     if duration is not None and not 0 < duration < math.inf:
         raise ValueError(f"--duration must be more than 0 seconds, not {duration:g}")
-    options = preset, config, channel, reference_channel, rate, variable
-    subjects = [subject_of(one, warn, *options, AFRESH_UP_TO_S * (not is_part)) for one in paths]
+    choices = Choices(preset, config, channel, reference_channel, rate, variable)
+    subjects = [subject_of(one, warn, *choices, AFRESH_UP_TO_S * (not is_part)) for one in paths]
     first = subjects[0].about.path
     name = (first.resolve().name if first.is_dir() else first.stem) + "-and-others" * (len(paths) > 1)
     out = out or Path(f"{name}{'-stretch' * is_part}-report.html")

@@ -12,6 +12,7 @@ from stethos.tools.cli.dashboard import Certificate, Host, InsecurePage, Names, 
 from stethos.tools.cli.file_options import Rate, Variable
 from stethos.tools.console import printable, say
 from stethos.tools.dashboard import PORT
+from stethos.tools.stored.choices import Choices
 
 _BEGAN = "When the sound began, as in 2026-03-01T22:30. Default: a recording's own time."
 
@@ -41,8 +42,8 @@ def review(
     from stethos.tools.dashboard.server import serve_beds
 
     access, start = Access(host, names or (), token_file, certificate, insecure), _unix_time(began)
-    reading = preset, config, channel, reference_channel, rate, variable
-    with open_stored(path, lambda words: say(printable(words)), start, *reading) as bed, stop_signals() as stop:
+    choices = Choices(preset, config, channel, reference_channel, rate, variable)
+    with open_stored(path, lambda words: say(printable(words)), start, choices) as bed, stop_signals() as stop:
         serve_beds(Review(bed), [], access, port, stop, lambda url: say(f"Dashboard: {url}"))
 
 

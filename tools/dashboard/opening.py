@@ -12,26 +12,19 @@ from stethos.stream.recording.layout import EVENTS, read_lines
 from stethos.tools.batch.layout import SUMMARY
 from stethos.tools.dashboard.past.stored import RecordingStore, ResultsStore, Spool
 from stethos.tools.dashboard.review import Stored, StoredBed
+from stethos.tools.stored.choices import NO_CHOICES, Choices
 from stethos.tools.stored.events import processed_from, with_hearing
 
 
 @contextmanager
 def open_stored(
-    path: Path,
-    say: Callable[[str], None],
-    start: float | None = None,
-    preset: str | None = None,
-    config: Path | None = None,
-    channel: int | None = None,
-    reference_channel: int | None = None,
-    rate: int | None = None,
-    variable: str | None = None,
+    path: Path, say: Callable[[str], None], start: float | None = None, choices: Choices = NO_CHOICES
 ) -> Iterator[StoredBed]:
     """A folder is shown as it was stored, and a sound file is processed. `start` is its first Unix time."""
     with ExitStack() as stack:
         if not path.is_dir():
-            stored, events = _processed(stack, path, say, preset, config, channel, reference_channel, rate, variable)
-        elif (preset, config, channel, reference_channel, rate, variable) != (None,) * 6:
+            stored, events = _processed(stack, path, say, choices)
+        elif choices != NO_CHOICES:
             raise ValueError(
                 "a folder is shown as it was stored; for other settings, run `stethos process` on it first"
             )
@@ -74,25 +67,16 @@ def _results(folder: Path) -> Stored:
 
 
 def _processed(
-    stack: ExitStack,
-    path: Path,
-    say: Callable[[str], None],
-    preset: str | None,
-    config: Path | None,
-    channel: int | None,
-    reference_channel: int | None,
-    rate: int | None,
-    variable: str | None,
+    stack: ExitStack, path: Path, say: Callable[[str], None], choices: Choices
 ) -> tuple[Stored, Iterable[Event]]:
-    from stethos.devices import AudioFile
-    from stethos.stream.processing.batch import process_sound
-    from stethos.stream.processing.settings import load_settings
+    from stethos.tools.stored.inputs import plan  # a stored run opens without the kernels that this loads
 
-    sound, preset, settings = AudioFile(path, rate, variable), preset or "bedside", load_settings(config)
-    say(f"Processing {_text(sound.name)}")
-    spool = stack.enter_context(closing(Spool(process_sound(sound, preset, settings, channel, reference_channel))))
-    warnings = [_text(warning) for warning in sound.warnings]
-    stored = Stored(_text(sound.name), "sound file", preset, spool, spool.outputs, spool.duration_s, warnings=warnings)
+    analysis = plan(path, *choices)
+    name = _text(analysis.sound.name)
+    say(f"Processing {name}")
+    spool = stack.enter_context(closing(Spool(analysis.outputs())))
+    warnings = [_text(warning) for warning in analysis.sound.warnings]
+    stored = Stored(name, "sound file", analysis.preset, spool, spool.outputs, spool.duration_s, warnings=warnings)
     return replace(stored, is_fresh=True), spool.events(-math.inf, math.inf)
 
 

@@ -24,6 +24,7 @@ from stethos.tools.dashboard.opening import open_stored
 from stethos.tools.dashboard.past.recent import Recent
 from stethos.tools.dashboard.review import Stored, StoredBed
 from stethos.tools.dashboard.ward import Ward
+from stethos.tools.stored.choices import Choices
 
 RELEASED = Path(__file__).parents[2] / "released"
 COMMON = {"bed": "a", "run": "r", "time": 0}
@@ -167,7 +168,7 @@ def test_what_the_first_release_stored_can_be_reviewed(dashboard, name):
 
 def test_what_cannot_be_reviewed_is_refused_with_the_remedy(tmp_path):
     def refusal(path, **options):
-        with pytest.raises((ValueError, OSError)) as error, open_stored(path, print, **options):
+        with pytest.raises((ValueError, OSError)) as error, open_stored(path, print, None, Choices(**options)):
             pass
         return str(error.value)
 
