@@ -15,7 +15,7 @@ from stethos.dsp.events import Event
 from stethos.stream.live.annotations import ANNOTATIONS
 from stethos.stream.live.sink import RunInfo, Step
 from stethos.stream.private import make_private_folder
-from stethos.stream.recording.layout import Keeping
+from stethos.stream.recording.layout import EVENTS, INDEX, MANIFEST, PROGRESS, SETTINGS, Keeping
 from stethos.stream.recording.retention import Retention, bytes_per_s
 from stethos.stream.recording.writer import Writer, manifest_of
 
@@ -24,6 +24,7 @@ _HURRY_BYTES, _MOST_BYTES = 2 << 20, 32 << 20  # waiting for the disk
 _STEP_BYTES = 2000  # that Python needs for a step, besides its samples
 _RETRY_S = 5.0
 _ROOM_BYTES = 4 << 20  # free on the disk, for recording to go on
+_FULL = errno.ENOSPC, errno.EDQUOT
 _CLOSE_S = 1.0
 _COMPACT_PART_S = 300  # short, since the last one is packed while the run closes
 _SURVEY_S = 60.0  # between looks for old sound, when no new part calls for one
@@ -81,6 +82,7 @@ class Recorder:
         if self._retention:
             part_s = int(min(part_s, self._retention.longest_part_s(about)))
         self._frames_per_s, self._part_bytes = info.rate * info.speed, part_s * bytes_per_s(about)
+        is_new = not os.path.lexists(self.folder)
         try:
             if self._retention:
                 make_private_folder(self.folder.parent)
@@ -90,9 +92,12 @@ class Recorder:
                 self.folder.chmod(0o700)
             writer = Writer(self.folder, info, part_s, about)
         except OSError as error:
-            raise OSError(
-                f"cannot record to {self.folder} ({error.strerror or error}); check the free space and the permissions"
-            ) from None
+            if not isinstance(error, FileExistsError):  # those files are another run's, which began at the same time
+                self._clear_away(is_new)
+            problem = f"({error.strerror or error}); check the free space and the permissions"
+            if error.errno in _FULL:
+                problem = "(the disk is full); free some space, or record to another disk"
+            raise OSError(f"cannot record to {self.folder} {problem}") from None
         self._thread = threading.Thread(target=self._run, args=(writer,), name="recorder", daemon=True)
         self._thread.start()
 
@@ -125,6 +130,14 @@ class Recorder:
                 f"{self.folder} is already in use, and is never overwritten; record to a new folder, "
                 "or use --record-under, which makes one at each start"
             )
+
+    def _clear_away(self, is_new: bool) -> None:
+        """After a start that failed, so that the folder can be used again, and a service's retries leave no litter."""
+        with suppress(OSError):
+            for name in (INDEX, EVENTS, SETTINGS, MANIFEST, PROGRESS):
+                (self.folder / name).unlink(missing_ok=True)
+            if is_new:
+                self.folder.rmdir()
 
     def _run(self, writer: Writer) -> None:
         last, retry_at, surveyed = False, 0.0, (0, 0.0)
@@ -165,7 +178,7 @@ class Recorder:
             self._over_cap = self._retention.enforce(self.folder.parent, self._part_bytes)
 
     def _failed(self, error: OSError) -> None:
-        full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+        full = error.errno in _FULL
         self._fault = (
             "the disk is full, so free some space" if full else f"the disk cannot be written ({error.strerror})"
         )

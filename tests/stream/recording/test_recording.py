@@ -162,6 +162,32 @@ def test_a_full_disk_is_named_and_recording_resumes_in_true_time(tmp_path, monke
     assert_one_gap_and_true_time(tmp_path, 1200)
 
 
+@pytest.mark.parametrize("writes", [0, 2])
+@pytest.mark.parametrize("name", [".", "new"])
+def test_a_disk_that_is_full_at_the_start_is_named_and_nothing_is_left(tmp_path, monkeypatch, name, writes):
+    put, room = GrowingFile.put, iter(range(writes))
+
+    def filling(file, position, data):
+        if next(room, None) is None:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        put(file, position, data)
+
+    with monkeypatch.context() as full, pytest.raises(OSError, match=r"the disk is full.*free some space"):
+        full.setattr(GrowingFile, "put", filling)
+        opened(tmp_path / name)
+    assert list(tmp_path.iterdir()) == []
+    opened(tmp_path / name).close()
+    assert is_recording(tmp_path / name)
+
+
+def test_a_start_that_loses_its_folder_to_another_removes_nothing(tmp_path, monkeypatch):
+    opened(tmp_path).close()
+    monkeypatch.setattr(Recorder, "_check_unused", lambda recorder: None)  # as if the other began just after it
+    with pytest.raises(OSError, match="cannot record to"):
+        opened(tmp_path)
+    assert is_recording(tmp_path) and (tmp_path / "progress.json").exists()
+
+
 def test_a_hung_disk_holds_nothing_up_and_its_queue_is_bounded(tmp_path, monkeypatch, wait_until):
     recorder, put, released = opened(tmp_path), GrowingFile.put, threading.Event()
     monkeypatch.setattr(GrowingFile, "put", lambda *given: released.wait() and put(*given))
