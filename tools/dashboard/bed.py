@@ -100,8 +100,7 @@ class Bed:
 
     def note(self, kind: str, trend_time: float, **details: Any) -> None:
         """List what happened to the bed itself."""
-        line = self.history.line
-        self.log.note(kind, line.at(trend_time) + line.lag(trend_time), self.status.t if self.status else 0, **details)
+        self.log.note(kind, self.history.line.time_at(trend_time), self.status.t if self.status else 0, **details)
 
     def time_of(self, t: float) -> float | None:
         anchors = self.history.line.anchors

@@ -61,6 +61,7 @@ class Timeline:
     def __init__(self) -> None:
         self.anchors: list[Anchor] = []
         self._ahead, self._last = 0.0, (0.0, 0.0)  # the `t` and `time` of the last status
+        self._last_came = 0.0
 
     def at(self, now: float) -> float:
         return now + self._ahead
@@ -75,8 +76,13 @@ class Timeline:
             return time.time() - self.at(now)
         return self.anchors[-1].time - self.anchors[-1].t - self.anchors[-1].shift
 
+    def time_at(self, now: float) -> float:
+        """The bed's time of day, carried on from its last status. In a replay, the line may keep another pace."""
+        return self._last[1] + now - self._last_came if self.anchors else time.time()
+
     def follow(self, status: StatusMessage, now: float, timely: bool) -> None:
         t, (last_t, last_time), self._last = status.t, self._last, (status.t, status.time)
+        self._last_came = now
         if not self.anchors:
             self.anchors.append(Anchor(0.0, self.at(now) - t, status.time - t))
         behind, slip = self.at(now) - self.of(t, now), status.time - time_of(self.anchors, t)

@@ -177,6 +177,18 @@ def test_a_replay_that_ends_leaves_its_findings_and_trends(exam, spawn, page):
 
 
 @pytest.mark.slow
+def test_a_page_that_is_opened_after_the_end_shows_the_last_sound(fake_bed, own_dashboard, page, drawn):
+    url = own_dashboard(bed := fake_bed())
+    page.goto(url)
+    expect(page.locator("#beat-count")).to_contain_text("of")
+    bed.status |= {"state": "ended"}
+    expect(page.locator("#state")).to_have_text("■ ENDED")
+    bed.close()
+    page.reload()
+    drawn("traces: S1", "average: S1")
+
+
+@pytest.mark.slow
 def test_a_file_is_reviewed_on_one_clock_and_any_point_of_a_trend_opens(exam, dashboard, page, drawn):
     page.goto(dashboard(exam, "--began", "2026-03-01T23:59:50", command="review").url)
     expect(page.locator("#state")).to_contain_text("STORED")

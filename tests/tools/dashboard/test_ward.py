@@ -238,3 +238,6 @@ def test_any_moment_has_the_beds_own_time_and_its_place_in_the_trends_at_any_spe
     for t, bpm in ((6 * speed, 60), (22 * speed, 120)):
         shift = next(anchor["shift"] for anchor in reversed(trend["anchors"]) if anchor["t"] <= t)
         assert heart_rate({"trends": [trend]})["value"][int((t + shift - trend["start"]) // 5)] == bpm
+    ended = status(25, t=25 * speed, time=night + 25 * speed * pace, state="ended")
+    line = after(ward, ended)["log"][-1]
+    assert (line["state"], line["time"]) == ("ended", pytest.approx(ended.time, abs=0.26))

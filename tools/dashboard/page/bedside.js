@@ -76,12 +76,13 @@ export class Bedside {
   show(bed) {
     const [heard, { screen }] = [this.#heard, this.#position];
     if (bed.run !== undefined) this.#bed = bed;
-    const past = screen && this.#past.around(this.#bed, screen.to, heard.newest);
+    const end = screen?.to ?? heard.newest;
+    // A page that was opened near the end of a run, or after it, has heard too little to fill its last screen.
+    const past = screen || bed.last ? this.#past.around(this.#bed, end, heard.newest) : null;
     const { tracks, sounds } = (this.#shown = past ?? heard);
-    const then = past?.moments.findLast(({ t }) => t <= screen.to + 1e-3);
+    const then = screen && past?.moments.findLast(({ t }) => t <= end + 1e-3);
     const isOver = bed.state === "stored" || Boolean(bed.last);
     const found = isOver ? { ...(then ?? (screen ? {} : bed.last)), state: "past" } : bed;
-    const end = screen?.to ?? heard.newest;
     const recent = ({ sounds }, until) => sounds.filter(({ t, duration_s = 0 }) => t + duration_s > until - RECENT_S && t <= until);
     this.#cards.show(found, isOver ? recent(this.#shown, end) : recent(heard, heard.newest + 1));
     const time = heard.clock.second(heard.clock.timeOf(Math.min(end, heard.newest)));
