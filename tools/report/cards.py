@@ -73,6 +73,8 @@ def _card(row: Finding, study: Study) -> Card:
         words = _HEARING.get(value, words)
     elif row.name == "quality" and hearing == "lung" and value != "clipped":
         sign, words, details = "○", "No heart sound", ["As is usual over the lungs"]
+    elif row.name == "murmur_timing" and study.findings.murmur == "absent" and value == "unknown":
+        sign, words = "", "No murmur"
     elif value == "no_heart_sound" and hearing != "neither":
         sign = "○"
     elif sign == "○" and times["present_s"] >= LONG_S:  # an hour of it must not read as none

@@ -1,6 +1,7 @@
 """The figures of the whole sound: its course, an excerpt, and its spectra."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -91,7 +92,7 @@ def course(study: Study, clock: Clock, is_long: bool, width: float = WIDE) -> Fi
 def _verdicts(axes: Axes, study: Study) -> None:
     rows = {title: defaultdict[str, list[tuple[float, float]]](list) for title in _ROWS}
     for title, (name, only) in _ROWS.items():
-        for start, end, value in study.spells.between(name, 0, study.duration_s):
+        for start, end, value in _spells(study, name):
             rows[title][_band(FINDINGS[name], value, only)].append((start, end))
     for name, spans in study.disturbances.spans.items():
         rows[name.capitalize()] = defaultdict(list, {_DISTURBED: spans})
@@ -103,6 +104,15 @@ def _verdicts(axes: Axes, study: Study) -> None:
             _bars(axes, spans, row - 0.38, row + 0.38, facecolor=fill, hatch=hatch, edgecolor=edge, linewidth=thickness)
     axes.set_yticks(range(len(rows)), list(rows))
     axes.set_ylim(len(rows) - 0.5, -0.5)
+
+
+def _spells(study: Study, name: str) -> Iterator[tuple[float, float, str]]:
+    """A murmur that is absent has no timing, but that does not make a systolic or a diastolic one unknown."""
+    if name != "murmur_timing":
+        yield from study.spells.between(name, 0, study.duration_s)
+        return
+    for start, end, murmur in study.spells.between("murmur", 0, study.duration_s):
+        yield from [(start, end, murmur)] if murmur == "absent" else study.spells.between(name, start, end)
 
 
 def _bars(axes: Axes, spans: list[tuple[float, float]], low: float, high: float, **style: Any) -> None:

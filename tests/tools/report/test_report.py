@@ -15,13 +15,14 @@ from stethos.devices import SimulatedPatient
 from stethos.dsp.events import Event, Findings, change_event
 from stethos.dsp.stage import OUTPUTS
 from stethos.stream import Output
-from stethos.tools.report import beat_figures
+from stethos.tools.report import beat_figures, time_figures
 from stethos.tools.report.cards import cards
 from stethos.tools.report.clip_figure import clip_figure
 from stethos.tools.report.document import document
 from stethos.tools.report.opening import opening, warnings_of
 from stethos.tools.report.pages import pages
 from stethos.tools.report.study import BEFORE_S2, Study
+from stethos.tools.stored.clock import Clock
 from stethos.tools.stored.inputs import plan
 from stethos.tools.stored.output import new_text_file
 from stethos.tools.stored.subject import About
@@ -161,6 +162,15 @@ def test_advice_fits_what_was_heard(events, advice):
 def test_a_verdict_that_came_with_the_last_beat_is_not_passed_off_as_unheard():
     _, study = studied_with([*changes(0, s3="absent"), *changes(9.9, s3="present")], 10)
     assert [card.value for card in cards(study)["Heart"] if card.name == "s3"] == ["▲ Only at the end"]
+
+
+def test_a_murmur_that_is_absent_is_not_of_unknown_timing():
+    _, study = studied_with(changes(2, murmur="absent"))
+    assert [card.value for card in cards(study)["Heart"] if card.name == "murmur_timing"] == ["No murmur"]
+    axes = time_figures.course(study, Clock(), is_long=False).axes[-1]
+    row = [label.get_text() for label in axes.get_yticklabels()].index("Systolic murmur")
+    hatched = [patch.get_path() for patch in axes.patches if patch.get_hatch()]
+    assert [t for t in (1, 3, 19) if any(path.contains_point((t, row)) for path in hatched)] == [1]
 
 
 def test_over_the_lungs_the_missing_heart_is_not_called_noisy():
