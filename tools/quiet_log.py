@@ -27,11 +27,13 @@ class QuietLog:
         extra = {name: value for name, value in (status.extra or {}).items() if isinstance(value, str)}
         found = dict.fromkeys(self._found, "unknown") | extra | found
         warnings = self._warnings.of(status)
-        changes = [status.state + " (SIMULATED)" * status.simulated] * (status.state != self._state)
-        changes += [f"{name} {words}" for name, words in found.items() if words != self._found.get(name, "unknown")]
+        state = [status.state + " (SIMULATED)" * status.simulated] * (status.state != self._state)
+        changes = [f"{name} {words}" for name, words in found.items() if words != self._found.get(name, "unknown")]
         changes += [f"warning: {warning}" for warning in warnings if warning not in self._warned]
-        if status.state != "ended":
-            changes += [f"over: {warning}" for warning in self._warned if warning not in warnings]
+        if status.state == "ended":
+            changes += state  # nothing comes after the end
+        else:
+            changes = state + changes + [f"over: {warning}" for warning in self._warned if warning not in warnings]
         self._state, self._found, self._warned = status.state, found, warnings
         self._lines += (f"{dated(status.time)}  {status.bed}  {printable(change)}" for change in changes)
 
