@@ -18,12 +18,12 @@ from stethos.tools.console import say
 from stethos.tools.research.bench.latency import run_command, watch
 from stethos.tools.research.bench.release import environment_of
 
-# The input's rate and channels, a block's seconds, and the speed wanted as a multiple of release 5c19636's.
+# The input's rate and channels, and a block's seconds.
 _CASES = {
-    "10 ms blocks": (RATE, 1, 0.01, ""),
-    "10 ms blocks at 48 kHz": (48000, 1, 0.01, "1.3x"),
-    "The same with a reference": (48000, 2, 0.01, "1.5x"),
-    "A file": (RATE, 1, 8, "1.0x"),
+    "10 ms blocks": (RATE, 1, 0.01),
+    "10 ms blocks at 48 kHz": (48000, 1, 0.01),
+    "The same with a reference": (48000, 2, 0.01),
+    "A file": (RATE, 1, 8),
 }
 _Environment = dict[str, str]
 
@@ -32,24 +32,24 @@ def run(quick: bool, release: str | None = None) -> None:
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         versions = [dict(os.environ)] + ([environment_of(release, scratch)] if release else [])
-        say(f"{'':<44}{'This':>9}{'Release' if release else '':>9}{'Ratio' if release else '':>8}{'Target':>8}")
+        say(f"{'':<44}{'This':>9}" + (f"{'Release':>9}{'Ratio':>8}" if release else ""))
         if not quick:  # an empty cache, as after installing
             versions = [one | {"NUMBA_CACHE_DIR": str(scratch / f"cache-{n}")} for n, one in enumerate(versions)]
             first = [watch(run_command(2), one) for one in versions]
-            _row("First start, until sound flows, s", [seen.first_sound_s for seen in first], "10", 1)
-            _row("Memory of that run, MB", [seen.memory_mb for seen in first], "", 0)
+            _row("First start, until sound flows, s", [seen.first_sound_s for seen in first], 1)
+            _row("Memory of that run, MB", [seen.memory_mb for seen in first], 0)
         elif release:
             watch(run_command(1), versions[1])  # its kernels have never been compiled
         later = [watch(run_command(2 if quick else 8), one) for one in versions]
-        _row("A later start, s", [seen.first_sound_s for seen in later], "", 1)
-        _row("Memory of `stethos run`, MB", [seen.memory_mb for seen in later], "170", 0)
+        _row("A later start, s", [seen.first_sound_s for seen in later], 1)
+        _row("Memory of `stethos run`, MB", [seen.memory_mb for seen in later], 0)
         _speeds(versions, scratch, *((8, 1) if quick else (32, 7)))
 
 
-def _row(name: str, figures: list[float], target: str, decimals: int, ratio: bool = False) -> None:
+def _row(name: str, figures: list[float], decimals: int, ratio: bool = False) -> None:
     cells = "".join(f"{figure:9.{decimals}f}" for figure in figures)
     between = f"{figures[0] / figures[1]:7.2f}x" if ratio and len(figures) > 1 else ""
-    say(f"{name:<44}{cells:<18}{between:>8}{target:>8}".rstrip())
+    say(f"{name:<44}{cells:<18}{between:>8}".rstrip())
 
 
 def _speeds(versions: list[_Environment], scratch: Path, seconds: int, turns: int) -> None:
@@ -60,13 +60,13 @@ def _speeds(versions: list[_Environment], scratch: Path, seconds: int, turns: in
             stack.enter_context(subprocess.Popen(command, env=one, stdin=subprocess.PIPE, stdout=subprocess.PIPE))
             for one in versions
         ]
-        for name, (rate, channels, block_s, target) in _CASES.items():
+        for name, (rate, channels, block_s) in _CASES.items():
             samples = patient(ambient=channels == 2).render(seconds).samples
             np.save(path := scratch / "sound.npy", np.ascontiguousarray(soxr.resample(samples, RATE, rate)))
             request = json.dumps([str(path), rate, round(block_s * rate)])
             # In turns, so that a slow spell of the machine falls on both alike.
             spent = np.min([[_ask(child, request) for child in children] for _ in range(turns)], axis=0)
-            _row(f"{name}, times real time", list(seconds / spent), target * (len(spent) > 1), 0, ratio=True)
+            _row(f"{name}, times real time", list(seconds / spent), 0, ratio=True)
     say(f"Speeds are the best of {turns}, over {seconds} s of a patient with an S3, a murmur, lung sounds and hum.")
 
 

@@ -18,7 +18,7 @@ from stethos.dsp.stage import RATE, Samples
 from stethos.stream.processing.settings import Settings
 from stethos.tools.console import needs_extra, say
 from stethos.tools.research.bench import kernels_numpy
-from stethos.tools.research.bench.kernels_vectors import busiest_loops
+from stethos.tools.research.bench.kernels_simd import busiest_loops
 from stethos.tools.research.tune.search import tune_filter
 
 _PAPER_TUNING_S = 823  # Mekala and Chandrasekaran, table 4
@@ -28,16 +28,15 @@ _Job = Callable[[], Samples]
 
 @dataclass(frozen=True)
 class Race:
-    """Jobs that compute the same thing. `target` is the speed wanted, as a multiple of the first peer's."""
+    """Jobs that compute the same thing."""
 
     name: str
-    target: float
     ours: _Job
     peers: dict[str, _Job]
 
 
 def run(quick: bool) -> None:
-    say(f"{'Kernel':<28}{'Ours, ms':>9}  {'Peer':<22}{'Its ms':>9}{'Ratio':>8}{'Target':>8}{'Difference':>12}")
+    say(f"{'Kernel':<28}{'Ours, ms':>9}  {'Peer':<22}{'Its ms':>9}{'Ratio':>8}{'Difference':>12}")
     for race in races():
         jobs = [race.ours, *race.peers.values()]
         ours, *theirs = (job() for job in jobs)  # this also compiles them
@@ -45,12 +44,11 @@ def run(quick: bool) -> None:
         our_s, *their_s = np.min([[_seconds(job) for job in jobs] for _ in range(1 if quick else 5)], axis=0)
         for place, (peer, result, peer_s) in enumerate(zip(race.peers, theirs, their_s, strict=True)):
             lead = f"{race.name:<28}{1000 * our_s:9.2f}" if place == 0 else ""
-            target = f"{race.target:g}x" if place == 0 else ""
-            figures = f"{1000 * peer_s:9.1f}{peer_s / our_s:7.0f}x{target:>8}{difference(ours, result):12.0e}"
+            figures = f"{1000 * peer_s:9.1f}{peer_s / our_s:7.0f}x{difference(ours, result):12.0e}"
             say(f"{lead:<37}  {peer:<22}{figures}")
     say("Times are the processor's. The difference is that of the results, as a share of their RMS.\n")
     _tuning()
-    _vectors()
+    _simd()
 
 
 def difference(ours: Samples, theirs: Samples) -> float:
@@ -73,7 +71,7 @@ def races() -> Iterator[Race]:
         return modes[np.argsort(centres[-1].real)]
 
     yield Race(
-        "VMD, 6000 samples, K = 6", 200, lambda: vmd(x, 6, 2500, 0, 1e-7).modes,
+        "VMD, 6000 samples, K = 6", lambda: vmd(x, 6, 2500, 0, 1e-7).modes,
         {
             "fast-vmdpy": lambda: in_order(*fast_vmdpy.VMD(x, 2500, 0, 6, False, 1, 1e-7)),
             "vmdpy": lambda: in_order(*vmdpy.VMD(x, 2500, 0, 6, False, 1, 1e-7)),
@@ -97,7 +95,7 @@ def races() -> Iterator[Race]:
         canceller.run(chest, np.lib.stride_tricks.sliding_window_view(np.pad(room, (31, 0)), 32)[:, ::-1])
         return np.asarray(canceller.w)
 
-    yield Race("RLS, 32 taps, 8000 samples", 50, our_rls, {"pyroomacoustics": pyroom_rls, "padasip": padasip_rls})
+    yield Race("RLS, 32 taps, 8000 samples", our_rls, {"pyroomacoustics": pyroom_rls, "padasip": padasip_rls})
 
     def sdkit_itd() -> Samples:
         # Level by level, since its own loop may stop before the sixth. The two treat the ends differently.
@@ -106,13 +104,13 @@ def races() -> Iterator[Race]:
             rows[-1:] = pysdkit.ITD.itd_baseline_extract(rows[-1])[::-1]
         return np.array(rows)[:, 2000:-2000]
 
-    yield Race("ITD, 6000 samples, 6 levels", 50, lambda: itd(x, 6)[:, 2000:-2000], {"PySDKit": sdkit_itd})
+    yield Race("ITD, 6000 samples, 6 levels", lambda: itd(x, 6)[:, 2000:-2000], {"PySDKit": sdkit_itd})
 
     first = round((scene.sounds[0].t - 0.04) * RATE)
     beat = scene.heart[first : first + 1600 : 2]  # the paper's 400 ms at about 2 kHz
     beat = beat / np.abs(beat).max()
     yield Race(
-        "Reassignment, 800 by 256", 20, lambda: reassigned_wigner_ville(beat, 2000).reassigned,
+        "Reassignment, 800 by 256", lambda: reassigned_wigner_ville(beat, 2000).reassigned,
         {
             "numpy, by column": partial(kernels_numpy.by_column, beat, 20, 32, 256),
             "numpy, all at once": partial(kernels_numpy.all_at_once, beat, 20, 32, 256),
@@ -136,12 +134,12 @@ def _tuning() -> None:
         start = time.process_time()
         found = tune_filter(scene.heart, noisy, Settings(), dynamic)
         spent = f"{time.process_time() - start:.2f} s for {found.evaluations} trials"
-        target = f" (target: under 5 s; the paper: {_PAPER_TUNING_S} s on its own hardware)" if dynamic else ""
-        say(f"{name} on 8 s of sound: {spent}, correlation {found.after:.4f}{target}")
+        paper = f" (the paper: {_PAPER_TUNING_S} s on its own hardware)" if dynamic else ""
+        say(f"{name} on 8 s of sound: {spent}, correlation {found.after:.4f}{paper}")
 
 
-def _vectors() -> None:
-    say("\nThe busiest vector loop of each kernel, as compiled for this processor:")
+def _simd() -> None:
+    say("\nThe busiest SIMD loop of each kernel, as compiled for this processor:")
     kernels = {
         "VMD": iterate, "RLS, LMS, NLMS": kernel.adapt, "Hum": hum.cancel, "ITD": decompose,
         "Wigner-Ville": smooth_products, "Reassignment": reassign,

@@ -43,14 +43,14 @@ def run(quick: bool) -> None:
     seconds = 3 if quick else 30
     command = [*run_command(seconds), "--block", f"{1000 * _BLOCK_S:g}"]
     say(f"{seconds} s each of the simulated patient, paced in blocks of {1000 * _BLOCK_S:g} ms.")
-    say(f"{'Milliseconds until a subscriber has it':<56}{'Count':>6}{'Median':>8}{'99%':>8}{'Most':>8}{'Target':>8}")
+    say(f"{'Milliseconds until a subscriber has it':<56}{'Count':>6}{'Median':>8}{'99%':>8}{'Most':>8}")
     # Only `raw` is sure to hold the block that has just come in.
-    _row("A block: threads and sockets alone", watch(["-m", __name__, str(seconds)]).ages_s["raw"] - _BLOCK_S, 10)
+    _row("A block: threads and sockets alone", watch(["-m", __name__, str(seconds)]).ages_s["raw"] - _BLOCK_S)
     ages = watch(command).ages_s
     _row("A block: `stethos run`, with the work of its stages", ages["raw"] - _BLOCK_S)
-    _row("The oldest sample in a message of `clean`", ages["clean"], 40)
-    _row("The oldest sample in a message of `heart`", ages["heart"], 110)
-    _row("S1, S2 or S3, from the sound's centre", ages["sound"], 510)
+    _row("The oldest sample in a message of `clean`", ages["clean"])
+    _row("The oldest sample in a message of `heart`", ages["heart"])
+    _row("S1, S2 or S3, from the sound's centre", ages["sound"])
     served = watch([*command, "--dashboard", "--dashboard-port", "0"]).ages_s
     _row("A block: `stethos run --dashboard`, with no browser", served["raw"] - _BLOCK_S)
 
@@ -60,9 +60,9 @@ def run_command(seconds: float) -> list[str]:
     return ["-m", "stethos.tools.cli", "run", "simulated:s3", *options]
 
 
-def _row(name: str, ages_s: np.ndarray, target_ms: int | None = None) -> None:
+def _row(name: str, ages_s: np.ndarray) -> None:
     figures = "".join(f"{1000 * age:8.1f}" for age in np.percentile(ages_s, (50, 99, 100))) if len(ages_s) else ""
-    say(f"{name:<56}{len(ages_s):6}{figures}{target_ms or '':>8}".rstrip())
+    say(f"{name:<56}{len(ages_s):6}{figures}")
 
 
 def watch(arguments: list[str], environment: dict[str, str] | None = None) -> Seen:

@@ -11,8 +11,6 @@ from stethos.stream.processing.processor import Processor
 from stethos.tools.console import say
 
 _LIVE_BLOCK, _FILE_BLOCK = 40, 8 * RATE  # samples: what a sound card and `process` hand over at a time
-_TARGETS = {"bedside": 50}
-_USUAL_TARGET = 10
 
 
 def run(quick: bool) -> None:
@@ -20,7 +18,7 @@ def run(quick: bool) -> None:
     patient = SimulatedPatient(s3=True, murmur=True, wheeze=True, crying=True, hum=50, ambient=True)
     both = patient.render(seconds).samples
     say(f"Multiples of real time on one core, over {seconds} s of a simulated patient with hum and crying.")
-    say(f"{'Preset':<22}{'Delay, ms':>10}{'As a file':>11}{'In 10 ms blocks':>17}{'Target':>8}")
+    say(f"{'Preset':<22}{'Delay, ms':>10}{'As a file':>11}{'In 10 ms blocks':>17}")
     for preset, has_reference in (("bedside", False), ("bedside", True), *((p, False) for p in list(PRESETS)[1:])):
         processor = Processor(RATE, preset, has_reference=has_reference)
         processor.warm_up()
@@ -29,8 +27,8 @@ def run(quick: bool) -> None:
             seconds / min(_seconds(processor, samples, block) for _ in range(repeats))
             for block in (_FILE_BLOCK, _LIVE_BLOCK)
         )
-        name, target = preset + ", two channels" * has_reference, _TARGETS.get(preset, _USUAL_TARGET)
-        say(f"{name:<22}{1000 * processor.delay_s:10.0f}{file:10.0f}x{live:16.0f}x{target:7}x")
+        name = preset + ", two channels" * has_reference
+        say(f"{name:<22}{1000 * processor.delay_s:10.0f}{file:10.0f}x{live:16.0f}x")
 
 
 def _seconds(processor: Processor, samples: np.ndarray, block: int) -> float:

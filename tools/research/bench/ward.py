@@ -93,7 +93,7 @@ def _measure(subscriber: Subscriber, processes: dict[str, list[psutil.Process]],
     for role, group in processes.items():
         memory = np.mean([(info.rss, info.uss) for info in (p.memory_full_info() for p in group)], axis=0) / 1e6
         say(f"{role:<32}{100 * cpu[role] / len(group):12.2f}{memory[0]:13.0f}{memory[1]:13.0f}")
-    say(f"All together: {sum(cpu.values()):.2f} of {psutil.cpu_count()} cores. The target for 64 beds is under 1.5.")
+    say(f"All together: {sum(cpu.values()):.2f} of {psutil.cpu_count()} cores.")
     messages, kilobytes = tally.messages / beds / seconds, tally.message_bytes / beds / seconds / 1e3
     say(f"\nEach bed sends {messages:.1f} messages a second, which hold {kilobytes:.1f} kB.")
     say(f"Its loopback traffic over all three links, with headers: {sent_bytes / beds / seconds / 1e3:.0f} kB/s.")

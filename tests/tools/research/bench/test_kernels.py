@@ -7,7 +7,7 @@ from stethos.dsp.cancel.kernel import adapt
 from stethos.dsp.decompose.vmd import iterate
 from stethos.stream.processing.presets import PRESETS
 from stethos.tools.research.bench import kernels, presets
-from stethos.tools.research.bench.kernels_vectors import busiest_loops
+from stethos.tools.research.bench.kernels_simd import busiest_loops
 
 
 @pytest.mark.extras("vmdpy")
@@ -40,4 +40,4 @@ def test_every_preset_is_timed(capsys):
     presets.run(quick=True)
     rows = [line.split() for line in capsys.readouterr().out.splitlines()[2:]]
     assert {row[0].rstrip(",") for row in rows} == set(PRESETS)
-    assert all(float(row[-2].rstrip("x")) > 0 for row in rows)
+    assert all(float(speed.rstrip("x")) > 0 for row in rows for speed in row[-2:])
