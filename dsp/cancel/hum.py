@@ -7,7 +7,9 @@ once its estimate has stood clear of its own scatter for a while, which heart so
 
 import numpy as np
 
+from stethos.dsp.jit.arrays import aligned_zeros
 from stethos.dsp.jit.kernels import fast_kernel, fast_part
+from stethos.dsp.jit.simd import DOUBLES, load, spread, store, total
 from stethos.dsp.parameters import HumParameters
 from stethos.dsp.stage import RATE, Samples
 
@@ -23,7 +25,7 @@ _WAIT_LOW, _WAIT_HIGH = 5, 11  # frames for which a harmonic must be clear
 _MAX_DRIFT_HZ = 0.6
 _TRACKING = 0.3  # share of the frequency error corrected in a frame
 
-# Rows of `lines`, which has a column for each harmonic.
+# Rows of `lines`, which has a column for each harmonic, and then zeros to fill a SIMD vector.
 _COS, _SIN, _TURN_COS, _TURN_SIN, _A, _B, _GATE, _GATE_STEP, _OLD_A, _OLD_B, _VARIANCE, _CLEAR_FOR = range(12)
 _NUMBERS = ("nominal_hz", "drift_hz", "phase", "turn", "power", "information", "fresh", "age_s", "strength")
 _MAINS = np.dtype([*((name, float) for name in _NUMBERS), ("recent", float, _RECENT)])
@@ -36,69 +38,64 @@ class HumCanceller:
         nominal_hz = {"auto": [50, 60], "50": [50], "60": [60], "off": []}[parameters.mains]
         self._mains = np.zeros(len(nominal_hz), _MAINS)
         self._mains["nominal_hz"] = nominal_hz
-        self._lines = np.zeros((len(nominal_hz), _CLEAR_FOR + 1, parameters.harmonics))
+        self._harmonics = int(parameters.harmonics)
+        self._lines = aligned_zeros((len(nominal_hz), _CLEAR_FOR + 1, -(-self._harmonics // DOUBLES) * DOUBLES))
         self._memory_s, self._weighted = float(parameters.memory_s), parameters.algorithm == "rls"
         self._position = -_SETTLING
 
     def process(self, x: Samples) -> Samples:
-        out = x.copy()
-        if len(self._mains):
-            cancel(x, out, self._position, self._mains, self._lines, self._memory_s, self._weighted)
+        """`x`, in place, less its hum."""
+        cancel(x, self._position, self._mains, self._lines, self._harmonics, self._memory_s, self._weighted)
         self._position += len(x)
-        return out
+        return x
 
 
 @fast_kernel
 def cancel(
-    x: Samples, out: Samples, position: int, mains: np.ndarray, lines: Samples, memory_s: float, weighted: bool
+    x: Samples, position: int, mains: np.ndarray, lines: Samples, harmonics: int, memory_s: float, weighted: bool
 ) -> None:
-    """Subtract the hum in `x` from `out`."""
-    start = max(-position, 0)
-    while start < len(x):
-        frame, offset = (position + start) // _FRAME, (position + start) % _FRAME
-        stop, winner = min(len(x), start + _FRAME - offset), 0
-        for m in range(len(mains) if offset == 0 else 0):
-            _review(mains[m], lines[m], frame, memory_s)
-            if mains[m].strength > mains[winner].strength:
-                winner = m
-        for m in range(len(mains)):
-            if offset == 0:
+    for n in range(max(-position, 0), len(x)):
+        if (position + n) % _FRAME == 0:
+            winner = 0
+            for m in range(len(mains)):
+                _review(mains[m], lines[m], harmonics, (position + n) // _FRAME, memory_s)
+                if mains[m].strength > mains[winner].strength:
+                    winner = m
+            for m in range(len(mains)):
                 _set_gates(lines[m], m == winner and mains[m].strength > 0)
-            _follow(x, out, start, stop, mains[m], lines[m], 1 - 1 / (memory_s * RATE), weighted)
-        start = stop
+        heard = x[n]
+        for m in range(len(mains)):  # innermost, so that one filter works while the other waits for its error
+            x[n] -= _follow(heard, mains[m], lines[m], 1 - 1 / (memory_s * RATE), weighted)
 
 
 @fast_part
-def _follow(
-    x: Samples, out: Samples, start: int, stop: int, mains: np.record, lines: Samples, forgetting: float, weighted: bool
-) -> None:
-    """Adapt to `x`, and subtract the gated harmonics from `out`."""
-    cos, sin, turn_cos, turn_sin = lines[_COS], lines[_SIN], lines[_TURN_COS], lines[_TURN_SIN]
-    a, b, gate, gate_step = lines[_A], lines[_B], lines[_GATE], lines[_GATE_STEP]
-    for n in range(start, stop):
-        estimate = gated = 0.0
-        for k in range(len(a)):
-            line = a[k] * cos[k] + b[k] * sin[k]
-            estimate += line
-            gated += gate[k] * line
-        out[n] -= gated
-        error = x[n] - estimate
-        mains.power += _SMOOTHING * (error * error + _SILENT - mains.power)
-        # Least squares weighted by the inverse of the error's power learns in the quiet between heart sounds.
-        trust = 1 / mains.power if weighted else 1.0
-        mains.information = forgetting * mains.information + trust
-        mains.fresh += trust
-        move = error * min(2 * trust / mains.information, _LARGEST_STEP)
-        for k in range(len(a)):
-            c, s = cos[k], sin[k]
-            a[k] += move * c
-            b[k] += move * s
-            cos[k], sin[k] = c * turn_cos[k] - s * turn_sin[k], s * turn_cos[k] + c * turn_sin[k]
-            gate[k] += gate_step[k]
+def _follow(heard: float, mains: np.record, lines: Samples, forgetting: float, weighted: bool) -> float:
+    """Adapt to one sample, and return the gated harmonics in it."""
+    cos, sin, a, b, gate = lines[_COS], lines[_SIN], lines[_A], lines[_B], lines[_GATE]
+    estimate = gated = spread(0.0)
+    for k in range(0, len(a), DOUBLES):
+        line = load(a, k) * load(cos, k) + load(b, k) * load(sin, k)
+        estimate += line
+        gated += load(gate, k) * line
+    error = heard - total(estimate)
+    mains.power += _SMOOTHING * (error * error + _SILENT - mains.power)
+    # Least squares weighted by the inverse of the error's power learns in the quiet between heart sounds.
+    trust = 1 / mains.power if weighted else 1.0
+    mains.information = forgetting * mains.information + trust
+    mains.fresh += trust
+    move = error * min(2 * trust / mains.information, _LARGEST_STEP)
+    for k in range(0, len(a), DOUBLES):
+        c, s, turn_cos, turn_sin = load(cos, k), load(sin, k), load(lines[_TURN_COS], k), load(lines[_TURN_SIN], k)
+        store(a, k, load(a, k) + move * c)
+        store(b, k, load(b, k) + move * s)
+        store(cos, k, c * turn_cos - s * turn_sin)
+        store(sin, k, s * turn_cos + c * turn_sin)
+        store(gate, k, load(gate, k) + load(lines[_GATE_STEP], k))
+    return total(gated)
 
 
 @fast_part
-def _review(mains: np.record, lines: Samples, frame: int, memory_s: float) -> None:
+def _review(mains: np.record, lines: Samples, harmonics: int, frame: int, memory_s: float) -> None:
     """Between frames: judge each harmonic, follow the mains frequency, and set the oscillators."""
     kept = max(0.0, 1 - mains.fresh / (mains.information + _SILENT))
     mains.age_s = kept * (mains.age_s + _FRAME / RATE)  # the mean age of what the estimates rest on
@@ -111,7 +108,7 @@ def _review(mains: np.record, lines: Samples, frame: int, memory_s: float) -> No
 
     slip = evidence = strength = 0.0
     anchored = likely = False
-    for k in range(lines.shape[1]):
+    for k in range(harmonics):
         a, b = lines[_A, k], lines[_B, k]
         moved_a, moved_b = a - lines[_OLD_A, k], b - lines[_OLD_B, k]
         power = a * a + b * b
@@ -141,7 +138,7 @@ def _review(mains: np.record, lines: Samples, frame: int, memory_s: float) -> No
     mains.phase = (mains.phase + _FRAME * mains.turn) % (2 * np.pi)
     # The estimates lag by their age times the frequency error. Making that up over the frame keeps the loop damped.
     mains.turn = 2 * np.pi * ((mains.nominal_hz + mains.drift_hz) / RATE + change_hz * mains.age_s / _FRAME)
-    for k in range(lines.shape[1]):
+    for k in range(harmonics):
         lines[_COS, k], lines[_SIN, k] = np.cos((k + 1) * mains.phase), np.sin((k + 1) * mains.phase)
         lines[_TURN_COS, k], lines[_TURN_SIN, k] = np.cos((k + 1) * mains.turn), np.sin((k + 1) * mains.turn)
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from stethos.dsp.jit.arrays import as_samples
+from stethos.dsp.jit.arrays import aligned_zeros, as_samples
 from stethos.dsp.jit.kernels import fast_kernel
 from stethos.dsp.stage import RATE, Samples
 
@@ -25,7 +25,7 @@ def polyphase_filters(rate_in: int, rate_out: int) -> NDArray[np.float64]:
     lags = np.arange(1 - half, half + 1) - np.arange(phases + 1)[:, None] / phases
     window = np.i0(_KAISER_BETA * np.sqrt(1 - (lags / half) ** 2))
     filters = np.sinc(lags * min(1, rate_out / rate_in)) * window
-    return filters / filters.sum(axis=1, keepdims=True)
+    return np.divide(filters, filters.sum(axis=1, keepdims=True), out=aligned_zeros(filters.shape))
 
 
 @fast_kernel
