@@ -8,6 +8,7 @@ each moment and frequency apart, and the filter they give is applied to the wave
 import numpy as np
 
 from stethos.dsp.cancel.restraint import Restraint
+from stethos.dsp.decompose.fft import irfft, rfft
 from stethos.dsp.jit.arrays import aligned_zeros
 from stethos.dsp.jit.kernels import fast_kernel, fast_part
 from stethos.dsp.jit.simd import DOUBLES, load, spread, store, total
@@ -74,10 +75,10 @@ class RoomFilter:
 
     def _fit(self) -> None:
         _frame(self._chest, self._room, self._weights, self._taper, self._frames)
-        keep, spectra = self._keep * (_HASTE if self._changed else 1), np.fft.rfft(self._frames)
+        keep, spectra = self._keep * (_HASTE if self._changed else 1), rfft(self._frames)
         predicted, chance, gained = _learn(spectra, self._sums, keep, self._max_gain, self._problem)
         self._changed, self._credit = predicted > _CHANGED, min(max(self._credit + gained, -_CREDIT), _CREDIT)
-        _solve(np.fft.irfft(self._problem), _TAP_PRICE * chance, self._weights, self._work)
+        _solve(irfft(self._problem), _TAP_PRICE * chance, self._weights, self._work)
 
 
 @fast_kernel

@@ -79,6 +79,10 @@ def _highest(values: Floats, start: int, stop: int) -> int:
 def _average_matches(scores: Floats, sound: Samples, end: int, template: Samples, found: Floats, first: int) -> None:
     """Average the frames at the best lags before `end` into `template`; `found` gets their scores, from `first` on."""
     weights = 1e-3
+    for n in range(0, WINDOW, DOUBLES):
+        store(template, n, spread(0.0))
+    for match in range(_MATCHES):
+        found[first + match] = 0
     for match in range(_MATCHES):
         group = _highest(scores, _LAGS, _LAGS + _GROUPS) - _LAGS
         if scores[_LAGS + group] == 0:
@@ -138,7 +142,7 @@ class BeatTemplates:
 
     def plan(self, calls: Calls, frames: Samples, levels: Samples) -> tuple[Samples, Floats]:
         """Each frame's templates (frames × MATCHERS, WINDOW), and how well their parts matched (frames, SCORES)."""
-        templates, found = np.zeros((MATCHERS * len(frames), WINDOW)), np.zeros((len(frames), self.SCORES), np.float32)
-        calls += partial(templates.fill, 0), partial(found.fill, 0)
+        templates = aligned_zeros((MATCHERS * len(frames), WINDOW))
+        found = np.empty((len(frames), self.SCORES), np.float32)
         calls.append(partial(_find, frames, levels, *self._parts, templates, found))
         return templates, found

@@ -28,23 +28,28 @@ def _responses(edges: NDArray[np.int64]) -> Floats:
 
 @fast_kernel
 def _filter(x: Samples, first: int, gains: Floats, responses: Floats, taps: Floats, held: Floats, out: Samples) -> None:
-    """`taps` holds the filter before and the present one; `held` is a doubled ring of the latest samples."""
-    frame, zero = 0, spread(np.float32(0))
-    for n in range(len(x)):
-        at, since = (first + n) % _SIZE, (first + n) % HOP
-        held[at] = held[at + _SIZE] = x[n]
-        before = now = zero
-        for k in range(0, _SIZE, FLOATS):
-            before += load(taps, k) * load(held, at + 1 + k)
-            now += load(taps, _SIZE + k) * load(held, at + 1 + k)
-        out[n] = total(now + (before - now) * (max(_FADE - since, 0) / (_FADE + 1)))
-        if since == HOP - 1:
+    """`taps` holds the filter before and the present one. `held` has the samples of this hop, after `_SIZE` others."""
+    frame, done, zero = 0, 0, spread(np.float32(0))
+    while done < len(x):
+        start = (first + done) % HOP
+        count = min(HOP - start, len(x) - done)
+        for n in range(count):  # ahead of the filter, since a vector that holds a sample just stored is slow to load
+            held[np.uint64(_SIZE + start + n)] = item(x, done + n)
+        for since in range(start, start + count):
+            before = now = zero
+            for k in range(0, _SIZE, FLOATS):
+                before += load(taps, k) * load(held, since + 1 + k)
+                now += load(taps, _SIZE + k) * load(held, since + 1 + k)
+            out[done] = total(now + (before - now) * (max(_FADE - since, 0) / (_FADE + 1)))
+            done += 1
+        if start + count == HOP:
             for k in range(0, _SIZE, FLOATS):
                 new = zero
                 for band in range(len(responses)):
                     new += item(gains, frame * len(responses) + band) * load(responses, band * _SIZE + k)
                 store(taps, k, load(taps, _SIZE + k))
                 store(taps, _SIZE + k, new)
+                store(held, k, load(held, HOP + k))
             frame += 1
 
 
@@ -53,7 +58,7 @@ class LowLatencyFIR:
 
     def __init__(self, edges: NDArray[np.int64]) -> None:
         self._responses, self._count = _responses(edges), 0
-        self._taps, self._held = aligned_zeros((2, _SIZE), np.float32), np.zeros(2 * _SIZE, np.float32)
+        self._taps, self._held = aligned_zeros((2, _SIZE), np.float32), np.zeros(_SIZE + HOP, np.float32)
         self._taps[:, -REACH - 1] = 1
 
     def push(self, samples: Samples, gains: Floats) -> Samples:

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from stethos.dsp.jit.kernels import fast_kernel
-from stethos.dsp.jit.simd import FLOATS, larger, load, store
+from stethos.dsp.jit.simd import FLOATS, larger, load, spread, store
 from stethos.dsp.learned.layers import RECTIFIED, Packed, Weights, affine, packed
 from stethos.dsp.learned.lung_features import BANDS, OCTAVES, SLICES, LungFeatures
 from stethos.dsp.learned.stft import Calls, Floats, Spectra
@@ -52,6 +52,8 @@ def _shapes(
         if half < FRAMES - 1:
             continue
         row = out[step]
+        for j in range(0, OUTPUTS, FLOATS):
+            store(row, j, spread(np.float32(0)))
         for place in range(BANDS // 2):
             at = (TRACK[1] // 2 + place) * _RIDGES
             for j in range(at, at + _RIDGES - SHAPES, SHAPES):
@@ -91,5 +93,5 @@ class LungConvolutions:
         """A row of `columns` for each `FRAMES` frames, whose first `OUTPUTS` are filled."""
         shapes = np.empty((len(frames) // FRAMES, columns), np.float32)
         features = self._features.plan(calls, frames, spectra)
-        calls += partial(shapes.fill, 0), partial(_shapes, *features, *self._parts, shapes)
+        calls.append(partial(_shapes, *features, *self._parts, shapes))
         return shapes

@@ -19,7 +19,7 @@ _TEMPLATE_BANDS = 20  # heart sounds repeat their waveform below about 300 Hz
 _SCORES = BeatTemplates.SCORES
 WIDE = 3 * BANDS + 2 * MATCHERS * _TEMPLATE_BANDS + _SCORES
 # A frame's own taper all but hides its last 10 ms, which `clean` must know about. This one rises for 26 ms and falls
-# in 6. It would let rumble leak into every band, so it is laid over the sound's slope, and the tilt is then undone.
+# in 6. It would let rumble leak into every band, so it follows a pre-emphasis, whose tilt is then undone.
 _NEWEST = np.concatenate((np.zeros(WINDOW // 2), np.hanning(209)[:104], np.hanning(49)[24:-1]))
 _UNTILT = 2**0.5 / (np.abs(np.fft.rfft([1, -1], WINDOW)) + 0.03)
 
@@ -96,8 +96,8 @@ class SeparatorFeatures:
         features = Features(
             np.empty_like(new), np.empty((count, WIDE), np.float32), np.empty((count, LOCAL, BANDS), np.float32)
         )
-        newest, echoed = plan_spectra(calls, frames, _NEWEST, slope=True), plan_spectra(calls, templates)
+        newest, expected = plan_spectra(calls, frames, _NEWEST, pre_emphasis=True), plan_spectra(calls, templates)
         calls.append(
-            partial(_arrange, bands, new, newest, echoed, scores, levels, self._earlier, self._last, *features)
+            partial(_arrange, bands, new, newest, expected, scores, levels, self._earlier, self._last, *features)
         )
         return features

@@ -20,6 +20,7 @@ from stethos.dsp.stage import Samples
 
 LAG = 4  # frames heard after a sound before it is decided
 KEPT = 2048  # frames: 33 s
+_RING = KEPT - 1  # as a mask, which costs less than a remainder
 _SHORTEST, _LONGEST = np.array([6, 5]), np.array([210, 52])  # frames before an S1, and before an S2
 _LOGS = np.log(np.arange(512) + 1e-9)
 # Searched on the train split, for the best F1: a sound's bonus, the most that a duration costs, the cost of
@@ -51,14 +52,14 @@ def _extend(paths: Samples, kind: int, now: int, start: float, most: float) -> N
     """Find the best path that has a sound of this `kind` now."""
     best, before = start, -1
     for gap in range(_SHORTEST[kind], min(_LONGEST[kind], now) + 1):
-        path = paths[1 - kind, (now - gap) % KEPT]
+        path = paths[1 - kind, (now - gap) & _RING]
         if path[_SCORE] > best:
             length = gap if kind else now - int(path[_BEFORE])
             known = kind or path[_BEFORE] >= 0
             score = path[_SCORE] - _cost(_LOGS[length * known], path[_INTERVAL - kind] * known, most)
             if score > best:
                 best, before = score, now - gap
-    new, old = paths[kind, now % KEPT], paths[1 - kind, before % KEPT]
+    new, old = paths[kind, now & _RING], paths[1 - kind, before & _RING]
     new[_SCORE], new[_BEFORE] = best, before
     new[_SYSTOLE], new[_INTERVAL] = old[_SYSTOLE] * (before >= 0), old[_INTERVAL] * (before >= 0)
     if (began := before if kind or before < 0 else int(old[_BEFORE])) >= 0:
@@ -72,8 +73,8 @@ def _choose(paths: Samples, now: int, state: Samples) -> float:
     best, state[_BEST_FRAME] = state[_IDLE], -1
     for kind in range(2):
         for frame in range(max(now - _LONGEST[1 - kind], 0), now + 1):
-            if paths[kind, frame % KEPT, _SCORE] > best:
-                best, state[_BEST_KIND], state[_BEST_FRAME] = paths[kind, frame % KEPT, _SCORE], kind, frame
+            if paths[kind, frame & _RING, _SCORE] > best:
+                best, state[_BEST_KIND], state[_BEST_FRAME] = paths[kind, frame & _RING, _SCORE], kind, frame
     return best
 
 
@@ -82,46 +83,48 @@ def _peak(seen: Samples, kind: int, frame: int) -> float:
     """The centroid of a sound's probability, in frames."""
     total = moment = 0.0
     for k in range(-2, 3):
-        probability = expit(seen[(frame + k) % KEPT, kind])
+        probability = expit(seen[(frame + k) & _RING, kind])
         total, moment = total + probability, moment + k * probability
     return frame + min(max(1.5 * moment / total, -1.0), 1.0)
 
 
 @fast_part
 def _is_s3_peak(seen: Samples, frame: int) -> bool:
-    top = seen[frame % KEPT, _S3]
+    top = seen[frame & _RING, _S3]
     for k in range(1, LAG + 1):
-        if top <= seen[(frame - k) % KEPT, _S3] or top < seen[(frame + k) % KEPT, _S3]:
+        if top <= seen[(frame - k) & _RING, _S3] or top < seen[(frame + k) & _RING, _S3]:
             return False
     return top > _FAINTEST_S3
 
 
 @fast_kernel
-def _decode(outputs: Floats, priors: Samples, seen: Samples, paths: Samples, state: Samples, found: Samples) -> int:
-    """Take frames until one decides a sound, and return how many were taken. `found` gets each kind's place, or NaN."""
+def _decode(
+    outputs: Floats, priors: Samples, seen: Samples, paths: Samples, state: Samples, found: Samples
+) -> tuple[int, bool]:
+    """Take frames until one decides a sound: how many, and whether one did. `found` gets each kind's place, or NaN."""
     bonus, most, switch, trust = priors[0], priors[1], priors[2], priors[3]
     for i in range(len(outputs)):
         now = int(state[_FRAME])
         state[_FRAME] += 1
         for k in range(seen.shape[1]):
-            seen[now % KEPT, k] = outputs[i, k]
+            seen[now & _RING, k] = outputs[i, k]
         state[_IDLE] -= trust * min(max(outputs[i, _HEART], -LIMIT), LIMIT)
         for k in range(2):
             _extend(paths, k, now, state[_IDLE] - switch, most)
-            paths[k, now % KEPT, _SCORE] += max(outputs[i, k], _NEVER) + bonus
+            paths[k, now & _RING, _SCORE] += max(outputs[i, k], _NEVER) + bonus
         state[_IDLE] = max(state[_IDLE], _choose(paths, now, state) - switch)
         kind, frame = int(state[_BEST_KIND]), int(state[_BEST_FRAME])
         while frame > max(now - LAG, -1):
-            kind, frame = 1 - kind, int(paths[kind, frame % KEPT, _BEFORE])
+            kind, frame = 1 - kind, int(paths[kind, frame & _RING, _BEFORE])
         found[0] = found[1] = found[_S3] = np.nan
         sounded = frame >= max(now - LAG - 1, state[_SENT + kind] + _APART, 2)
-        if sounded and seen[frame % KEPT, kind] > _HEARD:
+        if sounded and seen[frame & _RING, kind] > _HEARD:
             state[_SENT + kind], found[kind] = frame, _peak(seen, kind, frame)
         if _is_s3_peak(seen, now - LAG):
             found[_S3] = _peak(seen, _S3, now - LAG)
         if found[kind] >= 0 or found[_S3] >= 0:
-            return i + 1
-    return len(outputs)
+            return i + 1, True
+    return len(outputs), False
 
 
 @fast_kernel
@@ -129,9 +132,9 @@ def _backtrack(seen: Samples, paths: Samples, state: Samples, earliest: int, bea
     """Fill `beats` from its end, and return the first row used."""
     kind, frame, row, s2, systole = int(state[_BEST_KIND]), int(state[_BEST_FRAME]), len(beats), np.nan, np.nan
     while frame >= earliest and row:
-        before = int(paths[kind, frame % KEPT, _BEFORE])
+        before = int(paths[kind, frame & _RING, _BEFORE])
         if frame < state[_FRAME] - LAG:
-            probability = expit(seen[frame % KEPT, kind])
+            probability = expit(seen[frame & _RING, kind])
             if kind:
                 s2, systole = probability, (frame - before) * HOP_S
             else:
@@ -153,9 +156,11 @@ class BeatDecoder:
 
         An S3 is only a peak of its log-odds, and no part of the model.
         """
-        taken = _decode(outputs, PRIORS, self.seen, self._paths, self._state, self._found)
+        taken, decided = _decode(outputs, PRIORS, self.seen, self._paths, self._state, self._found)
+        if not decided:
+            return taken, []
         found = ((kind, at) for kind, at in enumerate(self._found.tolist()) if not math.isnan(at))
-        return taken, [Sound(kind, centre_s(at), self.seen.item(round(at) % KEPT, kind)) for kind, at in found]
+        return taken, [Sound(kind, centre_s(at), self.seen.item(round(at) & _RING, kind)) for kind, at in found]
 
     def beats(self, seconds: float) -> NDArray[np.float64]:
         """The best path's last `seconds`, with hindsight. Each row: when an S1 came, the systole, their probability.

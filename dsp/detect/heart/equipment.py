@@ -5,6 +5,7 @@ from statistics import median
 
 import numpy as np
 
+from stethos.dsp.decompose.fft import rfft
 from stethos.dsp.detect.history import History
 from stethos.dsp.stage import RATE
 
@@ -52,8 +53,9 @@ class EquipmentCheck:
     def after(self, t: float, first: bool) -> None:
         """Take the S1, if `first`, or the S2 at `t`."""
         x = self._sound.read(t - _LENGTH / 2 / RATE, _LENGTH)
-        power = np.add.reduceat(np.abs(np.fft.rfft(x * _TAPER)) ** 2, _EDGES)[:-1]
-        self._shares.append((power / (power.sum() + 1e-300)).tolist())
+        *powers, _ = np.add.reduceat(np.square(rfft(x[None], _TAPER).view(float)[0]), 2 * _EDGES).tolist()
+        total = sum(powers) + 1e-300
+        self._shares.append([powers[band] / total for band in _BANDS])
         self._heights.append((first, float(np.abs(x[_LENGTH // 4 : -_LENGTH // 4]).max())))
         if not first:
             self._s2_s = t
@@ -64,9 +66,10 @@ class EquipmentCheck:
             self._judge_gain()
 
     def _swell(self, start_s: float, end_s: float) -> float:
-        slope = np.diff(self._sound.read(start_s, int((end_s - start_s) * RATE / 3) * 3 + 1)).reshape(3, -1)
-        early, middle, late = np.vecdot(slope, slope) + 1e-300
-        return float(min(middle / early, late / middle))
+        x = self._sound.read(start_s, int((end_s - start_s) * RATE / 3) * 3 + 1)
+        slope = (x[1:] - x[:-1]).reshape(3, -1)
+        early, middle, late = (power + 1e-300 for power in np.vecdot(slope, slope).tolist())
+        return min(middle / early, late / middle)
 
     def _judge_gain(self) -> None:
         top = max(height for _, height in self._heights)
@@ -78,7 +81,7 @@ class EquipmentCheck:
         self.automatic_gain = levelled or swelling
 
     def _judge_bands(self) -> None:
-        bass, lower, upper, beyond = (median(shares[band] for shares in self._shares) for band in _BANDS)
+        bass, lower, upper, beyond = map(median, zip(*self._shares, strict=True))
         self.no_bass = bass < _LEAST_BASS * (1.5 if self.no_bass else 1)
         least = max(_LEAST_TREBLE, min(_FAINT_TREBLE, 1.6 * beyond))
         self.no_treble = min((lower + upper) / least, upper / (_CLIFF * lower + 1e-300)) < (

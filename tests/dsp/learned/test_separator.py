@@ -12,7 +12,7 @@ from scipy import signal
 from stethos.devices.simulated import SimulatedPatient
 from stethos.dsp.learned import int8, layers
 from stethos.dsp.learned.separator import Separator
-from stethos.dsp.learned.stft import BINS, TAPER, Framer, OverlapAdder, spectra_of
+from stethos.dsp.learned.stft import BINS, TAPER, Framer, OverlapAdder, once, plan_spectra, spectra_of
 from stethos.dsp.stage import RATE, Block
 
 
@@ -39,9 +39,8 @@ def scene(**traits):
 def test_the_spectra_are_numpys():
     frames = np.random.default_rng(0).standard_normal((2, 3, len(TAPER)))
     np.testing.assert_allclose(spectra_of(frames), np.fft.rfft(frames * TAPER), atol=1e-12)
-    np.testing.assert_allclose(
-        spectra_of(frames, slope=True), np.fft.rfft(np.diff(frames, prepend=0) * TAPER), atol=1e-12
-    )
+    emphasised = once(plan_spectra, frames[0], TAPER, True)
+    np.testing.assert_allclose(emphasised, np.fft.rfft(np.diff(frames[0], prepend=0) * TAPER), atol=1e-12)
 
 
 @pytest.mark.parametrize("kind", [np.float16, np.float32])
