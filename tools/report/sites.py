@@ -70,7 +70,7 @@ quiet part of its beat, and so can be compared whatever the gain.</p>
 
 
 def loudest_murmur(findings: dict[str, Findings]) -> str | None:
-    """A sentence, if a murmur has a level at any of these sites."""
+    """In words, if a murmur has a level at any of these sites."""
     levels = {name: found.murmur_level_db for name, found in findings.items() if found.murmur_level_db is not None}
     if not levels:
         return None
@@ -78,7 +78,19 @@ def loudest_murmur(findings: dict[str, Findings]) -> str | None:
     first = [name for name in ranked if levels[ranked[0]] - levels[name] < _ALIKE_DB]
     top, rest = ([f"{name} ({levels[name]:.1f} dB)" for name in names] for names in (first, ranked[len(first) :]))
     where = f"loudest at {top[0]}" if len(top) == 1 else f"loudest, about equally, at {_listed(top)}"
-    return f"The murmur is {where}{', then ' + _listed(rest) if rest else ''}."
+    where += f", then {_listed(rest)}" * bool(rest)
+    # The loudest site is the likeliest to clip, and a beat that clips has no level.
+    unmeasured = [
+        name
+        for name, found in findings.items()
+        if name not in levels and (found.murmur == "present" or found.quality == "clipped")
+    ]
+    if not unmeasured:
+        return f"The murmur is {where}."
+    return (
+        f"Where it could be measured, the murmur is {where}. It could not be measured at {_listed(unmeasured)}, and "
+        "may be louder there; if the sound clipped, lower the gain and listen again."
+    )
 
 
 def _overview(sites: list[Site]) -> Iterator[str]:

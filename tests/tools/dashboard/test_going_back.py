@@ -176,7 +176,6 @@ def test_a_replay_that_ends_leaves_its_findings_and_trends(exam, spawn, page):
     assert soundfile.read(saved(page, "#save-sound").path())[0].any()
 
 
-@pytest.mark.slow
 def test_a_page_that_is_opened_after_the_end_shows_the_last_sound(fake_bed, own_dashboard, page, drawn):
     url = own_dashboard(bed := fake_bed())
     page.goto(url)

@@ -138,6 +138,13 @@ def test_near_levels_are_not_ranked_and_none_is_made_up():
         sites_report([], "nothing")
 
 
+@pytest.mark.parametrize("loud", [Findings(quality="clipped"), Findings(murmur="present", quality="good")])
+def test_a_site_that_could_not_be_measured_may_be_the_loudest(loud):
+    said = loudest_murmur({"a": Findings(murmur="present", murmur_level_db=9), "b": loud, "back": Findings()})
+    assert said.startswith("Where it could be measured, the murmur is loudest at a (9.0 dB).")
+    assert "not be measured at b, and may be louder there" in said
+
+
 def test_files_of_one_name_are_told_apart_by_their_folders():
     given = [(Path(day, "exam.wav"), in_memory([], [], 8000)) for day in ("monday", "tuesday")]
     made = comparing_report(given)
