@@ -78,7 +78,7 @@ def loudest_murmur(findings: dict[str, Findings]) -> str | None:
     first = [name for name in ranked if levels[ranked[0]] - levels[name] < _ALIKE_DB]
     top, rest = ([f"{name} ({levels[name]:.1f} dB)" for name in names] for names in (first, ranked[len(first) :]))
     where = f"loudest at {top[0]}" if len(top) == 1 else f"loudest, about equally, at {_listed(top)}"
-    where += f", then {_listed(rest)}" * bool(rest)
+    where += f", then {_listed(rest)}" if rest else ""
     # The loudest site is the likeliest to clip, and a beat that clips has no level.
     unmeasured = [
         name
