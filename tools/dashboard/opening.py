@@ -4,16 +4,20 @@ import math
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 from stethos.dsp.events import Event
 from stethos.stream.recording import is_recording
-from stethos.stream.recording.layout import EVENTS, read_lines
+from stethos.stream.recording.layout import EVENTS, WARNINGS, Warned, read_lines
 from stethos.tools.batch.layout import SUMMARY
 from stethos.tools.dashboard.past.stored import RecordingStore, ResultsStore, Spool
 from stethos.tools.dashboard.review import Stored, StoredBed
 from stethos.tools.stored.choices import NO_CHOICES, Choices
+from stethos.tools.stored.clock import Clock
 from stethos.tools.stored.events import processed_from, with_hearing
+
+_MOST_WARNINGS = 20
 
 
 @contextmanager
@@ -35,7 +39,20 @@ def open_stored(
             events = read_lines(path / EVENTS, Event, stored.warnings.append)
             if _is_of_first_release(read_lines(path / EVENTS, Event, lambda warning: None)):
                 events = with_hearing(events)
-        yield StoredBed(stored if start is None else replace(stored, clock=[(0.0, start)]), events)
+        if start is not None:
+            stored = replace(stored, clock=[(0.0, start)])
+        stored.warnings.extend(_signal_warnings(path, stored))
+        yield StoredBed(stored, events)
+
+
+def _signal_warnings(folder: Path, stored: Stored) -> list[str]:
+    """Those that a recorded run gave live, such as of automatic gain. Its findings cannot be judged without them."""
+    if not (path := folder / WARNINGS).is_file():
+        return []
+    damage: list[str] = []
+    lines = islice(read_lines(path, Warned, damage.append), _MOST_WARNINGS)
+    words = Clock(stored.clock).words
+    return [f"first at {words(min(max(one.t, 0), stored.duration_s))}: {one.warning}" for one in lines] + damage
 
 
 def _recording(folder: Path) -> Stored:

@@ -183,6 +183,14 @@ def test_what_cannot_be_reviewed_is_refused_with_the_remedy(tmp_path):
     assert "is damaged" in refusal(results)
 
 
+def test_a_review_gives_the_warnings_that_the_run_gave_live(tmp_path):
+    run = shutil.copytree(RELEASED / "recording", tmp_path / "run")
+    (run / "warnings.jsonl").write_text('{"t":2.0,"warning":"the input seems to have automatic gain"}\n')
+    with open_stored(run, print) as bed:
+        (warning,) = bed.view()["warnings"]
+    assert warning.endswith("(0:00:02 from the start): the input seems to have automatic gain")
+
+
 def test_stored_noise_is_not_taken_for_a_heart_that_the_first_release_heard(tmp_path):
     results = shutil.copytree(RELEASED / "results", tmp_path / "results")
     (results / "events.jsonl").write_text('{"type":"quality","t":1,"quality":"noisy"}\n')
