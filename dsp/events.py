@@ -11,6 +11,7 @@ __all__ += ["extra_change_in"]
 
 SOUNDS = ("s1", "s2", "s3", "breath", "wheeze", "crackles")
 EVENT_TYPES = (*SOUNDS, *CHANGES, "beat", "disturbance", "note", "site")
+_NAMED = [row.name for row in CHANGES.values()]  # the findings whose values are words
 _CHANGE = "_verdict"  # ends the type of a change event
 
 
@@ -78,8 +79,7 @@ def change_event(name: str, t: float, value: str | float | None) -> Event:
 
 def change_events(before: Findings, after: Findings, t: float) -> list[Event]:
     """An event at `t` for each finding that differs, but for the table's numbers."""
-    names = (row.name for row in CHANGES.values())
-    events = [change_event(name, t, new) for name in names if (new := getattr(after, name)) != getattr(before, name)]
+    events = [change_event(name, t, new) for name in _NAMED if (new := getattr(after, name)) != getattr(before, name)]
     was, now = before.extra or {}, after.extra or {}
     return events + [change_event(name, t, now.get(name)) for name in was | now if now.get(name) != was.get(name)]
 

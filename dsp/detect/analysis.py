@@ -27,6 +27,7 @@ from stethos.dsp.stage import RATE, Block, Samples
 EVENT_DELAY_S = 0.47
 JUDGED_EVERY = 8  # steps: 256 ms
 _NEEDS_S = 0.24  # of sound after a frame, for the pitch of an S3 that is decided at it
+_FIRST_STEP_S = centre_s(FRAMES - 1)
 _WARNS_FOR_S = 10.0  # after its cause has gone, so that a warning can be read
 _CLIPPED_SHARE, _CLIPPED_MEMORY_S = 0.002, 0.7  # of recent samples: the tips of S1 reach this, and one click does not
 _OVERDRIVEN_AFTER_S = 1.5  # of clipping, whose harmonics sound like a murmur
@@ -48,7 +49,8 @@ class Detectors:
     def take(self, heart: Floats, lung: Floats, events: list[Event]) -> int:
         """Take the network's next outputs, as far as the next judgement. Returns how many steps that was."""
         count, t = min(len(lung), JUDGED_EVERY - self.steps % JUDGED_EVERY), centre_s(FRAMES * self.steps + 0.5)
-        heart, lung = heart[: FRAMES * count], lung[:count]
+        if len(heart) > FRAMES * count:
+            heart, lung = heart[: FRAMES * count], lung[:count]
         sounds = self._evidence.gather(heart, lung)
         if new := self.heart.hear(heart) + self.lungs.hear(t, lung, sounds) + self._disturbances.hear(t, lung, sounds):
             events += (event for _, event in sorted(new, key=itemgetter(0)))  # as if they had come a step at a time
@@ -106,33 +108,36 @@ class Analysis:
             self._sound.extend(samples)
         if self._s3_sound is not self._sound:
             self._s3_sound.extend(block.signals[self._s3_from][: self._sound.length - self._s3_sound.length])
-        while self._waiting and not len((left := self._hand_on(*self._waiting[0], block))[1]):
-            del self._waiting[0]
         if self._waiting:
-            self._waiting[0] = left
+            waiting, self._waiting = self._waiting, []
+            for heart, lung in waiting:
+                self._hand_on(heart, lung, block)
         for heart, lung in self._frames.push(samples):
-            if skipped := min(self._early, len(lung)):
+            if self._early:
+                skipped = min(self._early, len(lung))
                 heart, lung, self._early = heart[FRAMES * skipped :], lung[skipped:], self._early - skipped
-            if not self._waiting:
-                heart, lung = self._hand_on(heart, lung, block)
-            if len(lung):
-                self._waiting.append((heart.copy(), lung.copy()))
+            self._hand_on(heart, lung, block)
         block.findings, block.warnings = self._detectors.findings, tuple(self._detectors.warned_at)
 
     def _plan(self, calls: Calls, frames: Samples) -> tuple[Floats, Floats]:
         return self._network.plan(calls, frames, plan_spectra(calls, frames))
 
-    def _hand_on(self, heart: Floats, lung: Floats, block: Block) -> tuple[Floats, Floats]:
-        """Give the detectors the steps whose sound has come, and return the others."""
+    def _hand_on(self, heart: Floats, lung: Floats, block: Block) -> None:
+        """Give the detectors the steps whose sound has come, and leave the others waiting."""
         detectors, ended = self._detectors, block.padding and self._s3_sound.length == self._sound.length
         # Nothing is decided about time past the end of the input, however much padding follows it.
         last_s = self._s3_sound.length / RATE - _NEEDS_S * (not ended)
-        while len(lung) and (ready := int((last_s - centre_s(1)) / STEP_S) + 1 - detectors.steps) > 0:
-            taken = detectors.take(heart, lung[:ready], block.events)
-            heart, lung = heart[FRAMES * taken :], lung[taken:]
+        ready = max(int((last_s - _FIRST_STEP_S) / STEP_S) + 1 - detectors.steps, 0)
+        if is_ahead := ready < len(lung):
+            self._waiting.append((heart[FRAMES * ready :].copy(), lung[ready:].copy()))
+            heart, lung = heart[: FRAMES * ready], lung[:ready]
+        while len(lung):
+            taken = detectors.take(heart, lung, block.events)
             if detectors.steps % (4 * JUDGED_EVERY) == 0:
                 for history in (self._sound, self._s3_sound, self._clipped):
                     history.forget_before(detectors.steps * STEP_S - LONGEST_S - 0.5)
-        if ended and len(lung):
+            if taken == len(lung):
+                break
+            heart, lung = heart[FRAMES * taken :], lung[taken:]
+        if ended and is_ahead:
             block.events += detectors.finish()
-        return heart, lung

@@ -21,13 +21,13 @@ class DisturbanceDetector:
     def hear(self, t: float, outputs: Floats, sounds: list[list[float]]) -> list[tuple[int, Event]]:
         """As for `LungDetector`."""
         events = []
-        for step, (*_, disturbed) in enumerate(sounds):
+        for step, (_, _, _, disturbed) in enumerate(sounds):
             if span := self._finder.push(now := t + step * STEP_S, disturbed * (now > _SETTLING_S)):
                 events.append((step, self._event(span)))
             if disturbed > _LIMITS[0]:
                 logits = zip(self._logits, outputs[step, KINDS].tolist(), strict=True)
                 self._logits = [_FADE * old + disturbed * new for old, new in logits]
-            elif not self._finder.open:
+            elif any(self._logits) and not self._finder.open:
                 self._logits = [0.0] * len(_NAMES)
         return events
 

@@ -44,7 +44,7 @@ def spectra_of(frames: Samples) -> Spectra:
     """The spectrum of each row, under `TAPER`."""
     if frames.shape[-1] != WINDOW:
         raise ValueError(f"a frame must have {WINDOW} samples, not {frames.shape[-1]}")
-    rows = np.array(frames, np.float64, order="C").reshape(-1, WINDOW)  # the one form that is compiled
+    rows = np.require(frames, np.float64, ["C", "W"]).reshape(-1, WINDOW)  # the one form that is compiled
     return rfft(rows, TAPER).reshape(*frames.shape[:-1], BINS)
 
 

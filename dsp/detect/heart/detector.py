@@ -28,9 +28,10 @@ TOO_SLOW = (
 )
 _LONGEST_SYSTOLE_S = 0.5  # Weissler's regression gives 0.45 at 30 bpm
 _LOST_AFTER_S = (2.5, 4.3)  # with no sound: 1.6 times the longest recent interval, but within these
-_ENOUGH_S = 0.25  # of clearly heard systole: three or four beats
+_ENOUGH_S = 0.25  # of clearly heard systole: two beats or more
 _NOISY = 0.5
 _EQUIPMENT_DOUBT = 1.2  # equipment that hides a sound can also make one
+_MURMURS = {"systolic_murmur": Mean.SYSTOLIC_MURMUR, "diastolic_murmur": Mean.DIASTOLIC_MURMUR}
 _RHYTHMS = {"present": "irregular", "absent": "regular", "unknown": "unknown"}
 _PATTERNS = {"present": "no_pattern", "absent": "early_beats", "unknown": "unknown"}
 
@@ -40,10 +41,10 @@ class HeartDetector:
         self._sound, self._evidence = sound, evidence
         self._decoder, self._equipment = BeatDecoder(), equipment.EquipmentCheck(sound)
         self.s3 = S3Detector(s3_sound, self._decoder.seen, rules)
-        names = "heart", "rhythm", "irregularity", "s3", "systolic_murmur", "diastolic_murmur"
+        names = "heart", "rhythm", "irregularity", "s3", *_MURMURS
         self.rules = {name: Rule(rules, name) for name in names}
         self._quality = Debounce[Quality]("no_heart_sound")
-        self._faults: dict[str, Debounce[bool]] = {}
+        self._faults = {text: Debounce(False) for text in (*equipment.HIDES, OUT_OF_RANGE, TOO_SLOW)}
         self.pulse, self._last, self._lost_at = Pulse(), Sound(HeartOutput.S2, -math.inf, 0), 0.0
         self.heard = self._clear = False
         self.warnings: list[str] = []
@@ -52,7 +53,7 @@ class HeartDetector:
         """Take the heart branch's next frames. Each event comes with the step that decided it."""
         events, done = [], 0
         while done < len(outputs):
-            taken, sounds = self._decoder.push(outputs[done:])
+            taken, sounds = self._decoder.push(outputs[done:] if done else outputs)
             done += taken
             for sound in sounds:
                 if event := self.s3.hear(sound) if sound.kind == HeartOutput.S3 else self._heart_sound(sound):
@@ -115,16 +116,15 @@ class HeartDetector:
             OUT_OF_RANGE: pulse.counted_bpm is not None and pulse.rate_bpm is None,
             TOO_SLOW: pulse.counted_bpm is not None and pulse.systole_s > _LONGEST_SYSTOLE_S,
         }
-        self._faults = self._faults or {text: Debounce(False) for text in found}
         self.warnings = [text for text, now in found.items() if self._faults[text].offer(t, now and self.heard, 1.5)]
         return [text for text, now in found.items() if now]
 
     def _judge_murmur(self, t: float, judging: bool, can_rule_out: bool, doubt: float) -> dict[str, str]:
         evidence, verdicts = self._evidence, []
-        for which in (Mean.SYSTOLIC_MURMUR, Mean.DIASTOLIC_MURMUR):
+        for name, which in _MURMURS.items():
             features = [evidence.mean(which, _ENOUGH_S / 2)] if judging else None
-            verdicts.append(self.rules[which.name.lower()].judge(t, features, can_rule_out, doubt))
-        systolic, diastolic = (verdict == "present" for verdict in verdicts)
+            verdicts.append(self.rules[name].judge(t, features, can_rule_out, doubt))
+        systolic, diastolic = verdicts[0] == "present", verdicts[1] == "present"
         timing: Timing = "both" if systolic and diastolic else "systolic" if systolic else "diastolic"
         murmur = "present" if systolic or diastolic else "unknown" if "unknown" in verdicts else "absent"
         return {"murmur": murmur, "murmur_timing": timing if murmur == "present" else "unknown"}

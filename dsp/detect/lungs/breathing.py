@@ -10,6 +10,7 @@ import numpy as np
 
 from stethos.dsp.detect.evidence import expit
 from stethos.dsp.jit.kernels import fast_kernel
+from stethos.dsp.jit.simd import item
 from stethos.dsp.learned.network import LEVELS, STEP_S, LungOutput
 from stethos.dsp.learned.stft import Floats
 from stethos.dsp.stage import Samples
@@ -26,9 +27,11 @@ _MULTIPLES = np.array([1 / 4, 1 / 3, 1 / 2, 2 / 3, 1, 3 / 2, 2])
 _CENTRES = np.outer(60 / RATES / _ROW_S, _MULTIPLES)[..., None]
 _NEAR = np.exp(-0.5 * ((np.arange(_LAGS) - _CENTRES) / np.maximum(0.06 * _CENTRES, 0.5)) ** 2)
 _NEAR = (_NEAR / (_NEAR.sum(axis=2, keepdims=True) + 1e-9)).astype(np.float32)  # rates by multiples by lags
+_LOG_RATES = np.log(RATES)
 _PRIOR = np.log(RATES / 20)[:, None] ** [1, 2]
 _APART = np.abs(np.log(RATES[:, None] / RATES))
-_ALIKE, _NEARLY = _APART < 0.1, (_APART < 0.1) | (np.abs(RATES[:, None] - RATES) < 2.5)
+_WITHIN = _APART < 0.1, _APART < 0.2, (_APART < 0.1) | (np.abs(RATES[:, None] - RATES) < 2.5)
+_ALIKE, _AROUND, _NEARLY = np.array(_WITHIN, float)
 _FIRST, _BREATH, _DISTURBED, _PHASE = (
     LEVELS.start + 2,
     *(int(LungOutput[n]) for n in ("BREATH", "DISTURBED", "PHASE_COS")),
@@ -64,14 +67,15 @@ def _correlate(outputs: Floats, counts: Samples, row: Samples, means: Samples, p
             value = row[k] / size if view == 4 else math.tanh((row[k] - means[k]) * (2 + view if view < 2 else 1))
             past[k, at] = past[k, at + _LAGS] = value = value * row[len(_VIEWS)]
             for lag in range(_LAGS):
-                sums[view, lag] += value * past[k, at + lag]
+                sums[view, lag] += value * item(past[k], at + lag)
         for k in range(len(row)):
             row[k] = 0
 
 
 class BreathDecoder:
     def __init__(self, coefficients: Floats) -> None:
-        self._coefficients = coefficients
+        self._of_lags = coefficients[: -_PRIOR.shape[1]].reshape(len(_MULTIPLES), -1).astype(np.float32)
+        self._prior = _PRIOR @ coefficients[-_PRIOR.shape[1] :]
         self._counts, self._row, self._means = np.zeros(2), np.zeros(len(_VIEWS) + 1), np.zeros(len(_VIEWS))
         self._past, self._sums = np.zeros((len(_VIEWS), 2 * _LAGS)), np.zeros((_VIEWS[-1] + 1, _LAGS))
 
@@ -84,14 +88,18 @@ class BreathDecoder:
 
     def features(self) -> Samples:
         """A row for each of `RATES`."""
-        likeness = (self._sums / (self._sums[:, :1] + 0.3)).astype(np.float32)
-        return np.hstack(((_NEAR.reshape(-1, _LAGS) @ likeness.T).reshape(len(RATES), -1), _PRIOR))
+        return np.hstack(((_NEAR.reshape(-1, _LAGS) @ self._likeness().T).reshape(len(RATES), -1), _PRIOR))
+
+    def _likeness(self) -> Floats:
+        return (self._sums / (self._sums[:, :1] + 0.3)).astype(np.float32)
 
     def rate(self) -> tuple[float, list[float]]:
         """The likeliest rate, and features that say how far to trust it."""
-        odds = np.exp(scores := self.features() @ self._coefficients)
+        # The features times their coefficients, multiplied in the order that takes a fifth of the work.
+        scores = _NEAR.reshape(len(RATES), -1) @ (self._of_lags @ self._likeness()).ravel() + self._prior
+        odds = np.exp(scores)
         best = int((_ALIKE @ odds).argmax())
-        near, nearly = odds * (_APART[best] < 0.2), odds @ _NEARLY[best]
-        rate = math.exp(near @ np.log(RATES) / near.sum())
+        near, nearly = odds * _AROUND[best], odds @ _NEARLY[best]
+        rate = math.exp(near @ _LOG_RATES / near.sum())
         breaths = min(self._counts[1] * _ROW_S, 30) * rate / 60
         return rate, [math.log(nearly / (odds.sum() - nearly + 1e-4 * nearly)), scores[best], math.log(min(breaths, 5))]

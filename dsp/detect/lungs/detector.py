@@ -25,6 +25,7 @@ NO_TREBLE = (
 # The probability at which a sound goes on, the confidence at which it counts, and its least length; from validation.
 FINDERS = {"wheeze": (0.08, 0.27, 0.06), "crackles": (0.15, 0.6, 0.06), "breath": (0.4, 0.55, 0.2)}
 _EXPECTED = {"wheeze": 0.13, "crackles": 0.2}  # the confidence that is enough while the finding is present
+_MEANS = {"wheeze": (Mean.WHEEZE, Mean.PLAIN_WHEEZE), "crackles": (Mean.CRACKLES, Mean.PLAIN_CRACKLES)}
 _LOST_AFTER_S = (5.0, 13.0)  # with no sound: twice the longest recent gap, but within these
 _RENEWS_S = 1.0  # the rate
 _KEPT_S = 30.0  # of breath sounds
@@ -39,6 +40,7 @@ class LungDetector:
     def __init__(self, sound: History, evidence: Evidence, rules: Weights) -> None:
         self._sound, self._evidence, self._decoder = sound, evidence, BreathDecoder(rules["breathing_period"])
         self._finders = {kind: SpanFinder(*limits) for kind, limits in FINDERS.items()}
+        self._columns = [(column, *pair) for column, pair in enumerate(self._finders.items())]
         self.rules = {name: Rule(rules, name) for name in ("wheeze", "crackles", "breathing_rate")}
         self._breaths: deque[Span] = deque()
         self._trebles: deque[float] = deque(maxlen=3)
@@ -53,10 +55,10 @@ class LungDetector:
         """Take the lung branch's steps from the one at `t`, and what `Evidence.gather` made of them."""
         self._decoder.push(outputs)
         events = []
-        for step, (*probabilities, disturbed) in enumerate(sounds):
-            self._patience_s -= STEP_S * (1 - 0.7 * disturbed)
-            for (kind, finder), probability in zip(self._finders.items(), probabilities, strict=True):
-                if span := finder.push(t + step * STEP_S, probability):
+        for step, row in enumerate(sounds):
+            self._patience_s -= STEP_S * (1 - 0.7 * row[-1])
+            for column, kind, finder in self._columns:
+                if span := finder.push(t + step * STEP_S, row[column]):
                     events.append((step, self._event(kind, span)))
         return events
 
@@ -96,7 +98,8 @@ class LungDetector:
         breathing = len(breaths) > 1
         no_treble = breathing and max(self._trebles) < _LEAST_TREBLE
         self.warnings = [NO_TREBLE] * no_treble
-        judging, found = self._patience_s >= 0 and not overdriven, dict[str, Any]()
+        judging = self._patience_s >= 0 and not overdriven
+        found: dict[str, Any] = {}
         clear = breathing and not no_treble and NO_TREBLE not in warned
         for name in ("wheeze", "crackles"):
             features = self._features(name) if judging else None
@@ -107,8 +110,8 @@ class LungDetector:
 
     def _features(self, name: str) -> list[float]:
         mean = self._evidence.mean
-        some, plain = (mean(Mean[prefix + name.upper()], _PRIOR_S) for prefix in ("", "PLAIN_"))
-        return [math.log(some + 0.001), math.log(plain + 0.0003), mean(Mean.LUNG)]
+        some, plain = _MEANS[name]
+        return [math.log(mean(some, _PRIOR_S) + 0.001), math.log(mean(plain, _PRIOR_S) + 0.0003), mean(Mean.LUNG)]
 
     def _judge_rate(self, t: float, judging: bool, heart_bpm: float | None) -> float | None:
         if judging and t < self._renews_at:

@@ -1,8 +1,11 @@
 """What the spectrum of one breath sound shows."""
 
+from statistics import median_high
+
 import numpy as np
 
-from stethos.dsp.learned.stft import BINS, WINDOW, spectra_of
+from stethos.dsp.decompose.fft import rfft
+from stethos.dsp.learned.stft import BINS, TAPER, WINDOW
 from stethos.dsp.stage import RATE, Samples
 
 _BIN_HZ = RATE / WINDOW
@@ -16,9 +19,8 @@ def _powers(sound: Samples) -> Samples:
     if len(sound) < WINDOW:
         sound = np.append(sound, np.zeros(WINDOW - len(sound)))
     places = len(sound) - WINDOW + 1
-    starts = np.arange(0, places, max(places // _MOST_FRAMES, WINDOW // 4))
-    spectra = spectra_of(sound[starts[:, None] + np.arange(WINDOW)])
-    return spectra.real**2 + spectra.imag**2 + 1e-300
+    starts = range(0, places, max(places // _MOST_FRAMES, WINDOW // 4))
+    return np.abs(rfft(np.array([sound[start : start + WINDOW] for start in starts]), TAPER)) ** 2 + 1e-300
 
 
 def wheeze_pitch_hz(sound: Samples) -> float:
@@ -29,11 +31,12 @@ def wheeze_pitch_hz(sound: Samples) -> float:
     further = (level_db[:, _LOWEST + k : _HIGHEST + k] for k in (-_AROUND, _AROUND))
     standing_db = own_db - np.maximum(below + next(further), above + next(further)) / 2
     merit = np.minimum(standing_db, _PLAIN_DB) + 0.6 * own_db
-    best, frames = merit.argmax(axis=1), np.arange(len(merit))
-    left, top, right = (level_db[frames, _LOWEST + best + k] for k in (-1, 0, 1))
-    pitches = _LOWEST + best + np.clip(0.5 * (right - left) / np.maximum(2 * top - left - right, 1e-9), -0.5, 0.5)
-    plainest = np.argsort(standing_db[frames, best])[len(best) // 3 :]
-    return float(np.sort(pitches[plainest])[len(plainest) // 2] * _BIN_HZ)
+    tones = []  # how far each frame's stands out, and its bin
+    for frame, best in enumerate(merit.argmax(axis=1).tolist()):
+        left, top, right = level_db[frame, _LOWEST + best - 1 : _LOWEST + best + 2].tolist()
+        shift = min(max(0.5 * (right - left) / max(2 * top - left - right, 1e-9), -0.5), 0.5)
+        tones.append((standing_db.item(frame, best), _LOWEST + best + shift))
+    return median_high(pitch for _, pitch in sorted(tones)[len(tones) // 3 :]) * _BIN_HZ
 
 
 def treble_share(sound: Samples) -> float:
