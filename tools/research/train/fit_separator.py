@@ -28,11 +28,11 @@ def _clean_loss(logits: Tensor, sums: Tensor, usual: Tensor, care: Tensor) -> Te
     error = (gain * (gain * mixture - 2 * with_chest) + chest).mean(0).sum(-1).clamp(min=0)
     scale = torch.where(torch.arange(mixture.shape[-1]) >= TREBLE, 1 / usual, 0.3)
     if_dropped = softplus(-logits)
-    doubts = care * chest * if_dropped + (mixture - 2 * with_chest + chest) * (if_dropped + logits)
+    doubts = 1.2 * care * chest * if_dropped + (mixture - 2 * with_chest + chest) * (if_dropped + logits)
     return (1.2 * torch.log(error + 0.03) + 0.1 * (doubts.mean(0) * scale).sum(-1)).mean()
 
 
-def _loss(logits: Tensor, sums: Tensor, usual: Tensor) -> Tensor:
+def _loss(logits: Tensor, sums: Tensor, usual: Tensor, care: Tensor) -> Tensor:
     """The log of each output's error, and a cross-entropy that makes losing a sound cost more than keeping noise.
 
     The log alone rewards confident guesses, and lets the breathing of an unfamiliar stethoscope be thrown away whole.
@@ -51,7 +51,7 @@ def _loss(logits: Tensor, sums: Tensor, usual: Tensor) -> Tensor:
     scale = torch.where(torch.arange(mixture.shape[-1]) >= TREBLE, 1 / usual, 0.3)
     if_dropped = softplus(-logits)
     if_kept = if_dropped + logits
-    doubts = 0.25 * (2 * heart * if_dropped[0] + (lung + noise) * if_kept[0])
+    doubts = 0.25 * (2 * care.sqrt() * heart * if_dropped[0] + (lung + noise) * if_kept[0])
     doubts += 0.1 * (8 * lung * if_dropped[1] + noise * if_kept[1])
     return (errors + (doubts.mean(0) * scale).sum(-1)).mean()
 
@@ -79,7 +79,7 @@ def _losses(network: SeparatorNetwork, library: Library, count: int, rng: Genera
         with mixed_precision():
             logits, state = network(wide, torch.from_numpy(local), state)
         logits = logits.float()
-        yield _loss(logits[:2], sums, usual[0]) + _clean_loss(logits[2], clean_sums, usual[0], care)
+        yield _loss(logits[:2], sums, usual[0], care) + _clean_loss(logits[2], clean_sums, usual[0], care)
 
 
 def fit_separator(library: Library, provenance: Provenance, path: Path, start: Weights | None = None) -> None:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.random import Generator
+from scipy.ndimage import maximum_filter1d
 
 from stethos.dsp.learned.bands import band_products
 from stethos.dsp.learned.fir import AIMED_AT, REACH
@@ -41,9 +42,8 @@ _KINDS = {
     "room": 0.005,
     "voice": 0.005,
 }
-# How much worse it is to lose the chest's sound from `clean` than to keep as much noise.
-_CARE = {"wheeze": 16.0, "raw-heart": 6.0, "murmur": 6.0, "raw-lung": 6.0}
-_USUAL_CARE = 1.2
+# How much worse than usual it is to lose the chest's sound.
+_CARE = {"wheeze": 13.0, "raw-heart": 5.0, "murmur": 5.0, "raw-lung": 5.0}
 
 
 class Mixture(NamedTuple):
@@ -138,17 +138,17 @@ def separator_mixture(rng: Generator, library: Library, frames: int) -> Mixture:
         sums += [band_products(features.spectra, spectra, EDGES), band_products(spectra, spectra, EDGES)]
         left = left - spectra
     sums.append(band_products(left, left, EDGES))
-    # Undo the changes of level, so that the soft part of a mixture counts as much as the loud one.
-    loudest = np.max([np.roll(gains[::HOP], age) for age in range(WINDOW // HOP + 2)], axis=0)
+    # Undo the changes of level, so that the soft part of a mixture counts as much as the loud one. The stretches
+    # of `clean` reach ahead, and one that held a louder part at the softer one's weight would outweigh a whole batch.
+    loudest = maximum_filter1d(gains[::HOP], 2 * (WINDOW // HOP + 1) + 1)
     known /= np.maximum(loudest, 1e-3)[:, None] ** 2
     known[: RATE // HOP // 2] *= 0.3  # nothing has been heard yet
     mixture, chest = _clean_spectra((heart + lung + rest) * gains), _clean_spectra((heart + lung) * gains)
     sums += [band_products(a, b, EDGES) for a, b in ((mixture, mixture), (mixture, chest), (chest, chest))]
     stacked = np.stack(sums, axis=1) * known[:, None]
-    stacked[:, -3:] *= (gains[::HOP] == np.roll(gains[::HOP], -1))[:, None, None] | (gains.max() < 3 * gains.min())
     stacked /= stacked[:, 0].sum(axis=1).mean() + 1e-20
     stacked[np.abs(stacked) < 1e-15] = 0
     usual = np.full((frames, 1), stacked[:, 0, TREBLE:].sum(axis=1).mean() + 1e-9)
-    care = np.full((frames, 1), _CARE.get(parts[-1], _USUAL_CARE))
+    care = np.full((frames, 1), _CARE.get(parts[-1], 1.0))
     targets = stacked[:, :-3], stacked[:, -3:], usual, care
     return Mixture(features.wide, features.local, *(x.astype(np.float32) for x in targets))
