@@ -55,7 +55,9 @@ def _read(path: Path, kind: str, suffix: str) -> bytes:
         with path.open("rb") as file:
             text = file.read(_MOST_BYTES).replace(b"\0", b"").decode("latin-1")  # an editor may have made it UTF-16
     except OSError as error:
-        raise type(error)(f"cannot read the key {path}: {error.strerror}; `stethos keys` makes keys") from None
+        raise type(error)(
+            f"cannot read the key {path}: {error.strerror}; check the path, or run `stethos keys`"
+        ) from None
     found = re.search(rf"""(?:^|[\r\n])\s*{kind}-key\s*=\s*["']({_Z85})["']""", text)
     if found:
         try:

@@ -59,6 +59,7 @@ def test_a_real_recording_played_into_an_input_gives_its_s3(pulse, shared, spawn
     assert_an_s3_for_most_beats(heard, 19)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["unplugged", "stalled"])
 def test_a_lost_input_is_reported_and_picked_up_again_with_a_gap(pulse, heart, spawn, tap, endpoint, fault):
     heard = tap(endpoint)
@@ -89,6 +90,7 @@ def test_a_lost_input_is_reported_and_picked_up_again_with_a_gap(pulse, heart, s
     assert run.poll() is None
 
 
+@pytest.mark.slow
 def test_a_hung_sound_server_does_not_hold_up_stopping(pulse, spawn, tap, endpoint):
     heard = tap(endpoint)
     run = spawn("run", "device:pulse", "--bind", endpoint, "--wait-for-subscriber", env=pulse.env)
@@ -100,6 +102,7 @@ def test_a_hung_sound_server_does_not_hold_up_stopping(pulse, spawn, tap, endpoi
     heard.status(state="ended")
 
 
+@pytest.mark.slow
 def test_no_other_microphone_stands_in_for_the_chosen_one(pulse, named, heart, spawn, tap, endpoint):
     heard = tap(endpoint)
     spawn("run", "device:ROOM", "--bind", endpoint, "--wait-for-subscriber", env=named)

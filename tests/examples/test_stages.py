@@ -13,6 +13,7 @@ from stethos.stream import load_stage, process
 SOUND = SimulatedPatient().render(6).samples[:, 0]
 
 
+@pytest.mark.slow
 def test_a_live_stage_reaches_a_subscriber_watch_the_recording_and_the_export(
     examples, stethos, spawn, endpoint, tap, tmp_path
 ):

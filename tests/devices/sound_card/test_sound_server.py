@@ -33,6 +33,7 @@ def level_db(sound, frequency_hz):
     return 20 * np.log10(abs(sound * window @ wave) / window.sum() / 0.15 + 1e-12)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("positions", "channel"),
     [("front-left,front-right", 1), ("front-left,front-right,front-center,lfe", 3), ("aux0,aux1", 2)],
@@ -56,6 +57,7 @@ def test_a_mono_source_is_not_its_own_reference(pulse, stethos):
     assert done.returncode == 1 and "has no channel 2; it has 1" in done.stderr
 
 
+@pytest.mark.slow
 def test_an_input_is_not_moved_to_another_patient(pulse, spawn, tap, endpoint, tmp_path):
     def stethoscope(patient, socket):
         told = f"source_properties='device.bus_path={socket} device.vendor.id=1234'"
@@ -80,6 +82,7 @@ def test_an_input_is_not_moved_to_another_patient(pulse, spawn, tap, endpoint, t
     assert np.count_nonzero(heard.audio("raw")) < 0.25 * 4000  # what was under way as the server moved it
 
 
+@pytest.mark.slow
 def test_headphones_go_silent_and_never_play_on_the_loudspeaker(pulse, spawn, tap, endpoint, tmp_path):
     def record(sink):
         options = ["--format=float32le", "--rate=4000", "--channels=1", "--latency-msec=50"]

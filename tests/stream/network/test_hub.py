@@ -147,6 +147,7 @@ def test_a_beds_key_cannot_listen_and_a_listeners_key_cannot_be_a_bed(keep, spaw
     wait_until(lambda: "refuses" in (forger.tend() or ""))
 
 
+@pytest.mark.slow
 def test_the_command_carries_a_real_run_and_reports_its_death(spawn, tap):
     hub = spawn("hub", "--bind", ANY_PORT, "--beds", ANY_PORT)
     endpoint, beds = (hub.stdout.readline().split()[3].rstrip(",") for _ in range(2))

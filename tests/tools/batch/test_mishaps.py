@@ -138,6 +138,7 @@ def test_what_a_power_cut_left_is_cleared_but_not_a_living_runs():
     assert names() == []
 
 
+@pytest.mark.slow
 def test_a_failure_to_process_again_keeps_the_good_row_unless_the_file_has_changed(stethos):
     def small_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (1 << 20, 1 << 20))

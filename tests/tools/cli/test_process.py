@@ -114,6 +114,7 @@ def as_a_background_job():
     signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("number", "jobs"), [(signal.SIGINT, 1), (signal.SIGTERM, 2)])
 def test_an_interrupted_batch_leaves_no_half_results(spawn, wait_until, tmp_path, number, jobs):
     paths = [write(tmp_path / name, np.tile(SOUND, 300)) for name in ("a.wav", "b.wav")]
@@ -124,6 +125,7 @@ def test_an_interrupted_batch_leaves_no_half_results(spawn, wait_until, tmp_path
     assert names(tmp_path / "out") == []
 
 
+@pytest.mark.slow
 def test_a_long_file_needs_no_more_memory_than_a_short_one(results, tmp_path):
     # Not getrusage's figure, which starts from the size of the process that forked.
     code = (

@@ -21,6 +21,7 @@ def sounds(headers):
     return [(header["type"], header["t"]) for header in headers]
 
 
+@pytest.mark.slow
 def test_a_real_recording_plays_in_real_time_and_gives_an_s3_for_most_beats(shared, spawn, tap, endpoint):
     path, heard = shared / "hls" / "heart-H0026.flac", tap(endpoint)
     run = spawn("run", path, "--bind", endpoint, "--wait-for-subscriber")
@@ -111,6 +112,7 @@ def test_the_main_job_imports_no_heavy_extra_and_stays_under_300_mb(stethos):
     assert int(size) < 300e6
 
 
+@pytest.mark.slow
 def test_a_recording_replays_with_its_own_preset_and_reference(spawn, tap, tmp_path):
     runs, common = [], (*ANY_PORT, "--wait-for-subscriber", "--speed", 20)
     recording = ("simulated:s3,ambient", "--reference-channel", 2, "--preset", "rls", "--duration", 12, "--record")
@@ -123,6 +125,7 @@ def test_a_recording_replays_with_its_own_preset_and_reference(spawn, tap, tmp_p
     np.testing.assert_allclose(runs[0].audio("clean"), runs[1].audio("clean"), atol=1e-6)
 
 
+@pytest.mark.slow
 def test_with_keys_only_a_listed_watcher_hears_the_bed(stethos, spawn, endpoint, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     stethos("keys", "bed", "nurse", "visitor", "--out", ".", check=True)
@@ -147,6 +150,7 @@ def test_the_dashboard_is_served_at_the_address_printed_and_stops_with_the_run(s
     assert run.wait(2) == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("args", "words"),
     [

@@ -51,6 +51,7 @@ def test_each_start_has_a_dated_folder_and_the_quiet_log_a_dated_line_for_each_c
     assert np.isfinite(Archive(second).track("input", 0, 240_000)).all()
 
 
+@pytest.mark.slow
 def test_the_watchdog_is_fed_by_the_processing_thread_and_a_stage_is_recorded(spawn, tmp_path):
     (tmp_path / "mine.py").write_text(STAGE)
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as systemd:
@@ -99,6 +100,7 @@ def test_a_waiting_bed_stops_on_a_signal(spawn, tap, endpoint):
     assert run.wait(10) == 0 and run.stderr.read().count("waiting for the stethoscope") == 1
 
 
+@pytest.mark.slow
 def test_start_begins_within_a_file_and_at_a_recordings_time_of_day(stethos, tmp_path):
     samples = SimulatedPatient().render(70).samples
     soundfile.write(tmp_path / "a.wav", samples, 4000, "FLOAT")

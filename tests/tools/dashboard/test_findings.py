@@ -94,6 +94,7 @@ def test_the_back_is_no_fault_but_hearing_nothing_is(fake_bed, dashboard, page):
     expect(page.locator("#hearing")).to_have_attribute("data-tone", "notice")
 
 
+@pytest.mark.slow
 def test_a_bed_of_the_first_release_is_not_taken_to_listen_to_lungs(first_release, fake_bed, dashboard, page):
     bed = fake_bed()
     page.goto(dashboard(bed.endpoint).url)
@@ -152,6 +153,7 @@ def test_a_late_or_reloaded_page_has_the_history_and_its_holes(fake_bed, dashboa
     expect(reading.first).to_have_text("61 bpm")
 
 
+@pytest.mark.slow
 def test_disturbances_measures_and_a_users_own_stage_are_shown(fake_bed, dashboard, page, drawn, hears, wait_until):
     bed = fake_bed()
     bed.status |= {"rhythm": "irregular", "irregularity": "early_beats", "s3_strength_db": -11.2, "systole_ms": 301}

@@ -29,6 +29,7 @@ def saved(page, button):
     return download.value
 
 
+@pytest.mark.slow
 def test_the_past_is_heard_saved_and_noted_even_after_a_reload(fake_bed, own_dashboard, page, hears, drawn, wait_until):
     url = own_dashboard(bed := fake_bed("Bed/4"))
     page.goto(url)
@@ -176,6 +177,7 @@ def test_a_replay_that_ends_leaves_its_findings_and_trends(exam, spawn, page):
     assert soundfile.read(saved(page, "#save-sound").path())[0].any()
 
 
+@pytest.mark.slow
 def test_a_page_that_is_opened_after_the_end_shows_the_last_sound(fake_bed, own_dashboard, page, drawn):
     url = own_dashboard(bed := fake_bed())
     page.goto(url)

@@ -59,12 +59,14 @@ def test_one_bed_shows_its_findings_traces_marks_and_events(bed, server, page, w
         assert page.evaluate("document.documentElement.scrollWidth") == width
 
 
+@pytest.mark.slow
 def test_sound_that_never_came_is_not_drawn_as_silence(bed, server, page, wait_until):
     wait_until(lambda: page.evaluate(COUNT_PIXELS, HEART) > 1000)
     bed.dropping_sound = True
     wait_until(lambda: page.evaluate(COUNT_PIXELS, HATCH) > 2000)
 
 
+@pytest.mark.slow
 def test_pausing_freezes_the_traces_but_not_the_alarm(bed, server, page, wait_until):
     def picture():
         page.wait_for_timeout(500)
@@ -99,6 +101,7 @@ def test_a_bed_that_is_not_live_shows_no_findings(bed, server, page, fake_bed):
     expect(page.locator("#alarm")).to_be_hidden()
 
 
+@pytest.mark.slow
 def test_the_page_notices_a_hung_or_dead_dashboard_and_comes_back_by_itself(bed, server, page, dashboard):
     server.send_signal(signal.SIGSTOP)
     assert_alarm(page, "NO CONNECTION")
@@ -108,6 +111,7 @@ def test_the_page_notices_a_hung_or_dead_dashboard_and_comes_back_by_itself(bed,
     expect(page.locator("#rate")).to_have_text("61")
 
 
+@pytest.mark.slow
 def test_each_output_can_be_heard_and_none_too_loud(server, page, hears, wait_until):
     for output, hz in {"Raw": 150, "Clean": 400, "Heart": 650, "Lung": 900}.items():
         page.get_by_role("button", name=output).click()

@@ -52,6 +52,7 @@ def test_a_quiet_sound_comes_back_with_its_rates_and_events(stethos, tmp_path):
     assert {path.name for path in tmp_path.iterdir()} == {"a.wav", "a.EDF"}
 
 
+@pytest.mark.slow
 def test_a_run_keeps_its_time_of_day_its_notes_and_its_gaps(stethos, night, tmp_path, time_zone):
     time_zone("CET-1")
     for path in night.glob("*-0001.wav"):

@@ -54,6 +54,7 @@ def test_labels_line_up_with_a_parts_own_files(stethos, recording):
     assert "never replaced" in stethos("export", recording, "--out", recording / "events.jsonl", "--force").stderr
 
 
+@pytest.mark.slow
 def test_a_sound_file_and_its_results_give_the_same_table(stethos, tmp_path):
     soundfile.write(tmp_path / "a.wav", SimulatedPatient().render(8).samples, 4000)
     stethos("process", "a.wav", "--out", "out", cwd=tmp_path, check=True)

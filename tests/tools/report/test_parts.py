@@ -93,6 +93,7 @@ def test_a_stretch_has_its_own_findings_notes_and_sound(night, time_zone):
     assert rate == 8000 and np.corrcoef(played[::2], stored)[0, 1] > 0.999
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "said"),
     [

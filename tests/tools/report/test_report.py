@@ -70,6 +70,7 @@ def test_the_command_writes_one_private_page_that_needs_nothing_else(stethos, tm
     assert "Third heart sound (S3)Clearest at 0:00:0" in page.text and "Trends" not in page.text
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("samples", [np.zeros(12_000), np.array([0.5])], ids=["silence", "one sample"])
 def test_a_sound_with_no_beats_gets_an_honest_page(tmp_path, samples):

@@ -79,6 +79,7 @@ def test_damaged_results_are_named(source):
     assert isinstance(subject_of(results, lambda warning: None, "bedside"), Analysis)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("has_source", [True, False])
 def test_results_of_the_first_release_open(tmp_path, has_source):
     results, told = shutil.copytree(RELEASED / "results", tmp_path / "results"), []
