@@ -1,4 +1,4 @@
-"""Adaptive noise cancellers: RLS, LMS and NLMS behind one interface."""
+"""Adaptive noise cancellers (Widrow and others, 1975): FIR filters fitted by RLS, LMS or NLMS, behind one interface."""
 
 import numpy as np
 from numpy.typing import ArrayLike

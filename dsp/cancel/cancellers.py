@@ -1,4 +1,4 @@
-"""The first stage of every preset."""
+"""The first stage of every preset: the DC blocker, the hum notch and the ambient noise canceller."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Cancels mains hum, and leaves a signal that has none exactly as it was.
+"""An adaptive notch filter for mains hum (Widrow and others, 1975). It leaves a signal with none exactly as it was.
 
 A sine and a cosine at each harmonic are the references of an adaptive filter. They are orthogonal, so RLS needs no
 matrix, and of constant power, so LMS and NLMS coincide. The filter always learns, but a harmonic is subtracted only

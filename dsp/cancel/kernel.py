@@ -1,4 +1,4 @@
-"""The sample-by-sample loop that RLS, LMS and NLMS share."""
+"""The sample-by-sample update of an adaptive FIR filter, which RLS, LMS and NLMS share."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Takes out a converter's offset. Whatever constant is added to the input, the output is the same from sample 0."""
+"""A DC blocker that also follows steps. Whatever offset the input has, the output is the same from sample 0."""
 
 import math
 

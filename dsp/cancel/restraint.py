@@ -1,4 +1,7 @@
-"""Holds back a canceller's estimate while it would add sound, as after a blow on the microphone."""
+"""A divergence guard for a noise canceller: it turns the estimate down while that would add sound, as after a blow.
+
+The gain follows the short-term least-squares (Wiener) gain from the estimate to the primary input.
+"""
 
 import math
 

@@ -1,8 +1,9 @@
-"""Takes out what a real room microphone hears, with no delay, and does no harm where that is nothing useful.
+"""The ambient noise canceller: a Wiener FIR filter, fitted in the STFT domain and solved by Levinson's recursion.
 
-A chest's sound spans 60 dB from its lowest band to its highest. A filter fitted to the waveform as a whole spreads its
-errors evenly, and so buries the quiet bands in the microphone's own noise. Here the least squares are weighted for
-each moment and frequency apart, and the filter they give is applied to the waveform.
+It takes out what a room microphone hears, with no delay, and does no harm where that is nothing useful. A chest's sound
+spans 60 dB from its lowest band to its highest. A filter fitted to the waveform as a whole spreads its errors evenly,
+and so buries the quiet bands in the microphone's own noise. Here the least squares are weighted for each moment and
+frequency apart, and the filter they give is applied to the waveform.
 """
 
 import numpy as np
@@ -19,7 +20,7 @@ _SHORTEST_FRAME = 256
 _NEIGHBOURS = (0.1, 0.25, 0.3, 0.25, 0.1)  # a power is smoothed over these bins
 _ERROR_FLOOR = 0.01  # of the chest's power; keeps well-cancelled moments from outweighing a change of path
 _EVENNESS = 1.0  # of the usual error: only a moment with more than this, such as a heart sound, counts for less
-_CHANCE = 1.0  # a correlation under this many times what chance or a leak would give is not acted on
+_SIGNIFICANCE = 1.0  # a correlation under this many times what noise or a leak would give is not acted on
 _LEAK_PENALTY = 1.0  # what altering the chest's sound counts for, against leaving as much noise
 _MOST_LEAKED = 0.9
 _BLOW = 2.0  # an error this many times the chest's power comes from a blow on the microphone
@@ -27,7 +28,7 @@ _RECENT = 0.91  # what is left after a hop of the sums that watch for a change o
 _CHANGED = 0.48  # the error's coherence with the reference that shows one
 _TRIFLE = 0.05  # of the chest's power: a smaller error is left to ordinary forgetting
 _HASTE = 0.5  # by which the past is then discounted at each hop
-_TAP_PRICE = 1.3  # the filter is only as long as its taps explain this many times what they would by chance
+_TAP_PRICE = 1.3  # the filter is only as long as its taps explain this many times what they would of mere noise
 _CREDIT = 10.0  # the most that the filter's gains or losses add up to, in units of one bin's usual error
 _RIDGE = 1e-7
 _SILENT = 1e-60
@@ -76,9 +77,9 @@ class RoomFilter:
     def _fit(self) -> None:
         _frame(self._chest, self._room, self._weights, self._taper, self._frames)
         keep, spectra = self._keep * (_HASTE if self._changed else 1), rfft(self._frames)
-        predicted, chance, gained = _learn(spectra, self._sums, keep, self._max_gain, self._problem)
+        predicted, overfit, gained = _learn(spectra, self._sums, keep, self._max_gain, self._problem)
         self._changed, self._credit = predicted > _CHANGED, min(max(self._credit + gained, -_CREDIT), _CREDIT)
-        _solve(irfft(self._problem), _TAP_PRICE * chance, self._weights, self._work)
+        _solve(irfft(self._problem), _TAP_PRICE * overfit, self._weights, self._work)
 
 
 @fast_kernel
@@ -122,10 +123,10 @@ def _learn(
 ) -> tuple[float, float, float]:
     """Add a frame to the sums, and put the spectra of the normal equations' two sides in `problem`.
 
-    Returns how much of the recent error the reference still predicts, how much error a tap explains by chance, and
-    how much the filter took out of this frame.
+    Returns how much of the recent error the reference still predicts, how much error a tap explains by overfitting,
+    and how much the filter took out of this frame.
     """
-    predicted = recent = chance = gained = 0.0
+    predicted = recent = overfit = gained = 0.0
     for k in range(len(sums)):
         chest = room = error = _SILENT
         for j in range(len(_NEIGHBOURS)):
@@ -169,12 +170,12 @@ def _learn(
         s.loud_chest = keep * s.loud_chest + (1 - learning) * _power(d) + _SILENT
         s.leak = keep * s.leak + (1 - learning) * x * d.conjugate() + _SILENT**2
         leak = _power(s.leak) / s.loud_chest**2
-        doubt = min(1.0, _CHANCE * (s.variance + leak * s.weighted_chest**2) / _power(s.cross))
+        doubt = min(1.0, _SIGNIFICANCE * (s.variance + leak * s.weighted_chest**2) / _power(s.cross))
         leaked = min(leak * s.loud_chest / s.all_room, _MOST_LEAKED)  # the chest's share of the reference
         problem[0, k] = s.weighted_room + _LEAK_PENALTY * s.trusted_room * leaked / (1 - leaked)
         problem[1, k] = (1 - doubt * doubt) * s.cross
-        chance += s.variance / s.weighted_room
-    return predicted / recent, chance / (2 * len(sums) ** 2), gained
+        overfit += s.variance / s.weighted_room
+    return predicted / recent, overfit / (2 * len(sums) ** 2), gained
 
 
 @fast_part

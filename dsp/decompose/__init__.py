@@ -1,1 +1,1 @@
-"""Decompositions of a signal into components, whole or in a sliding window."""
+"""Transforms and decompositions of a signal, whole or in a sliding window."""

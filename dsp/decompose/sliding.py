@@ -1,4 +1,4 @@
-"""Decompositions of a live signal, one window at a time."""
+"""Decompositions of a live signal in a sliding window, whose outputs are cross-faded."""
 
 from collections.abc import Callable
 

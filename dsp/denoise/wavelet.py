@@ -1,4 +1,4 @@
-"""Shrinks wavelet details towards zero by the universal threshold."""
+"""Wavelet shrinkage by the universal threshold (Donoho and Johnstone, 1994)."""
 
 from collections.abc import Callable
 

@@ -1,4 +1,4 @@
-"""The recent part of a stream, addressed by time."""
+"""A buffer of the recent part of a stream, addressed by time."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Finds clipped samples and mends impossible ones, at the input's own rate, before resampling smears them.
+"""Clipping detection, and sample-and-hold over impossible samples, before resampling smears either.
 
 Clipping at full scale shows in a single flat top. Clipping earlier in the chain can lie at any level, on one side only,
 and be rippled by a resampler or a codec. It shows as several flat-topped swings of one height that nothing exceeds.

@@ -1,4 +1,4 @@
-"""A streaming polyphase resampler with a short, fixed look-ahead."""
+"""A streaming polyphase FIR resampler: a sinc under a Kaiser window, with a short, fixed look-ahead."""
 
 import math
 from functools import lru_cache
@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from stethos.dsp.jit.arrays import aligned_zeros, as_samples
 from stethos.dsp.jit.kernels import fast_kernel
+from stethos.dsp.jit.simd import item
 from stethos.dsp.stage import RATE, Samples
 
 __all__ = ["Resampler"]
@@ -38,7 +39,7 @@ def interpolate(x: Samples, filters: Samples, position: int, rate_in: int, rate_
         for row in range(2 if between else 1):
             taps, total = filters[phase + row], 0.0
             for k in range(len(taps)):
-                total += taps[k] * x[np.uint64(start + k)]  # unsigned, or the check for a negative index stops vectors
+                total += taps[k] * item(x, start + k)
             out[n] += total * (between if row else 1 - between)
 
 

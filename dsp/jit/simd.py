@@ -112,7 +112,7 @@ def store(_: Any, array: Any, index: Any, vector: Any) -> Any:
 
 @intrinsic
 def item(_: Any, array: Any, index: Any) -> Any:
-    """One element, without numba's test for an index that counts from the end."""
+    """One element, without numba's test for an index that counts from the end, which stops vectorisation."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(builder.gep(context.make_array(array)(context, builder, arguments[0]).data, [arguments[1]]))

@@ -1,4 +1,4 @@
-"""A low-latency FIR filter that applies a frame's gains, so that sound need not wait for a whole frame."""
+"""A low-latency, time-varying FIR filter that applies a frame's gains, so that sound need not wait for the STFT."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -1,4 +1,4 @@
-"""Runs a chain of kernels on each new frame of a stream, with next to no Python between them.
+"""Frames a stream, and runs a chain of kernels on each new frame with next to no Python between them.
 
 A part of the chain has a `plan` method, which makes its output arrays and lists the calls that will fill them. Its
 state, counters included, lies in arrays, so the same list serves for every later frame.

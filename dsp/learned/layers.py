@@ -1,4 +1,4 @@
-"""Weights, and the arithmetic that the networks share. One frame at a time, so block size changes nothing."""
+"""The networks' weights, dense layers and activations. One frame at a time, so block size changes nothing."""
 
 from functools import cache
 from pathlib import Path

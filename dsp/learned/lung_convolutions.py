@@ -1,4 +1,4 @@
-"""Small convolutions that find the ridge of a wheeze at any pitch, and the spike of a crackle at any moment."""
+"""The lung branch's front end: small convolutions, pooled, that find a wheeze's ridge and a crackle's spike."""
 
 from functools import partial
 

@@ -1,4 +1,4 @@
-"""The lung branch's features: fine bands, where a wheeze is a ridge, and fine time, where a crackle is a spike."""
+"""The lung branch's features: log powers of fine STFT bands for wheezes, and 2 ms octave envelopes for crackles."""
 
 from functools import partial
 

@@ -1,4 +1,4 @@
-"""The separator's input features. Training and inference both get them from here."""
+"""The separator's features, for training and inference: log band powers, and their match to the beat's template."""
 
 from functools import partial
 from typing import NamedTuple

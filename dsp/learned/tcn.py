@@ -1,4 +1,7 @@
-"""A temporal convolutional network (TCN): residual causal convolutions of three taps, at widening dilations."""
+"""A temporal convolutional network (TCN): residual causal convolutions of three taps, at widening dilations.
+
+It is of the kind that Bai, Kolter and Koltun (2018) describe, with RMS normalisation before each layer.
+"""
 
 from functools import partial
 

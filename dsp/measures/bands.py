@@ -1,4 +1,4 @@
-"""A stretch of sound in the two bands that are measured: that of the heart sounds, and that of murmurs."""
+"""Butterworth band-passes and their power envelopes, in two bands: that of the heart sounds, and that of murmurs."""
 
 import math
 from typing import NamedTuple

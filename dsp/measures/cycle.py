@@ -1,4 +1,4 @@
-"""One beat's sound, and where its parts lie. Positions count frames."""
+"""One cardiac cycle: its levels, and where its sounds and phases lie. Positions count frames."""
 
 from stethos.dsp.jit.kernels import kernel
 from stethos.dsp.measures.bands import FRAME_RATE, Bands, decibels

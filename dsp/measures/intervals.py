@@ -1,4 +1,4 @@
-"""The time from beat to beat, and how much it varies."""
+"""Beat-to-beat intervals by template matching, and their variability (RMSSD)."""
 
 import math
 from collections import deque
@@ -7,6 +7,7 @@ from statistics import median, median_low
 import numpy as np
 
 from stethos.dsp.jit.kernels import fast_kernel
+from stethos.dsp.jit.simd import item
 from stethos.dsp.measures.bands import TINY, WAVE_RATE
 from stethos.dsp.measures.cycle import LEAD_S
 from stethos.dsp.stage import Samples
@@ -47,12 +48,12 @@ def _align(wave: Samples, template: Samples, share: float) -> int:
     for lag in range(-_LAG, min(_LAG, len(wave) - _CENTRE - _HALF) + 1):
         product, energy = 0.0, TINY
         for k in range(2 * _HALF):
-            x = wave[np.uint64(_CENTRE - _HALF + lag + k)]  # unsigned, or the check for a negative index stops vectors
+            x = item(wave, _CENTRE - _HALF + lag + k)
             product += x * template[k]
             energy += x * x
-        likeness = product / math.sqrt(energy * own) - _PRIOR * lag * lag / (_LAG * _LAG)
-        if likeness > most:
-            best, most, norm = lag, likeness, math.sqrt(energy)
+        correlation = product / math.sqrt(energy * own) - _PRIOR * lag * lag / (_LAG * _LAG)
+        if correlation > most:
+            best, most, norm = lag, correlation, math.sqrt(energy)
     for k in range(2 * _HALF):
         template[k] += share * (wave[_CENTRE - _HALF + best + k] / norm - template[k])
     return best

@@ -94,7 +94,7 @@ class Meter:
         """None for a beat that is doubtful, clipped, disturbed, or cut by the start or the end of the input."""
         t = heard.s1.t
         end_s = min(min(t + KNOWN_S, heard.next_t) - _RISE_S, self._recent.end_s)
-        if t - LEAD_S < self._recent.start_s or end_s - t < _SHORTEST_S or (heard.s1.confidence or 0) < _DOUBTFUL:
+        if t < LEAD_S or end_s - t < _SHORTEST_S or (heard.s1.confidence or 0) < _DOUBTFUL:
             return None
         if self._recent.is_spoilt(t - _RISE_S, end_s):
             return None

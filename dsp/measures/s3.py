@@ -1,4 +1,4 @@
-"""The strength of whatever sound of early diastole is distinct, and repeats from beat to beat."""
+"""The S3's strength: the prominence of a peak in early diastole, in the beat-synchronous median envelope."""
 
 import numpy as np
 

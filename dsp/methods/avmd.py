@@ -1,4 +1,7 @@
-"""Adaptive VMD: finds heart sounds in a lung recording, cuts them out, and fills the gaps."""
+"""Adaptive VMD: finds heart sounds in a lung recording, cuts them out, and fills the gaps by linear prediction.
+
+It follows the study of 95 patients that docs/methods.md names.
+"""
 
 from functools import partial
 

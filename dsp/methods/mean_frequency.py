@@ -1,4 +1,7 @@
-"""ITD components sorted by mean frequency, and the S3 found in the heart's share of them."""
+"""ITD components sorted by mean frequency, and the S3 found in the reassigned Wigner-Ville distribution of the heart's.
+
+It follows the study of S3 detection that docs/methods.md names.
+"""
 
 import math
 from dataclasses import dataclass

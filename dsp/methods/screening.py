@@ -53,7 +53,7 @@ def screen(modes: Samples, x: Samples, parameters: ScreeningParameters) -> NDArr
 
 @njit(cache=True, nogil=True)
 def permutation_entropy(x: Samples, order: int, delay: int) -> float:
-    """The entropy of the rank orders of `order` samples `delay` apart: 0 for a ramp, 1 for white noise."""
+    """Bandt and Pompe's (2002), over `order` samples `delay` apart: 0 for a ramp, 1 for white noise."""
     patterns, count = round(math.gamma(order + 1)), len(x) - (order - 1) * delay
     seen = np.zeros(patterns)
     for start in range(count):

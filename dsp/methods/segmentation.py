@@ -1,4 +1,4 @@
-"""Beats found from the product of two wavelet details (Zhang, Wang, Qu and He, 2022)."""
+"""Heart sound segmentation from the product of two wavelet details (Zhang, Wang, Qu and He, 2022)."""
 
 import numpy as np
 import pywt
@@ -54,14 +54,14 @@ def segment_beats(heart: ArrayLike, rate: float = RATE) -> Samples:
 
 
 def _rhythm(envelope: Samples) -> tuple[int, int]:
-    """The usual systole and cycle in samples, from the envelope's likeness to itself."""
+    """The usual systole and cycle in samples, from the envelope's autocorrelation."""
     level = np.minimum(envelope, np.percentile(envelope, 95))  # so that a knock counts for no more than a beat
-    likeness = signal.correlate(level - level.mean(), level - level.mean(), method="fft")[len(level) - 1 :]
+    autocorrelation = signal.correlate(level - level.mean(), level - level.mean(), method="fft")[len(level) - 1 :]
 
     def best_lag(shortest_s: float, longest_s: float) -> int:
         first, last = round(shortest_s * _RATE), round(longest_s * _RATE)
-        lags = first + signal.find_peaks(likeness[first:last])[0]
-        return int(lags[likeness[lags].argmax()]) if len(lags) else (first + last) // 2
+        lags = first + signal.find_peaks(autocorrelation[first:last])[0]
+        return int(lags[autocorrelation[lags].argmax()]) if len(lags) else (first + last) // 2
 
     cycle = best_lag(*_CYCLE_S)
     return best_lag(_SYSTOLE_S[0], min(_SYSTOLE_S[1], 0.53 * cycle / _RATE)), cycle

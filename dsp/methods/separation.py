@@ -1,4 +1,4 @@
-"""What the windowed methods share: one rule, run over a whole signal or live."""
+"""What the windowed methods share: resampling by the DCT, and running one rule over a whole signal or live."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

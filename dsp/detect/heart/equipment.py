@@ -1,4 +1,4 @@
-"""Notices, from the heart sounds themselves, equipment that hides a band or pumps the level."""
+"""Detects band limiting and automatic gain control (AGC) from the heart sounds' own spectra and heights."""
 
 from collections import deque
 from statistics import median

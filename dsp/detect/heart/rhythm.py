@@ -1,4 +1,4 @@
-"""The heart rate, and features of the rhythm, from the decoded beats."""
+"""The heart rate, and features of the rhythm, from the intervals between the decoded beats."""
 
 import math
 from itertools import pairwise

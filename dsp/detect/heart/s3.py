@@ -1,4 +1,7 @@
-"""The third heart sound. An S3 keeps its delay after S2 from beat to beat, while breaths and knocks do not."""
+"""Detects the third heart sound (S3) by beat-synchronous averaging of its probability after S2.
+
+An S3 keeps its delay after S2 from beat to beat, while breaths and knocks do not.
+"""
 
 import math
 from collections import deque

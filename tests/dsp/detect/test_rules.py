@@ -10,6 +10,7 @@ from stethos.dsp.detect import Summary
 from stethos.dsp.detect.analysis import Detectors
 from stethos.dsp.detect.heart.diastole import pitch_hz
 from stethos.dsp.detect.history import History
+from stethos.dsp.detect.lungs.breathing import BreathDecoder
 from stethos.dsp.detect.spans import SpanFinder
 from stethos.dsp.detect.verdict import Debounce, Rule
 from stethos.dsp.events import Event, Findings
@@ -163,3 +164,11 @@ def test_the_time_that_it_takes_to_hear_a_heart_does_not_count_as_hearing_none()
     summary = Summary()
     summary.add([Event("quality", 2.2, quality="good")])
     assert summary.findings(3).quality == "good"
+
+
+def test_the_breathing_rate_is_scored_by_the_features_that_training_fits():
+    coefficients = shipped_weights("rules")["breathing_period"]
+    decoder, t = BreathDecoder(coefficients), np.arange(800)[:, None] * STEP_S
+    decoder.push(np.float32(np.sin(2 * np.pi * t / 4 + np.arange(LEVELS.stop))))
+    scores = decoder.features() @ coefficients
+    assert np.abs(scores - decoder.rate()[1][1]).min() < 1e-5 < 1 < np.ptp(scores)
