@@ -7,7 +7,6 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from stethos.dsp.decompose.fft import irfft, rfft
 from stethos.dsp.jit.arrays import as_samples, peak
 from stethos.dsp.jit.kernels import fast_kernel, kernel
 from stethos.dsp.jit.simd import FLOATS, item, load, spread, store
@@ -35,9 +34,10 @@ class Distribution:
 
 def analytic(x: Samples) -> NDArray[np.complex128]:
     """`x` plus i times its Hilbert transform, padded so that one end does not wrap into the other."""
-    padded = np.zeros((1, 2 << max(len(x) - 1, 0).bit_length()))
-    padded[0, : len(x)] = x
-    return x + 1j * irfft(-1j * rfft(padded))[0, : len(x)]
+    size = 2 << max(len(x) - 1, 0).bit_length()
+    spectrum = np.fft.rfft(x, size)
+    spectrum[1:-1] *= 2
+    return np.fft.ifft(spectrum, size)[: len(x)]
 
 
 def hann(half: int) -> tuple[Samples, Samples]:

@@ -4,16 +4,18 @@ import numpy as np
 
 from stethos.dsp.stage import RATE, Samples
 
+_SPARE = 2 * RATE  # samples that can be added before the held ones are moved
+
 
 class History:
     def __init__(self) -> None:
-        self._room = np.empty(8 * RATE)
+        self._room = np.empty(_SPARE)
         self._base = self._first = self.length = 0  # the numbers of the room's first sample, the first held, the next
 
     def extend(self, samples: Samples) -> None:
         start, count = self.length - self._base, len(samples)
         if start + count > len(self._room):
-            self._room = np.concatenate((self._room[self._first - self._base : start], np.empty(count + 8 * RATE)))
+            self._room = np.concatenate((self._room[self._first - self._base : start], np.empty(count + _SPARE)))
             self._base, start = self._first, self.length - self._first
         self._room[start : start + count] = samples
         self.length += count

@@ -8,15 +8,13 @@ import numpy as np
 from stethos.dsp.decompose.itd import itd
 from stethos.dsp.decompose.timefreq import reassigned_wigner_ville
 from stethos.dsp.detect.history import History
-from stethos.dsp.input.resample import interpolate
 from stethos.dsp.stage import RATE, Samples
 
 REACH_S = 0.352  # after S2, of sound that is needed
 LOW_RATE = 1000
 _STEP_S, _BEFORE, _COLUMNS = 0.008, 8, 42  # columns start before S2, so that their edge is far from where they are read
 _ROWS = slice(2, 54)  # of 7.8 Hz: 15 to 420 Hz
-_TAPS = 49
-_LOW_PASS = np.array([np.sinc((np.arange(_TAPS) - _TAPS // 2) * 2 * 440 / RATE) * np.hanning(_TAPS)])  # of one phase
+_LOW_PASS = np.sinc(np.arange(-24, 25) * 2 * 440 / RATE) * np.hanning(49)
 _SLOWEST_HZ = 15
 
 Sifter = Callable[[Samples], Samples]
@@ -31,11 +29,11 @@ def fast_rotations(x: Samples) -> Samples:
 
 def pitch_hz(sound: History, s2_s: float, delay_s: float, sift: Sifter = fast_rotations) -> float:
     """Where the energy `delay_s` after S2 stands furthest above the floor of the same diastole."""
-    start_s = s2_s - _BEFORE * _STEP_S - _TAPS // 2 / RATE
+    start_s = s2_s - _BEFORE * _STEP_S - len(_LOW_PASS) // 2 / RATE
     x = sound.read(start_s, int((s2_s + REACH_S - start_s) * RATE + 0.5))
-    interpolate(x, _LOW_PASS, 0, RATE, LOW_RATE, low := np.empty((len(x) - _TAPS) * LOW_RATE // RATE + 1))
+    x = sift(np.convolve(x, _LOW_PASS, "valid")[:: RATE // LOW_RATE].copy())
     found = reassigned_wigner_ville(
-        sift(low), LOW_RATE, time_window_s=0.03, lag_window_s=0.08, bins=64, hop=round(_STEP_S * LOW_RATE)
+        x, LOW_RATE, time_window_s=0.03, lag_window_s=0.08, bins=64, hop=round(_STEP_S * LOW_RATE)
     )
     energy, column = found.reassigned[_ROWS, _BEFORE : _BEFORE + _COLUMNS], round(delay_s / _STEP_S)
     floor = np.sort(energy[:, 8:])[:, (_COLUMNS - 8) // 2]
