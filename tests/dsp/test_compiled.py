@@ -54,6 +54,7 @@ def start(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_a_damaged_file_is_compiled_again_and_mended(start, tmp_path):
     assert start() == "4 compiled"
     called, caller = sorted(tmp_path.rglob("*.kernel"))
@@ -74,6 +75,7 @@ def test_with_no_install_or_home_to_write_to_a_private_folder_is_used_or_none(st
     assert start() == "4 compiled"
 
 
+@pytest.mark.slow
 def test_a_change_in_another_file_takes_effect(start, tmp_path):
     assert start() == "4 compiled"
     for step, more, expected in ((1, 2, "5 compiled"), (10, 2, "50 compiled")):
@@ -126,6 +128,7 @@ def test_only_one_module_imports_the_inner_parts_of_numba():
     assert [path.name for path in SOURCES if inner.search(path.read_text(encoding="utf-8"))] == ["internals.py"]
 
 
+@pytest.mark.slow
 def test_a_plain_numba_function_may_call_what_a_kernel_has_a_copy_of(tmp_path):
     code = """
 import numba, numpy as np

@@ -75,6 +75,7 @@ def test_wrong_choices_are_named():
         Headphones(gain_db=float("nan"))
 
 
+@pytest.mark.slow
 def test_real_headphones_play_limited_sound_and_outlive_their_sound_server(pulse, spawn, tap, endpoint, tmp_path):
     def hear():
         options = ["-d", "chest.monitor", "--format=float32le", "--rate=8000", "--channels=1", "--latency-msec=100"]

@@ -102,6 +102,7 @@ def test_replay_is_never_ahead_of_the_clock_and_time_says_when(publisher, heard)
     assert all(status["simulated"] for status in heard.headers("status/"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("stuck_s", [2.5, 4.5], ids=["backlog given up", "ring overrun"])
 def test_falling_behind_is_reported_sample_time_stays_true_and_the_delay_recovers(
     publisher, heard, wait_until, stuck_s
@@ -158,6 +159,7 @@ def pipe():
     os.close(reading)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("speed", [math.inf, 20])
 def test_a_pause_in_a_pipe_is_a_gap_and_no_finding_outlives_it(tmp_path, publisher, heard, pipe, speed):
     sound, send = pipe
@@ -179,6 +181,7 @@ def test_a_pause_in_a_pipe_is_a_gap_and_no_finding_outlives_it(tmp_path, publish
     assert resumed - 1.1 < archive.time_of(12.1 + lost_s) < time.time()
 
 
+@pytest.mark.slow
 def test_a_sender_that_starts_late_and_gathers_8_kb_has_no_gap_and_never_holds_up_stopping(publisher, heard, pipe):
     sound, send = pipe
     with Pipeline(Replay(sound, math.inf), publisher, [Through()]):
@@ -256,6 +259,7 @@ def test_a_source_that_fails_is_flushed_first_and_its_error_is_published_and_rai
     assert len(heard.audio("clean")) == 8000 and "went away" in last["warnings"][-1]
 
 
+@pytest.mark.slow
 def test_stuck_and_vanishing_subscribers_hold_up_neither_the_run_nor_another(publisher, heard):
     with zmq.Context() as context, context.socket(zmq.SUB) as stuck, context.socket(zmq.SUB) as vanishing:
         for socket in (stuck, vanishing):

@@ -88,6 +88,7 @@ for preset in PRESETS:
 """
 
 
+@pytest.mark.slow
 def test_no_kernel_is_loaded_after_warming_up():
     assert subprocess.check_output([sys.executable, "-c", LOADED_LATE], text=True) == ""
 

@@ -121,6 +121,7 @@ def test_nothing_is_overwritten(tmp_path):
     assert (tmp_path / "notes.txt").read_text() == "keep"
 
 
+@pytest.mark.slow
 def test_after_a_kill_all_but_the_last_second_opens(spawn, tap, endpoint, tmp_path):
     subscriber, bed = tap(endpoint), spawn("run", "--bind", endpoint, "--record", tmp_path)
     heard_s = subscriber.status(lambda status: status["t"] > 4)["t"]

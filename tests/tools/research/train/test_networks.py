@@ -37,14 +37,14 @@ def test_the_analysis_network_goes_on_from_saved_weights():
 
 def test_the_separator():
     torch.manual_seed(0)
-    network, cues = SeparatorNetwork(), SeparatorFeatures().push(Framer().push(SOUND))
-    local = torch.from_numpy(cues.local.transpose(1, 0, 2)[:, :, None].copy())
-    logits, _ = network(torch.from_numpy(cues.wide[:, None]), local, network.blank_state(1))
+    network, features = SeparatorNetwork(), SeparatorFeatures().push(Framer().push(SOUND))
+    local = torch.from_numpy(features.local.transpose(1, 0, 2)[:, :, None].copy())
+    logits, _ = network(torch.from_numpy(features.wide[:, None]), local, network.blank_state(1))
     logits[2] += LEAN
     heart, share, clean = logits[:, :, 0].sigmoid().detach().numpy()
     block = Block({"cancelled": SOUND})
     Separator(weights_of(network)).process(block)
-    expected = OverlapAdder(2, 1, SEPARATOR_EDGES).push(cues.spectra, np.array([heart, (1 - heart) * share]))
+    expected = OverlapAdder(2, 1, SEPARATOR_EDGES).push(features.spectra, np.array([heart, (1 - heart) * share]))
     np.testing.assert_allclose([block.signals["heart"], block.signals["lung"]], expected, atol=1e-3)  # 8-bit weights
     expected = LowLatencyFIR(SEPARATOR_EDGES).push(SOUND, 1 - MOST_TAKEN * (1 - clean))
     np.testing.assert_allclose(block.signals["clean"], expected, atol=1e-3)
