@@ -17,7 +17,6 @@ from stethos.dsp.stage import RATE, Block, Samples
 
 _GAINS = 3  # of heart, lung and clean
 MOST_TAKEN = 0.8  # from `clean`: 14 dB, so that a sound mistaken for noise is softened and never erased
-LEAN = 0.9  # in log-odds, towards keeping: a loud wheeze is much like a cry, and losing it is the greater harm
 _CELL_LIMIT = 50.0  # far into tanh's flat part; a cell that only counts up would take long to come back
 _NO_GAINS, _NO_SAMPLES = np.zeros((0, BANDS), np.float32), np.zeros(0)
 
@@ -81,7 +80,7 @@ def _gains(
             heart = sigmoid(heart)
             store(gains, i * BANDS + b, heart)
             store(gains, (count + i) * BANDS + b, (1 - heart) * sigmoid(lung))
-            store(gains, (2 * count + i) * BANDS + b, 1 - MOST_TAKEN * sigmoid(-LEAN - clean))
+            store(gains, (2 * count + i) * BANDS + b, 1 - MOST_TAKEN * (1 - sigmoid(clean)))
 
 
 class Separator:

@@ -20,7 +20,11 @@ ROOMS = {
     "speech, with blows on each": (-10, "each"),
     "loud speech": (5, "neither"),
 }
-STRUCK = [pytest.mark.xfail(strict=True, reason="once the speech is cancelled, 3 dB more of a blow is kept")]
+STRUCK = [
+    pytest.mark.xfail(
+        strict=True, raises=AssertionError, reason="once the speech is cancelled, 1.3 dB more of a blow is kept"
+    )
+]
 
 
 def captures(room, count=6):

@@ -190,7 +190,9 @@ def test_a_hub_that_is_only_busy_keeps_its_bed_and_loses_nothing(ward, endpoint,
     assert running.numbers == list(range(running.numbers[0], running.numbers[-1] + 1))
 
 
-@pytest.mark.xfail(strict=True, reason="a queue this long would let one stuck subscriber take hundreds of MB")
+@pytest.mark.xfail(
+    strict=True, raises=AssertionError, reason="a queue this long would let one stuck subscriber take hundreds of MB"
+)
 def test_a_whole_wards_backlog_passes_to_a_subscriber_that_is_behind():
     told = set()
     with ExitStack() as stack:

@@ -6,7 +6,7 @@ import torch
 from stethos.devices.simulated import SimulatedPatient
 from stethos.dsp.learned.fir import LowLatencyFIR
 from stethos.dsp.learned.network import outputs_for
-from stethos.dsp.learned.separator import LEAN, MOST_TAKEN, Separator
+from stethos.dsp.learned.separator import MOST_TAKEN, Separator
 from stethos.dsp.learned.separator_features import EDGES as SEPARATOR_EDGES
 from stethos.dsp.learned.separator_features import SeparatorFeatures
 from stethos.dsp.learned.stft import Framer, OverlapAdder
@@ -40,7 +40,6 @@ def test_the_separator():
     network, features = SeparatorNetwork(), SeparatorFeatures().push(Framer().push(SOUND))
     local = torch.from_numpy(features.local.transpose(1, 0, 2)[:, :, None].copy())
     logits, _ = network(torch.from_numpy(features.wide[:, None]), local, network.blank_state(1))
-    logits[2] += LEAN
     heart, share, clean = logits[:, :, 0].sigmoid().detach().numpy()
     block = Block({"cancelled": SOUND})
     Separator(weights_of(network)).process(block)
