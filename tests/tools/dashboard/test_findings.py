@@ -28,6 +28,12 @@ CUT_SHORT = """() => {
 }"""
 BOXES = "(both) => both.map((one) => one.getBoundingClientRect().toJSON())"  # at one instant
 # For each column of a plot, whether it has any of the heart's green.
+DRAWN_LANE = """async (trend) => {
+  const canvas = document.body.appendChild(document.createElement("canvas"));
+  Object.assign(canvas.style, { width: "300px", height: "60px" });
+  (await import("./lane.js")).drawLane(canvas, { name: "heart_rate_bpm", unit: "bpm", group: "heart" }, trend);
+  return canvas;
+}"""
 GREEN_COLUMNS = """(canvas) => {
   const { data, width } = canvas.getContext("2d").getImageData(0, 0, canvas.width, canvas.height);
   const columns = Array(width).fill(false);
@@ -105,6 +111,17 @@ def test_a_bed_of_the_first_release_is_not_taken_to_listen_to_lungs(first_releas
     expect(page.locator("[data-trend=coughs]")).to_contain_text("Not reported")
     bed.status |= NO_HEART
     expect(page.locator("#findings [data-tone=notice]")).to_have_text(re.compile("No heart sound"))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("known", "is_green_now"), [([1, 1, 0.5], False), ([1, 0, 0.5], True)])
+def test_the_newest_bin_ends_as_the_finding_stands(endpoint, dashboard, page, known, is_green_now):
+    page.goto(dashboard(endpoint).url)
+    values = [80 if share else None for share in known]
+    series = {"heart_rate_bpm": {"value": values, "low": values, "high": values, "known": known}}
+    trend = {"start": 0, "now": 15, "span_s": 15, "bin_s": 5, "restarts": [], "series": series}
+    columns = page.evaluate_handle(DRAWN_LANE, trend).evaluate(GREEN_COLUMNS)
+    assert any(columns) and columns[-5] == is_green_now
 
 
 def twenty_minutes(history, now):

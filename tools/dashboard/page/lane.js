@@ -87,13 +87,14 @@ function widened(bins, binS, x) {
 }
 
 // Splits each bin into its hole and the rest, from `left` to `right`. Where in a bin the hole lay is not kept, so it
-// goes beside the emptier neighbour. However short it was, it is wide enough to see.
+// goes beside the emptier neighbour, or else last: what has just been lost must not be drawn as known now. However
+// short it was, it is wide enough to see.
 function placed(bins, x) {
   return bins.map((bin, n) => {
     const [from, to] = [x(bin.from), x(bin.to)];
     const partly = Math.min(Math.max((1 - bin.known) * (to - from), LEAST_HOLE), Math.max(to - from - LEAST_MARK, 0));
     const hole = bin.known === 1 ? 0 : bin.known === 0 ? to - from : partly;
-    const first = (bins[n - 1]?.known ?? 0) <= (bins[n + 1]?.known ?? 1);
+    const first = (bins[n - 1]?.known ?? 0) < (bins[n + 1]?.known ?? 1);
     const [left, right] = first ? [from + hole, to] : [from, to - hole];
     return { ...bin, left, right, holeAt: first ? from : right, hole };
   });
