@@ -22,9 +22,6 @@ from stethos.tools.research.train.unsegmented import varied
 
 _KINDS = {"heart": 0.39, "both": 0.16, "lung": 0.31, "breath": 0.045, "nobody": 0.095}
 _DISTURBED = 0.4  # of the mixtures that have a patient
-# Of recorded lungs, the share that gets another person's normal breathing added, as in mixup. Few people have a
-# labelled wheeze or crackles, and without it the network learns their stethoscopes and rooms by heart.
-_MIXED_UP = 0.35
 _BANDS = np.array([2, 6, 13, 26, 52])  # bins: 30 to 800 Hz. The heart has the first three, and breath the last two
 
 
@@ -34,10 +31,6 @@ def _powers(x: Samples) -> Samples:
     return band_products(spectra, spectra, _BANDS)
 
 
-def _of_unit_breath(x: Samples) -> Samples:
-    return x / rms(passed(x, "high", 120, 4))
-
-
 class AnalysisMixtures:
     def __init__(self, library: Library, recordings: list[Recording]) -> None:
         self._library = library
@@ -45,9 +38,6 @@ class AnalysisMixtures:
         sick = [any(any(stretch.holds) for stretch in lung.stretches) for _, lung in lungs]
         self._sick = balanced((pair for pair, is_sick in zip(lungs, sick, strict=True) if is_sick), 0.62)
         self._well = balanced((pair for pair, is_sick in zip(lungs, sick, strict=True) if not is_sick), 0.6)
-        self._normal = balanced(
-            ((r, lung.samples) for r, lung in lungs if (r.kind, r.label) == ("lung", "Normal")), 0.2
-        )
         self._timed = balanced(((r, lung) for r, lung in lungs if lung.weights[:, PHASE].any()), 0.3)
 
     def draw(self, rng: Generator, frames: int) -> tuple[Samples, Labels]:
@@ -107,24 +97,19 @@ class AnalysisMixtures:
         heart = library.murmuring_heart() if share > 0.955 else library.synthetic_heart()
         return heart, log_uniform(rng, 0.94, 1.06), 0.25
 
-    def _lung(self, rng: Generator, labels: Labels, length: int, synthetic: float) -> tuple[Samples, Lung, bool]:
-        """Breathing of about unit size, its source, and whether it is `synthetic`, as it is with that probability."""
-        if invented := rng.random() < synthetic or not self._well:
+    def _lung(self, rng: Generator, labels: Labels, length: int, synthetic: float) -> tuple[Samples, Lung]:
+        """Breathing of unit size above 120 Hz, which is `synthetic` with that probability."""
+        if rng.random() < synthetic or not self._well:
             lung = invented_lung(self._library.synthetic_lung(0.3))
-        elif rng.random() < 0.16:
+        elif rng.random() < 0.09:
             lung = with_sounds_added(rng, pick(rng, (1, self._well)))
         else:
             lung = pick(rng, (0.47, self._sick), (0.35, self._well), (0.18, self._timed))
-        speed = log_uniform(rng, 0.86, 1.16) if rng.random() < 0.7 else log_uniform(rng, 0.64, 1.4)
+        speed = log_uniform(rng, 0.86, 1.16) if rng.random() < 0.8 else log_uniform(rng, 0.7, 1.4)
         start = rng.random() * max(len(lung.samples) - length * speed, 1.5 * RATE)
         labels.add_lung(rng, lung, start, speed)
-        x = _of_unit_breath(looped(lung.samples, start, speed, length))
-        if self._normal and not invented and rng.random() < _MIXED_UP:
-            other_db = rng.uniform(-16, -2)
-            x += _of_unit_breath(played(rng, pick(rng, (1, self._normal)), length, 1.2)) * 10 ** (other_db / 20)
-            for timing in (slice(LungOutput.BREATH, LungOutput.LUNG), PHASE):
-                labels.lung_weights[:, timing] *= other_db < -11
-        return x, lung, invented
+        x = looped(lung.samples, start, speed, length)
+        return x / rms(passed(x, "high", 120, 4)), lung
 
     def _with_heart(self, rng: Generator, labels: Labels, length: int, breathing: bool) -> tuple[Samples, Samples]:
         library, (heart, speed, noisy) = self._library, self._heart(rng)
@@ -163,11 +148,11 @@ class AnalysisMixtures:
         return x, rest
 
     def _without_known_heart(self, rng: Generator, labels: Labels, length: int, heartless: bool) -> Samples:
-        x, lung, invented = self._lung(rng, labels, length, 0.55 if heartless else 0)
+        x, lung = self._lung(rng, labels, length, 0.55 if heartless else 0)
         labels.lung_weights[:, LungOutput.DISTURBED] = 0.8
         if heartless:
             labels.no_heart()
-            x = passed(x, "high", log_uniform(rng, 150, 220), 4, True) if not invented or rng.random() < 0.3 else x
+            x = passed(x, "high", log_uniform(rng, 150, 220), 4, True) if lung.stretches or rng.random() < 0.3 else x
         elif not lung.murmur_unknown:  # its owner's heart may be heard or not, but breath is no murmur
             labels.heart_weights[:, MURMURS], labels.heart_weights[:, HeartOutput.S3] = 0.7, 0.2
         if rng.random() < 0.2:

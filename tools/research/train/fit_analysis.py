@@ -14,7 +14,7 @@ from stethos.dsp.learned.bands import BandLevels
 from stethos.dsp.learned.layers import Weights
 from stethos.dsp.learned.lung_convolutions import FRAMES
 from stethos.dsp.learned.lung_features import LungFeatures
-from stethos.dsp.learned.network import EDGES, HEART_INPUTS, KINDS, LOOK_AHEAD, LUNG_INPUTS, PHASE, HeartOutput
+from stethos.dsp.learned.network import EDGES, HEART_INPUTS, KINDS, LOOK_AHEAD, PHASE, HeartOutput
 from stethos.dsp.learned.stft import Floats, Framer, spectra_of
 from stethos.dsp.stage import Samples
 from stethos.tools.research.corpus import Recording
@@ -31,7 +31,6 @@ _HEART_IMPORTANCE = torch.tensor([2, 2, 4, 0.4, 0.4, 1.0, 0.7, 0.3, 0.15, 0.08, 
 _LUNG_IMPORTANCE = torch.tensor([1.2, 1.2, 0.25, 0.3, 0.2, 0.4])  # of `LungOutput`, up to the phase
 _POOLED_MURMURS, _POOLED_LUNG, _PHASE, _KIND = torch.tensor([0.35, 0.2]), 0.15, 0.25, 0.4
 _SMOOTHED = 0.9  # the length of a phase's target, as in label smoothing
-_DROPOUT = 0.08  # of the lung branch's inputs, each for a whole mixture
 _HIGHEST = 4  # steps: a stretch is judged by its 128 ms that sound most like a wheeze, or like crackles
 
 
@@ -87,9 +86,8 @@ def _losses(
         batch = [
             torch.from_numpy(np.stack(x, axis=1)) for x in zip(*(next(examples) for _ in range(_BATCH)), strict=True)
         ]
-        kept = (rng.random((_BATCH, LUNG_INPUTS)) > _DROPOUT) / (1 - _DROPOUT)
         with mixed_precision():
-            heart, lung = network(*batch[:3], torch.from_numpy(kept).float())
+            heart, lung = network(*batch[:3])
         yield (
             _heart_loss(heart[LOOK_AHEAD:], *(x[:-LOOK_AHEAD] for x in batch[3:5]))
             + _lung_loss(lung[late:], *(x[:-late] for x in batch[5:7]))

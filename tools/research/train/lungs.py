@@ -120,7 +120,7 @@ def with_sounds_added(rng: Generator, lung: Lung) -> Lung:
     """A normal recording with wheezes or crackles in some breaths, so that neither belongs to one stethoscope."""
     lung = replace(lung, samples=lung.samples.copy(), targets=lung.targets.copy(), weights=lung.weights.copy())
     output, breath = int(rng.integers(2)), band_of(lung.samples, 150, 800)
-    source, size = (Crackler(rng), gain(rng, 13, 28)) if output else (Wheezer(rng), gain(rng, -9, 12))
+    source, size = (Crackler(rng), gain(rng, 13, 28)) if output else (Wheezer(rng), gain(rng, -5, 12))
     airflow = np.diff(
         lung.targets[:, LungOutput.BREATH] * (lung.weights[:, LungOutput.BREATH] > 0), prepend=0, append=0
     )
@@ -144,6 +144,4 @@ def invented_lung(made: Breathing) -> Lung:
     for output, spans in ((LungOutput.WHEEZE, made.wheezes), (LungOutput.CRACKLES, made.crackles)):
         for start, end in spans:
             _mark_added(lung, output, start, end)
-    lacks = float(not made.wheezes), float(not made.crackles)
-    lung.stretches.append(Stretch(0, len(made.samples) / RATE, (False, False), lacks))
     return lung

@@ -150,14 +150,11 @@ class AnalysisNetwork(nn.Module):
         self.lung = TCN("lung", network.LUNG_INPUTS, outputs, network.LUNG_DILATIONS.tolist())
         self._convolutions = {"ridge": self.ridge, "track": self.track, "spike": self.spike}
 
-    def forward(self, coarse: Tensor, fine: Tensor, spikes: Tensor, kept: Tensor | float = 1) -> tuple[Tensor, Tensor]:
-        """From features with the batch second, to each branch's outputs, `LOOK_AHEAD` frames late.
-
-        `kept` is a dropout mask for the lung branch's inputs.
-        """
+    def forward(self, coarse: Tensor, fine: Tensor, spikes: Tensor) -> tuple[Tensor, Tensor]:
+        """From features with the batch second, to each branch's outputs, `LOOK_AHEAD` frames late."""
         heart, hidden = self.heart(coarse)
         handed = functional.rms_norm(hidden.detach()[lung.FRAMES - 1 :: lung.FRAMES], (network.WIDTH,), eps=1e-5)
-        lungs = self.lung(torch.cat((*self._shapes(fine, spikes), handed), dim=2) * kept)[0].float()
+        lungs = self.lung(torch.cat((*self._shapes(fine, spikes), handed), dim=2))[0].float()
         corrections = lungs[..., len(LungOutput) :].repeat_interleave(lung.FRAMES, dim=0)
         heart = heart.float() + functional.pad(corrections, (CORRECTED.start, len(HeartOutput) - CORRECTED.stop))
         return heart, lungs[..., : len(LungOutput)]

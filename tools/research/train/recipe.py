@@ -18,7 +18,7 @@ from stethos.tools.research.train.provenance import Provenance, commit, data_che
 from stethos.tools.research.train.warm_start import starting_weights, weights_in
 
 # Steps from nothing, and from earlier weights. From nothing, a draft of the analysis network is trained first.
-STEPS = {"separator": (20000, 5000), "draft": (6000, 0), "analysis": (40000, 14000)}
+STEPS = {"separator": (20000, 5000), "draft": (6000, 0), "analysis": (40000, 10000)}
 
 
 def is_finished(path: Path) -> bool:
