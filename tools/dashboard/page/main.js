@@ -134,6 +134,8 @@ history.scrollRestoration = "manual";
 addEventListener("hashchange", route);
 document.addEventListener("visibilitychange", show);
 setInterval(show, SHOW_MS);
+// After each control's own handler, so that the next one pressed, such as Save, acts on what the screen now shows.
+for (const type of ["click", "input", "keydown"]) addEventListener(type, show);
 chooseSpan((span_s) => link.ask({ span_s }));
 route();
 requestAnimationFrame(draw);
