@@ -39,8 +39,9 @@ def scene(**traits):
 def test_the_spectra_are_numpys():
     frames = np.random.default_rng(0).standard_normal((2, 3, len(TAPER)))
     np.testing.assert_allclose(spectra_of(frames), np.fft.rfft(frames * TAPER), atol=1e-12)
-    emphasised = once(plan_spectra, frames[0], TAPER, True)
-    np.testing.assert_allclose(emphasised, np.fft.rfft(np.diff(frames[0], prepend=0) * TAPER), atol=1e-12)
+    rows = frames.reshape(-1, len(TAPER))
+    emphasised = once(plan_spectra, rows, TAPER, True)
+    np.testing.assert_allclose(emphasised, np.fft.rfft(np.diff(rows, prepend=0) * TAPER), atol=1e-12)
 
 
 @pytest.mark.parametrize("kind", [np.float16, np.float32])
