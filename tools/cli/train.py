@@ -21,7 +21,7 @@ class Part(StrEnum):
 
 
 # What now does the job of each part of release 0.1.0.
-_SUCCESSORS = {"listener": "analysis", "lungs": "analysis", "breathing": "rules", "s3": "rules"}
+_SUCCESSORS = {"listener": "analysis", "breathing": "rules", "s3": "rules"}
 
 
 def train(
@@ -43,13 +43,15 @@ def train(
     if start and not start.is_dir():
         raise ValueError(f"--start must be a folder of weights, and {start} is not a folder")
     parts = list(dict.fromkeys(_SUCCESSORS.get(part, part.value) for part in only or Part))
+    if "analysis" in parts:  # whose last stage is that of the lungs
+        parts = [part for part in parts if part != "lungs"]
     with needs_extra("train"):
         from stethos.tools.research.train import recipe
     from stethos.tools.research.corpus import read_corpus, read_rhythms
     from stethos.tools.research.train.validation import bedside_figures, in_a_line
 
     for part in parts:
-        if recipe.is_finished(path := out / f"{part}.npz"):
+        if recipe.is_finished(path := recipe.file_of(out, part)):
             raise ValueError(f"{path} exists. Name the other parts with --only, or give another --out.")
     fit, held = read_corpus(folder, leave_out)
     if not validate:

@@ -1,5 +1,7 @@
 """Training mixtures for the analysis network. Each is labelled for the heart, the lungs and disturbances at once."""
 
+from typing import NamedTuple
+
 import numpy as np
 from numpy.random import Generator
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
@@ -15,12 +17,20 @@ from stethos.tools.research.train.analysis_labels import MURMURS, Labels
 from stethos.tools.research.train.augmentation import band_noise, gain, log_uniform, looped, passed, rms, wander
 from stethos.tools.research.train.bedside_augmentation import against, handling, level_changes, rumble
 from stethos.tools.research.train.equipment_augmentation import digitised, random_stethoscope
-from stethos.tools.research.train.hearts import Heart, embellished
+from stethos.tools.research.train.hearts import Heart, embellished, with_mild_leak
 from stethos.tools.research.train.library import Library, balanced, pick, played
 from stethos.tools.research.train.lungs import Lung, invented_lung, recorded_lung, with_sounds_added
 from stethos.tools.research.train.unsegmented import varied
 
-_KINDS = {"heart": 0.39, "both": 0.16, "lung": 0.31, "breath": 0.045, "nobody": 0.095}
+
+class Proportions(NamedTuple):
+    kinds: dict[str, float]  # the share of each kind of mixture
+    mixed_up: float = 0.0  # of lungs, the share that gets another person's faint breathing added, as in mixup
+    leaking: float = 0.0  # of hearts, the share that gets a mild aortic leak
+
+
+JOINT = Proportions({"heart": 0.39, "both": 0.16, "lung": 0.31, "breath": 0.045, "nobody": 0.095})
+MOSTLY_LUNGS = Proportions({"heart": 0.27, "both": 0.22, "lung": 0.38, "breath": 0.055, "nobody": 0.075}, 0.25, 0.07)
 _DISTURBED = 0.4  # of the mixtures that have a patient
 _BANDS = np.array([2, 6, 13, 26, 52])  # bins: 30 to 800 Hz. The heart has the first three, and breath the last two
 
@@ -31,19 +41,27 @@ def _powers(x: Samples) -> Samples:
     return band_products(spectra, spectra, _BANDS)
 
 
+def _of_unit_breath(x: Samples) -> Samples:
+    return x / rms(passed(x, "high", 120, 4))
+
+
 class AnalysisMixtures:
-    def __init__(self, library: Library, recordings: list[Recording]) -> None:
-        self._library = library
+    def __init__(self, library: Library, recordings: list[Recording], proportions: Proportions = JOINT) -> None:
+        self._library, self._proportions = library, proportions
         lungs = [(r, recorded_lung(r)) for r in recordings if r.kind in ("lung", "chest")]
         sick = [any(any(stretch.holds) for stretch in lung.stretches) for _, lung in lungs]
         self._sick = balanced((pair for pair, is_sick in zip(lungs, sick, strict=True) if is_sick), 0.62)
         self._well = balanced((pair for pair, is_sick in zip(lungs, sick, strict=True) if not is_sick), 0.6)
+        self._normal = balanced(((r, x.samples) for r, x in lungs if (r.kind, r.label) == ("lung", "Normal")), 0.2)
         self._timed = balanced(((r, lung) for r, lung in lungs if lung.weights[:, PHASE].any()), 0.3)
 
+    def restart(self, rng: Generator) -> None:
+        self._library.restart(rng)
+
     def draw(self, rng: Generator, frames: int) -> tuple[Samples, Labels]:
-        """`rng` must be the library's."""
+        """`rng` must be that of the last `restart`."""
         labels, length = Labels.unknown(frames), frames * HOP
-        kind = rng.choice(list(_KINDS), p=list(_KINDS.values()))
+        kind = rng.choice(list(self._proportions.kinds), p=list(self._proportions.kinds.values()))
         heart, rest = np.zeros(length), np.zeros(length)
         if kind in ("heart", "both"):
             heart, rest = self._with_heart(rng, labels, length, kind == "both")
@@ -77,6 +95,9 @@ class AnalysisMixtures:
     def _heart(self, rng: Generator) -> tuple[Heart, float, float]:
         """A heart, the speed to play it at, and the probability of adding noise to it."""
         share, library = rng.random(), self._library
+        if rng.random() < self._proportions.leaking:
+            heart = pick(rng, (1, [library.synthetic_heart()]), (1, library.clear_loops))
+            return with_mild_leak(rng, heart), log_uniform(rng, 0.85, 1.1), 0
         if share < 0.07 and library.unsegmented:
             return varied(rng, pick(rng, (1, library.unsegmented))), log_uniform(rng, 0.8, 1.25), 0.2
         if 0.07 <= share < 0.52 and library.annotated:
@@ -97,9 +118,9 @@ class AnalysisMixtures:
         heart = library.murmuring_heart() if share > 0.955 else library.synthetic_heart()
         return heart, log_uniform(rng, 0.94, 1.06), 0.25
 
-    def _lung(self, rng: Generator, labels: Labels, length: int, synthetic: float) -> tuple[Samples, Lung]:
-        """Breathing of unit size above 120 Hz, which is `synthetic` with that probability."""
-        if rng.random() < synthetic or not self._well:
+    def _lung(self, rng: Generator, labels: Labels, length: int, synthetic: float) -> tuple[Samples, Lung, bool]:
+        """Breathing of about unit size, its source, and whether it is `synthetic`, as it is with that probability."""
+        if invented := rng.random() < synthetic or not self._well:
             lung = invented_lung(self._library.synthetic_lung(0.3))
         elif rng.random() < 0.09:
             lung = with_sounds_added(rng, pick(rng, (1, self._well)))
@@ -108,8 +129,10 @@ class AnalysisMixtures:
         speed = log_uniform(rng, 0.86, 1.16) if rng.random() < 0.8 else log_uniform(rng, 0.7, 1.4)
         start = rng.random() * max(len(lung.samples) - length * speed, 1.5 * RATE)
         labels.add_lung(rng, lung, start, speed)
-        x = looped(lung.samples, start, speed, length)
-        return x / rms(passed(x, "high", 120, 4)), lung
+        x = _of_unit_breath(looped(lung.samples, start, speed, length))
+        if self._normal and not invented and rng.random() < self._proportions.mixed_up:
+            x += _of_unit_breath(played(rng, pick(rng, (1, self._normal)), length, 1.2)) * gain(rng, -20, -7)
+        return x, lung, invented
 
     def _with_heart(self, rng: Generator, labels: Labels, length: int, breathing: bool) -> tuple[Samples, Samples]:
         library, (heart, speed, noisy) = self._library, self._heart(rng)
@@ -148,11 +171,11 @@ class AnalysisMixtures:
         return x, rest
 
     def _without_known_heart(self, rng: Generator, labels: Labels, length: int, heartless: bool) -> Samples:
-        x, lung = self._lung(rng, labels, length, 0.55 if heartless else 0)
+        x, lung, invented = self._lung(rng, labels, length, 0.55 if heartless else 0)
         labels.lung_weights[:, LungOutput.DISTURBED] = 0.8
         if heartless:
             labels.no_heart()
-            x = passed(x, "high", log_uniform(rng, 150, 220), 4, True) if lung.stretches or rng.random() < 0.3 else x
+            x = passed(x, "high", log_uniform(rng, 150, 220), 4, True) if not invented or rng.random() < 0.3 else x
         elif not lung.murmur_unknown:  # its owner's heart may be heard or not, but breath is no murmur
             labels.heart_weights[:, MURMURS], labels.heart_weights[:, HeartOutput.S3] = 0.7, 0.2
         if rng.random() < 0.2:

@@ -12,7 +12,7 @@ from stethos.dsp.stage import RATE, Samples
 from stethos.tools.research.corpus import DIASTOLE, S1, S2, SYSTOLE, Recording
 from stethos.tools.research.train.augmentation import band_noise, gain, log_uniform, passed, rattled, rms
 from stethos.tools.research.train.extra_sounds import Beat, add_extra_sounds
-from stethos.tools.research.train.murmurs import add_murmurs
+from stethos.tools.research.train.murmurs import add_mild_leak, add_murmurs
 from stethos.tools.research.train.pseudo_labels import has_diastolic_bump, recentred, s3_centres, systolic_excess_db
 
 _PLAIN_MURMUR_DB = 6  # of systole over diastole
@@ -140,6 +140,18 @@ def _softened(rng: Generator, x: Samples, state: NDArray[np.int8]) -> Samples:
     return x * uniform_filter1d(gains[state], 80, mode="wrap")
 
 
+def _looped_beats(heart: Heart) -> list[Beat]:
+    assert heart.states is not None
+    return beats_in(np.vstack((heart.states, heart.states[:1] + np.array([1, 1, 0]) * len(heart.samples) / RATE)))
+
+
+def with_mild_leak(rng: Generator, heart: Heart) -> Heart:
+    """A heart that loops, with a soft, high diastolic murmur added."""
+    x = passed(heart.samples, "high", 20, 2, True)
+    heard = add_mild_leak(rng, x, _looped_beats(heart), float(np.percentile(np.abs(x), 99.5)))
+    return replace(heart, samples=x, diastolic_murmur=heart.diastolic_murmur or heard)
+
+
 def embellished(rng: Generator, heart: Heart, textures: list[Samples], loud_murmur: bool = False) -> Heart:
     """A heart from `whole_beats`, with a synthetic S3, its look-alikes or a murmur added to its real beats."""
     murmuring = heart.systolic_murmur is False and (loud_murmur or rng.random() < 0.45)
@@ -148,7 +160,7 @@ def embellished(rng: Generator, heart: Heart, textures: list[Samples], loud_murm
     assert heart.states is not None
     x = passed(heart.samples, "high", 20, 2, True)
     state = state_of_samples(heart.states, len(x))
-    beats = beats_in(np.vstack((heart.states, heart.states[:1] + np.array([1, 1, 0]) * len(x) / RATE)))
+    beats = _looped_beats(heart)
     peak = 3 * rms(x[(state == S1) | (state == S2)])
     if murmuring:
         burying = loud_murmur or rng.random() < 0.2

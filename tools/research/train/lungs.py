@@ -18,6 +18,7 @@ from stethos.tools.research.train.synthetic_lungs import Breathing, Crackler, Wh
 STEP = round(STEP_S * RATE)
 SOUNDS = slice(LungOutput.WHEEZE, LungOutput.CRACKLES + 1)
 _WORDS = (("wheez", "rhonch", "stridor"), ("crackle",))  # in a recording's label
+_INVENTED_STRETCH_S = 4  # about a breath
 
 
 class Stretch(NamedTuple):
@@ -144,4 +145,8 @@ def invented_lung(made: Breathing) -> Lung:
     for output, spans in ((LungOutput.WHEEZE, made.wheezes), (LungOutput.CRACKLES, made.crackles)):
         for start, end in spans:
             _mark_added(lung, output, start, end)
+    # A stretch is judged by its likeliest moment, so it must also be shown that plain noise has none.
+    lacks = float(not made.wheezes), float(not made.crackles)
+    for start_s in range(0, len(made.samples) // RATE, _INVENTED_STRETCH_S):
+        lung.stretches.append(Stretch(start_s, start_s + _INVENTED_STRETCH_S, (False, False), lacks))
     return lung

@@ -71,12 +71,19 @@ def _presystolic(rng: Generator, beats: list[Beat]) -> list[Span]:
 
 
 # Each kind's timing, the range of its lowest pitch in Hz, and that of its level against S1 and S2 in dB.
+_MILD_LEAK = _blowing, (180, 450), (-54, -28)  # far softer than S2, and heard only by its high pitch
 _DIASTOLIC = (
     (_blowing, (50, 300), (-32, -8)),
-    (_blowing, (180, 450), (-54, -28)),  # a mild leak: far softer than S2, and heard only by its high pitch
+    _MILD_LEAK,
     (_rumbling, (24, 70), (-28, -4)),
     (_presystolic, (40, 200), (-32, -8)),
 )
+
+
+def add_mild_leak(rng: Generator, x: Samples, beats: list[Beat], peak: float) -> bool | None:
+    """Returns whether it can be heard."""
+    timing, lows_hz, levels_db = _MILD_LEAK
+    return _fill(rng, x, timing(rng, beats), peak * gain(rng, *levels_db), log_uniform(rng, *lows_hz), [])
 
 
 def add_murmurs(

@@ -152,9 +152,16 @@ class AnalysisNetwork(nn.Module):
 
     def forward(self, coarse: Tensor, fine: Tensor, spikes: Tensor) -> tuple[Tensor, Tensor]:
         """From features with the batch second, to each branch's outputs, `LOOK_AHEAD` frames late."""
+        return self.through_lung_tcn(*self.up_to_lung_tcn(coarse, fine, spikes))
+
+    def up_to_lung_tcn(self, coarse: Tensor, fine: Tensor, spikes: Tensor) -> tuple[Tensor, Tensor]:
+        """The heart branch's outputs before they are corrected, and the lung TCN's inputs."""
         heart, hidden = self.heart(coarse)
         handed = functional.rms_norm(hidden.detach()[lung.FRAMES - 1 :: lung.FRAMES], (network.WIDTH,), eps=1e-5)
-        lungs = self.lung(torch.cat((*self._shapes(fine, spikes), handed), dim=2))[0].float()
+        return heart, torch.cat((*self._shapes(fine, spikes), handed), dim=2)
+
+    def through_lung_tcn(self, heart: Tensor, inputs: Tensor) -> tuple[Tensor, Tensor]:
+        lungs = self.lung(inputs)[0].float()
         corrections = lungs[..., len(LungOutput) :].repeat_interleave(lung.FRAMES, dim=0)
         heart = heart.float() + functional.pad(corrections, (CORRECTED.start, len(HeartOutput) - CORRECTED.stop))
         return heart, lungs[..., : len(LungOutput)]

@@ -93,7 +93,7 @@ def optimise(
 
     A round draws from a generator of its own, so a run that was stopped ends with the same bits as one that was not.
     """
-    matrices: list[Tensor] = [p for p in network.parameters() if p.ndim == 2 and min(p.shape) >= 32]
+    matrices: list[Tensor] = [p for p in network.parameters() if p.requires_grad and p.ndim == 2 and min(p.shape) >= 32]
     prefix, gentler = schedule.gentler
     shares: dict[Tensor, float] = {p: gentler if n.startswith(prefix) else 1 for n, p in network.named_parameters()}
     others = torch.optim.AdamW([{"params": [p]} for p in shares if all(p is not m for m in matrices)], weight_decay=0)

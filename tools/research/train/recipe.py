@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from stethos.dsp.learned.layers import shipped_weights
+from stethos.dsp.learned.layers import read_weights, shipped_weights
 from stethos.tools.research.corpus import PatientRhythm, Recording
 from stethos.tools.research.train.calibration_cases import calibration_cases
-from stethos.tools.research.train.fit_analysis import fit_analysis
+from stethos.tools.research.train.fit_analysis import fit_analysis, fit_lungs
 from stethos.tools.research.train.fit_rules import fit_rules
 from stethos.tools.research.train.fit_separator import fit_separator
 from stethos.tools.research.train.library import Library
@@ -17,29 +17,42 @@ from stethos.tools.research.train.optimiser import progress_of
 from stethos.tools.research.train.provenance import Provenance, commit, data_checksum, weights_checksum
 from stethos.tools.research.train.warm_start import starting_weights, weights_in
 
-# Steps from nothing, and from earlier weights. From nothing, a draft of the analysis network is trained first.
-STEPS = {"separator": (20000, 5000), "draft": (6000, 0), "analysis": (40000, 10000)}
+# Steps from nothing, and from earlier weights.
+STEPS = {"separator": (20000, 5000), "draft": (6000, 0), "joint": (40000, 10000), "lungs": (7000, 7000)}
 
 
 def is_finished(path: Path) -> bool:
     return path.exists() and not progress_of(path).exists()
 
 
+def file_of(out: Path, part: str) -> Path:
+    return out / f"{'analysis' if part == 'lungs' else part}.npz"
+
+
+def _stages(part: str, warm: bool) -> list[str]:
+    """Each goes on from the one before. From nothing, a draft is needed to find the beats that nobody has marked."""
+    return ["draft", "joint", "lungs"][warm:] if part == "analysis" else [part]
+
+
 def _fit(part: str, recordings: list[Recording], out: Path, seed: int, scale: float, start: Path | None) -> None:
-    path, steps = out / f"{part}.npz", max(round(STEPS[part][bool(start)] * scale), 1)
-    torch.manual_seed(seed)
-    earlier = starting_weights(start, part) if start else None
-    if part == "analysis" and not start:
-        if not is_finished(out / "draft.npz"):
-            _fit("draft", recordings, out, seed, scale, None)
-        earlier = weights_in(out, "draft")
-    provenance = Provenance(commit(), seed, steps, data_checksum(recordings), weights_checksum(earlier))
-    if part == "separator":
-        fit_separator(Library(recordings), provenance, path, earlier)
-    else:
-        fit_analysis(recordings, provenance, path, earlier)
-    if part == "analysis":
-        (out / "draft.npz").unlink(missing_ok=True)
+    weights = shipped_weights("analysis") if part == "lungs" else None
+    if start:
+        weights = starting_weights(start, file_of(out, part).stem)
+    stages = _stages(part, bool(start))
+    for stage in stages:
+        path, steps = file_of(out, stage), max(round(STEPS[stage][bool(start)] * scale), 1)
+        provenance = Provenance(commit(), seed, steps, data_checksum(recordings), weights_checksum(weights))
+        torch.manual_seed(seed)
+        if stage == "separator":
+            fit_separator(Library(recordings), provenance, path, weights)
+        elif stage == "lungs":
+            assert weights
+            fit_lungs(recordings, provenance, path, weights)
+        elif not is_finished(path):
+            fit_analysis(recordings, provenance, path, weights)
+        weights = read_weights(path)
+    for stage in stages[:-1]:
+        file_of(out, stage).unlink()
 
 
 def _calibrate(recordings: list[Recording], rhythms: list[PatientRhythm], out: Path, seed: int, scale: float) -> None:
@@ -67,7 +80,7 @@ def train(
     torch.set_num_threads(1)
     torch.set_flush_denormal(True)
     try:
-        for part in (name for name in STEPS if name in parts):
+        for part in (name for name in ("separator", "analysis", "lungs") if name in parts):
             _fit(part, recordings, out, seed, scale, start)
         if "rules" in parts:
             _calibrate(list(held or recordings), list(rhythms), out, seed, scale)

@@ -15,6 +15,7 @@ from stethos.tools.research.corpus import Recording
 _SECTIONS = {
     "separator": ("separate", "preserve"),
     "analysis": ("beats", "murmur", "s3", "lungs"),
+    "lungs": ("murmur", "lungs"),
     "rules": ("murmur", "s3", "lungs"),
 }
 
