@@ -33,7 +33,7 @@ BANDS = {
     "systolic_murmur": (0.68, 0.8),
     "diastolic_murmur": (0.55, 0.93),
     "wheeze": (0.6, 0.85),
-    "crackles": (0.65, 0.82),
+    "crackles": (0.65, 0.79),
     "breathing_rate": (0.42, 0.42),
 }
 _SETTLED_S = 6.0  # before this, a sound that comes once a breath may not have come yet

@@ -1,6 +1,7 @@
 """The whole training, in order."""
 
 from collections.abc import Collection, Sequence
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ from stethos.tools.research.train.warm_start import starting_weights, weights_in
 
 # Steps from nothing, and from earlier weights.
 STEPS = {"separator": (20000, 5000), "draft": (6000, 0), "joint": (40000, 10000), "lungs": (7000, 7000)}
+_DRAWS = 2  # of the rules' cases. On one, the coefficients of features that go together swing from seed to seed
 
 
 def is_finished(path: Path) -> bool:
@@ -58,7 +60,8 @@ def _fit(part: str, recordings: list[Recording], out: Path, seed: int, scale: fl
 def _calibrate(recordings: list[Recording], rhythms: list[PatientRhythm], out: Path, seed: int, scale: float) -> None:
     network = weights_in(out, "analysis")
     provenance = Provenance(commit(), seed, 0, data_checksum(recordings, rhythms), weights_checksum(network))
-    cases = calibration_cases(np.random.default_rng(seed), recordings, rhythms, min(scale, 1))
+    rng = np.random.default_rng(seed)
+    cases = chain(*(calibration_cases(rng, recordings, rhythms, min(scale, 1)) for _ in range(_DRAWS)))
     fit_rules(cases, network, shipped_weights("rules"), provenance, out / "rules.npz")
 
 
