@@ -93,15 +93,16 @@ class HeartDetector:
         judging = self.heard and not overdriven
         rhythm = rules["rhythm"].judge(t, pulse.unevenness if judging else None)
         pattern = rules["irregularity"].judge(t, pulse.disorder if rhythm == "present" else None)
-        self._clear = clear = evidence.seconds(Mean.SYSTOLIC_MURMUR) > _ENOUGH_S * (0.5 if self._clear else 1)
+        self._clear = clear = evidence.seconds(Mean.SYSTOLIC_MURMUR) > _ENOUGH_S * (0.8 if self._clear else 1)
         audible, doubt = clear or self.s3.audible, _EQUIPMENT_DOUBT * bool(hidden)
+        shown = {"s3", "murmur"} - hidden if self._equipment.checked else set()  # what would be heard if it were there
         return {
             "heart_rate_bpm": pulse.rate_bpm if self.heard else None,
             "quality": self._quality.value,
             "rhythm": _RHYTHMS[rhythm],
             "irregularity": _PATTERNS[pattern],
-            "s3": rules["s3"].judge(t, self.s3.features(t) if judging else None, audible and "s3" not in hidden, doubt),
-            **self._judge_murmur(t, judging and clear, "murmur" not in hidden, doubt),
+            "s3": rules["s3"].judge(t, self.s3.features(t) if judging else None, audible and "s3" in shown, doubt),
+            **self._judge_murmur(t, judging and clear, "murmur" in shown, doubt),
         }
 
     def _judge_faults(self, t: float, clipped: bool) -> list[str]:

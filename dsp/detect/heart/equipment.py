@@ -50,6 +50,11 @@ class EquipmentCheck:
         self._s2_s = -9.0
         self.no_treble = self.no_bass = self.automatic_gain = False
 
+    @property
+    def checked(self) -> bool:
+        """Whether enough sounds have been heard to find a fault."""
+        return len(self._shares) >= _ENOUGH
+
     def after(self, t: float, first: bool) -> None:
         """Take the S1, if `first`, or the S2 at `t`."""
         x = self._sound.read(t - _LENGTH / 2 / RATE, _LENGTH)
@@ -61,7 +66,7 @@ class EquipmentCheck:
             self._s2_s = t
         elif 0.35 < t - self._s2_s < 1.2:
             self._swells.append(self._swell(self._s2_s + 0.08, t - 0.08))
-        if len(self._shares) >= _ENOUGH:
+        if self.checked:
             self._judge_bands()
             self._judge_gain()
 

@@ -64,6 +64,7 @@ def test_a_ringing_chest_piece_is_no_s3(listen):
 def test_without_treble_a_murmur_is_not_ruled_out(listen, there):
     heard = listen(signal.lfilter(signal.firwin(401, 110, window=("kaiser", 11), fs=RATE), 1, sound(murmur=there)))
     assert heard.overall.murmur in (("present", "unknown") if there else ("unknown",))
+    assert "absent" not in [event.verdict for event in heard.events("murmur_verdict")]  # not even for the first beats
     assert NO_TREBLE in heard.warnings
 
 
