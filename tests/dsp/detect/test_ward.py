@@ -55,6 +55,13 @@ def test_a_quiet_room_has_no_disturbance_and_a_wheeze_no_crackles(listen, traits
     assert not heard.events("disturbance") and not heard.events("crackles")
 
 
+@pytest.mark.parametrize(("bpm", "per_min"), [(72, 15), (110, 15), (140, 15), (140, 40)])
+def test_plain_breath_has_no_wheeze_or_crackles_beside_any_heart(listen, bpm, per_min):
+    heard = listen(seconds=60, heart_rate_bpm=bpm, breaths_per_min=per_min)
+    assert not heard.events("wheeze") and not heard.events("crackles") and not ever_present(heard)
+    assert (heard.overall.wheeze, heard.overall.crackles) == ("absent", "absent")
+
+
 @pytest.mark.parametrize("per_min", [15, 35, 55])
 def test_a_ventilator_is_no_heart(listen, per_min):
     rng, turn = np.random.default_rng(0), np.arange(20 * RATE) % round(60 * RATE / per_min) / RATE
@@ -77,14 +84,23 @@ def test_a_noise_gate_rules_nothing_out(listen):
     assert DENOISED in heard.warnings and "absent" not in (heard.last.s3, heard.last.murmur)
 
 
-def test_a_low_rumble_in_diastole_is_a_murmur(listen):
-    scene, rng = SimulatedPatient(heart_rate_bpm=64).render(16), np.random.default_rng(0)
-    x, low = scene.samples[:, 0].astype(float), signal.butter(4, (30, 100), "band", fs=RATE, output="sos")
-    rumble = signal.sosfilt(low, rng.standard_normal(len(x)))
-    for start in (round((sound.t + 0.1) * RATE) for sound in scene.sounds if sound.type == "s2" and sound.t < 15):
-        x[start : start + 1700] += 0.04 * rumble[start : start + 1700] / rumble.std() * np.hanning(1700) ** 0.5
+@pytest.mark.parametrize(
+    ("band_hz", "after_s2_s", "size"), [((30, 100), 0.1, 0.04), ((300, 700), 0.02, 0.0015)], ids=["rumble", "mild leak"]
+)
+def test_the_lowest_and_the_faintest_diastolic_murmurs_are_heard(listen, band_hz, after_s2_s, size):
+    scene = SimulatedPatient(heart_rate_bpm=64, breathing=size > 0.01).render(16)  # a faint one needs a held breath
+    x, band = scene.samples[:, 0].astype(float), signal.butter(4, band_hz, "band", fs=RATE, output="sos")
+    murmur = signal.sosfilt(band, np.random.default_rng(0).standard_normal(len(x)))
+    for start in (round((s.t + after_s2_s) * RATE) for s in scene.sounds if s.type == "s2" and s.t < 15):
+        x[start : start + 1700] += size * murmur[start : start + 1700] / murmur.std() * np.hanning(1700) ** 0.5
     overall = listen(x).overall
     assert (overall.murmur, overall.murmur_timing) == ("present", "diastolic")
+
+
+def test_a_recorded_aortic_leak_is_a_murmur_alone(listen, shared):
+    heard = listen(np.resize(recorded(shared, "michigan/16"), 40 * RATE))
+    assert ever_present(heard) == {"murmur"}
+    assert (heard.overall.murmur, heard.overall.murmur_timing) == ("present", "diastolic")
 
 
 def test_an_aortic_stenosis_is_a_murmur_alone_and_stays_in_the_heart_sound(shared):
