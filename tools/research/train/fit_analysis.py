@@ -27,6 +27,7 @@ _BATCH, _FRAMES = 12, 576
 # Few people have a labelled wheeze or crackles, and the lung TCN could learn to know them by their hearts and
 # stethoscopes. So each of its inputs is at times dropped for a whole mixture, as is all of the heart branch's state.
 _DROPOUT, _HEART_DROPOUT = 0.06, 0.15
+_TUNED_SHARE = 0.6  # chosen on the subjects set aside
 
 
 def features_of(sound: Samples) -> tuple[Floats, Floats, Floats]:
@@ -82,6 +83,11 @@ def fit_analysis(recordings: list[Recording], provenance: Provenance, path: Path
     optimise(network, losses, provenance, schedule, path)
 
 
+def interpolated(start: Weights, tuned: Weights) -> Weights:
+    """Weight-space ensembling (WiSE-FT; Wortsman and others, 2022). It keeps the crackles that tuning alone loses."""
+    return {name: _TUNED_SHARE * tuned[name].astype(np.float32) + (1 - _TUNED_SHARE) * start[name] for name in tuned}
+
+
 def fit_lungs(recordings: list[Recording], provenance: Provenance, path: Path, start: Weights) -> None:
     """Go on with the lung TCN. The rest of `start` is kept, and with it the beats and the S3."""
     network, source = AnalysisNetwork(), AnalysisMixtures(Library(recordings, start), recordings, MOSTLY_LUNGS)
@@ -89,4 +95,4 @@ def fit_lungs(recordings: list[Recording], provenance: Provenance, path: Path, s
     network.requires_grad_(False).lung.requires_grad_(True)
     schedule = Schedule(9e-4, 0.15, 1000)
     losses = partial(_lung_losses, network, source, min(schedule.round_steps, provenance.steps))
-    optimise(network, losses, provenance, schedule, path)
+    optimise(network, losses, provenance, schedule, path, partial(interpolated, start))

@@ -14,6 +14,7 @@ import torch
 from numpy.random import Generator
 from torch import Tensor
 
+from stethos.dsp.learned.layers import Weights
 from stethos.tools.research.train.networks import Network
 from stethos.tools.research.train.provenance import Provenance, write_weights
 
@@ -88,10 +89,12 @@ def optimise(
     provenance: Provenance,
     schedule: Schedule,
     path: Path,
+    finish: Callable[[Weights], Weights] = dict,
 ) -> None:
     """Train in rounds, and save after each. `losses` gives a round's losses, and must keep nothing from the last.
 
     A round draws from a generator of its own, so a run that was stopped ends with the same bits as one that was not.
+    The weights are written as `finish` gives them.
     """
     matrices: list[Tensor] = [p for p in network.parameters() if p.requires_grad and p.ndim == 2 and min(p.shape) >= 32]
     prefix, gentler = schedule.gentler
@@ -125,5 +128,5 @@ def optimise(
         torch.save(state | {"run": provenance.run, "done": done}, unfinished := path.with_suffix(".part"))
         unfinished.replace(progress)
         arrays = {name: array.detach().numpy().astype(np.float16) for name, array in network.arrays().items()}
-        write_weights(path, arrays, provenance)
+        write_weights(path, {name: array.astype(np.float16) for name, array in finish(arrays).items()}, provenance)
     progress.unlink()
