@@ -23,8 +23,8 @@ NO_TREBLE = (
     "switch the stethoscope to its diaphragm or wide mode, and turn off any low-pass filter"
 )
 # The probability at which a sound goes on, the confidence at which it counts, and its least length; from validation.
-FINDERS = {"wheeze": (0.05, 0.15, 0.06), "crackles": (0.15, 0.6, 0.06), "breath": (0.4, 0.55, 0.2)}
-_EXPECTED = {"wheeze": 0.06, "crackles": 0.2}  # the confidence that is enough while the finding is present
+FINDERS = {"wheeze": (0.05, 0.15, 0.06), "crackles": (0.1, 0.35, 0.06), "breath": (0.4, 0.55, 0.2)}
+_EXPECTED = {"wheeze": 0.06, "crackles": 0.11}  # the confidence that is enough while the finding is present
 _MEANS = {"wheeze": (Mean.WHEEZE, Mean.PLAIN_WHEEZE), "crackles": (Mean.CRACKLES, Mean.PLAIN_CRACKLES)}
 _LOST_AFTER_S = (5.0, 13.0)  # with no sound: twice the longest recent gap, but within these
 _RENEWS_S = 1.0  # the rate

@@ -127,6 +127,6 @@ def optimise(
         state = {"network": network.state_dict(), "others": others.state_dict(), "momenta": momenta}
         torch.save(state | {"run": provenance.run, "done": done}, unfinished := path.with_suffix(".part"))
         unfinished.replace(progress)
-        arrays = {name: array.detach().numpy().astype(np.float16) for name, array in network.arrays().items()}
+        arrays = {name: array.detach().half().float().numpy() for name, array in network.arrays().items()}
         write_weights(path, {name: array.astype(np.float16) for name, array in finish(arrays).items()}, provenance)
     progress.unlink()
