@@ -32,7 +32,8 @@ _KEPT_S = 30.0  # of breath sounds
 _PRIOR_S = 6.0  # of breathing that is taken to have held nothing
 _PLAIN, _PAUSE = 0.9, 1.1  # between breaths of this confidence, a silence of so many periods is a pause
 _LEEWAY = 1.08  # so that breathing at either end of the range does not keep losing its rate
-_MURMUR_DOUBT = 0.6  # training has few adults' murmurs, and an unfamiliar one can pass for a lung sound
+_MURMUR_DOUBT = 1.2  # training has few adults' murmurs, and an unfamiliar one can pass for a lung sound
+_SETTLING_S = 7.0  # that it can take to find a heart under a loud murmur, which meanwhile passes for a lung sound
 _LEAST_TREBLE = 10 ** (-42 / 10)
 
 
@@ -98,12 +99,14 @@ class LungDetector:
         breathing = len(breaths) > 1
         no_treble = breathing and max(self._trebles) < _LEAST_TREBLE
         self.warnings = [NO_TREBLE] * no_treble
-        judging = self._patience_s >= 0 and not overdriven
+        settled = t > _SETTLING_S or heart["murmur"] != "unknown"
+        judging = self._patience_s >= 0 and not overdriven and settled
         found: dict[str, Any] = {}
         clear = breathing and not no_treble and NO_TREBLE not in warned
+        doubt = _MURMUR_DOUBT * (heart["murmur"] == "present")
         for name in ("wheeze", "crackles"):
             features = self._features(name) if judging else None
-            found[name] = self.rules[name].judge(t, features, clear, _MURMUR_DOUBT * (heart["murmur"] == "present"))
+            found[name] = self.rules[name].judge(t, features, clear, doubt)
             self._finders[name].counts = _EXPECTED[name] if found[name] == "present" else FINDERS[name][1]
         self.heard = breathing or "present" in found.values()
         return found | {"breaths_per_min": self._judge_rate(t, breathing and not overdriven, heart["heart_rate_bpm"])}

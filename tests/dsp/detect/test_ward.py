@@ -115,6 +115,13 @@ def test_an_aortic_stenosis_is_a_murmur_alone_and_stays_in_the_heart_sound(share
     assert 20 * np.log10(before / after) < 6
 
 
+@pytest.mark.parametrize("start_s", [0, 0.3, 2.5, 6])
+def test_a_murmurs_first_beats_are_no_lung_sound(shared, start_s):
+    x, rate = soundfile.read(shared / "cinc-c" / "c0015.flac")
+    events = process(x[round(start_s * rate) :], rate=rate).events
+    assert {event.type for event in events if event.verdict == "present"} == {"murmur_verdict"}
+
+
 def test_heart_sounds_are_marked_at_their_centres(listen, shared):
     heard = listen(x := recorded(shared, "cinc-a/a0321"))
     power = signal.sosfiltfilt(signal.butter(2, (25, 400), "band", fs=RATE, output="sos"), x) ** 2
