@@ -1,4 +1,4 @@
-"""Every parameter of the cancellers and the published methods, with its default and its allowed range."""
+"""Every parameter of the cancellers and the presets, with its default and its allowed range."""
 
 from dataclasses import Field, dataclass, field, fields
 from numbers import Integral, Real
@@ -65,6 +65,13 @@ class AmbientParameters(Parameters):
     forgetting: float = _number(0.9999, 0.99, 1, "λ, for rls")
     step: float = _number(0.05, 1e-6, 1, "μ, for lms and nlms")
     max_gain_db: float = _number(12.0, -20, 60, "Learn only while the chest piece is at most this much the louder")
+
+
+@dataclass(frozen=True, kw_only=True)
+class BedsideParameters(Parameters):
+    """The bedside preset."""
+
+    max_attenuation_db: float = _number(30.0, 0, 60, "The most that `clean` turns down what is plainly not the chest")
 
 
 @dataclass(frozen=True, kw_only=True)

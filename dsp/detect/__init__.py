@@ -5,6 +5,7 @@ from collections.abc import Callable
 from stethos.dsp.detect.analysis import EVENT_DELAY_S, Analysis
 from stethos.dsp.learned.layers import Weights, shipped_weights
 from stethos.dsp.learned.separator import Separator
+from stethos.dsp.parameters import BedsideParameters
 from stethos.dsp.stage import Stage
 from stethos.dsp.summary import Summary
 
@@ -12,7 +13,10 @@ __all__ = ["EVENT_DELAY_S", "Summary", "listening_stages"]
 
 
 def listening_stages(
-    separate: bool, s3_from: str | None = None, weights: Callable[[str], Weights] = shipped_weights
+    separate: bool,
+    s3_from: str | None = None,
+    weights: Callable[[str], Weights] = shipped_weights,
+    parameters: BedsideParameters | None = None,
 ) -> list[Stage]:
     """The stages that read `cancelled` and give every event and finding.
 
@@ -20,4 +24,4 @@ def listening_stages(
     the S3; if it comes late, so do the events.
     """
     analysis = Analysis(s3_from or "cancelled", weights=weights)
-    return [Separator(weights("separator")), analysis] if separate else [analysis]
+    return [Separator(weights("separator"), parameters), analysis] if separate else [analysis]

@@ -11,7 +11,7 @@ from stethos.dsp.jit.kernels import fast_part
 from stethos.dsp.jit.simd import FLOATS, item, larger, load, reads_half_floats, smaller, spread, store
 from stethos.dsp.learned.stft import Floats
 
-WEIGHTS_VERSION = 3
+WEIGHTS_VERSION = 4
 Weights = dict[str, Floats]
 Packed = np.ndarray
 LINEAR, RECTIFIED = -np.inf, 0.0  # the least that a layer gives

@@ -13,10 +13,10 @@ from stethos.dsp.learned.int8 import PANEL, affine, quantised
 from stethos.dsp.learned.layers import LINEAR, RECTIFIED, Weights, shipped_weights, sigmoid, tanh, whole_vectors
 from stethos.dsp.learned.separator_features import BANDS, EDGES, LOCAL, WIDE, SeparatorFeatures
 from stethos.dsp.learned.stft import HOP, WINDOW, Calls, Floats, OverlapAdder
+from stethos.dsp.parameters import BedsideParameters
 from stethos.dsp.stage import RATE, Block, Samples
 
 _GAINS = 3  # of heart, lung and clean
-MOST_TAKEN = 0.8  # from `clean`: 14 dB, so that a sound mistaken for noise is softened and never erased
 _CELL_LIMIT = 50.0  # far into tanh's flat part; a cell that only counts up would take long to come back
 _NO_GAINS, _NO_SAMPLES = np.zeros((0, BANDS), np.float32), np.zeros(0)
 
@@ -53,6 +53,7 @@ def _gains(
     context_scales: Floats,
     mix: Floats,
     out: Floats,
+    least: float,
     x: Floats,
     gains: Floats,
 ) -> None:
@@ -80,7 +81,7 @@ def _gains(
             heart = sigmoid(heart)
             store(gains, i * BANDS + b, heart)
             store(gains, (count + i) * BANDS + b, (1 - heart) * sigmoid(lung))
-            store(gains, (2 * count + i) * BANDS + b, 1 - MOST_TAKEN * (1 - sigmoid(clean)))
+            store(gains, (2 * count + i) * BANDS + b, larger(sigmoid(clean), least))
 
 
 class Separator:
@@ -88,12 +89,14 @@ class Separator:
 
     delay_s = (WINDOW + HOP) / RATE
 
-    def __init__(self, weights: Weights | None = None) -> None:
+    def __init__(self, weights: Weights | None = None, parameters: BedsideParameters | None = None) -> None:
         weights = weights or shipped_weights("separator")
         matrices = (part for name in ("entry", "lstm", "context") for part in quantised(weights[name]))
         self._layers, self._width = len(weights["lstm"]), whole_vectors(weights["entry"], PANEL // FLOATS)
         work = aligned_zeros((max(4 * self._width, weights["mix"].shape[1] * BANDS),), np.float32)
-        self._parts = work, np.zeros(2 * self._width + WIDE, np.int16), *matrices, weights["mix"], weights["out"]
+        whole = np.zeros(2 * self._width + WIDE, np.int16)
+        least = np.float32(10 ** (-(parameters or BedsideParameters()).max_attenuation_db / 20))
+        self._parts = work, whole, *matrices, weights["mix"], weights["out"], least
         self.reset()
 
     def reset(self) -> None:

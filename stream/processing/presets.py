@@ -42,7 +42,7 @@ def build_stages(
     networks = shipped_weights if weights is None else load_weights(weights)
     cancellers = Cancellers(settings.hum, settings.ambient if has_reference else None)
     if preset == "bedside":
-        return [cancellers, *listening_stages(separate=True, weights=networks), Measures()]
+        return [cancellers, *listening_stages(separate=True, weights=networks, parameters=settings.bedside), Measures()]
     analysis = listening_stages(separate=False, s3_from="heart" if preset == "itd" else None, weights=networks)
     return [cancellers, _published(preset, settings), *analysis, Measures()]
 

@@ -13,6 +13,7 @@ from typing import Any
 from stethos.dsp.parameters import (
     AmbientParameters,
     AVMDParameters,
+    BedsideParameters,
     HumParameters,
     ITDParameters,
     Parameters,
@@ -34,6 +35,7 @@ class Settings:
 
     hum: HumParameters = field(default_factory=HumParameters)
     ambient: AmbientParameters = field(default_factory=AmbientParameters)
+    bedside: BedsideParameters = field(default_factory=BedsideParameters)
     rls: RLSParameters = field(default_factory=RLSParameters)
     avmd: AVMDParameters = field(default_factory=AVMDParameters)
     itd: ITDParameters = field(default_factory=ITDParameters)

@@ -29,15 +29,18 @@ def train(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where the weights go. A stopped run goes on there.")],
     seed: Annotated[int, typer.Option(min=0, max=2**32 - 1, help="The same seed gives the same weights.")] = 0,
     only: Annotated[list[Part] | None, typer.Option(help="Train just this part. May be repeated.")] = None,
-    leave_out: Annotated[str | None, typer.Option(metavar="SOURCE", help="Keep a whole source for validation.")] = None,
+    leave_out: Annotated[
+        list[str] | None, typer.Option(metavar="SOURCE", help="Keep a whole source for validation. May be repeated.")
+    ] = None,
     scale: Annotated[float, typer.Option(help="The length of training, as a multiple of the usual.")] = 1.0,
     start: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Go on from the weights in DIR, or the shipped ones if it has none."),
     ] = None,
-    validate: Annotated[bool, typer.Option(help="Set a seventh of the subjects aside, and score on them.")] = True,
+    validate: Annotated[bool, typer.Option(help="Set subjects aside, to fit the rules to and to score on.")] = True,
+    device: Annotated[str, typer.Option(metavar="NAME", help="Where PyTorch works, such as cuda for a GPU.")] = "cpu",
 ) -> None:
-    """Train the networks of the bedside preset again, and validate them. Takes about four hours on one core."""
+    """Train the networks of the bedside preset from nothing, and validate them. Takes about three hours on one core."""
     if not 0 < scale <= 100:
         raise ValueError(f"--scale must be above 0 and at most 100, not {scale:g}")
     if start and not start.is_dir():
@@ -46,22 +49,21 @@ def train(
     if "analysis" in parts:  # whose last stage is that of the lungs
         parts = [part for part in parts if part != "lungs"]
     with needs_extra("train"):
-        from stethos.tools.research.train import recipe
-    from stethos.tools.research.corpus import read_corpus, read_rhythms
+        from stethos.tools.research.train import runner
+    from stethos.tools.research.corpus import read_rhythms
+    from stethos.tools.research.folds import read_folds
     from stethos.tools.research.train.validation import bedside_figures, in_a_line
 
     for part in parts:
-        if recipe.is_finished(path := recipe.file_of(out, part)):
+        if runner.is_finished(path := runner.file_of(out, part)):
             raise ValueError(f"{path} exists. Name the other parts with --only, or give another --out.")
-    fit, held = read_corpus(folder, leave_out)
-    if not validate:
-        fit += [one for one in held if one.source != leave_out]
-        held = [one for one in held if one.source == leave_out]
-    if not fit:
+    runner.device_named(device)
+    folds = read_folds(folder, leave_out or (), validate)
+    if not folds.fit:
         raise ValueError(f"{folder} has nothing to fit. List recordings of 1 s or more, with `train` as their split.")
-    say(f"Fitting to {len(fit)} recordings; {len(held)} are set aside.")
+    say("Recordings: " + ", ".join(f"{len(fold)} to {name}" for name, fold in folds._asdict().items()) + ".")
     out.mkdir(parents=True, exist_ok=True)
-    recipe.train(fit, out, parts, seed, scale, start, held, read_rhythms(folder, "train"))
-    for figure in bedside_figures(partial(recipe.weights_in, out), held, parts):
+    runner.train(folds, out, parts, seed, scale, start, read_rhythms(folder, "train"), device)
+    for figure in bedside_figures(partial(runner.weights_in, out), folds.validate, parts):
         say(in_a_line(figure))
     say(f"The weights are in {out}. To use them, give --weights {out} to run or process.")

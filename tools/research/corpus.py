@@ -4,7 +4,6 @@ import csv
 import io
 import json
 import math
-import zlib
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -17,9 +16,8 @@ from stethos.dsp.stage import RATE, Samples
 
 S1, SYSTOLE, S2, DIASTOLE = 1, 2, 3, 4  # the states of a segmentation; 0 is unannotated
 _COLUMNS = ("path", "kind", "source", "subject", "split", "label", "s3", "murmur", "reference")
-_KINDS = ("heart", "lung", "chest", "cry", "noise")
+_KINDS = ("heart", "lung", "chest", "cry", "noise", "contact")
 _HEARD = ("normal", "wheeze", "crackles", "both")
-_ONE_IN = 7  # subjects kept for validation
 
 
 class Breath(NamedTuple):
@@ -121,11 +119,7 @@ def _breathing_rate(text: str) -> float | None:
     return float(text) if text else None
 
 
-def read_recordings(folder: Path, split: str) -> list[Recording]:
-    """The recordings of one split, less any that are silent or under 1 s."""
-    index = folder / "recordings.csv"
-    if not index.is_file():
-        raise ValueError(f"{folder} has no recordings.csv. docs/evaluation.md describes the folder to give.")
+def _rows(index: Path, split: str) -> list[dict[str, str]]:
     try:
         reader = csv.DictReader(io.StringIO(index.read_text("utf-8-sig")), restval="")
         rows = [row for row in reader if row.get("split") == split]
@@ -133,7 +127,15 @@ def read_recordings(folder: Path, split: str) -> list[Recording]:
         raise ValueError(f"Cannot read {index}. Save it as CSV in UTF-8.") from None
     if missing := [column for column in _COLUMNS if column not in (reader.fieldnames or ())]:
         raise ValueError(f"{index} lacks the columns {', '.join(missing)}. Add them; most may be left empty.")
-    recordings = (_read(folder, row) for row in rows)
+    return rows
+
+
+def read_recordings(folder: Path, split: str) -> list[Recording]:
+    """The recordings of one split, less any that are silent or under 1 s."""
+    if not (folder / "recordings.csv").is_file():
+        raise ValueError(f"{folder} has no recordings.csv. docs/evaluation.md describes the folder to give.")
+    indexes = (index for name in ("recordings.csv", "contact.csv") if (index := folder / name).is_file())
+    recordings = (_read(folder, row) for index in indexes for row in _rows(index, split))
     return [recording for recording in recordings if len(recording.samples) >= RATE and recording.samples.any()]
 
 
@@ -150,17 +152,3 @@ def read_rhythms(folder: Path, split: str) -> list[PatientRhythm]:
     except (ValueError, KeyError, TypeError):
         raise ValueError(f"Cannot read {path}. Give each line a split, a rhythm, and intervals_s in seconds.") from None
     return found
-
-
-def read_corpus(folder: Path, leave_out: str | None = None) -> tuple[list[Recording], list[Recording]]:
-    """The recordings to fit, and those to validate on: a seventh of the subjects and all of source `leave_out`."""
-    recordings = read_recordings(folder, "train")
-    sources = sorted({recording.source for recording in recordings})
-    if leave_out and leave_out not in sources:
-        raise ValueError(f"{folder} has no source {leave_out!r} to leave out. Choose from {', '.join(sources)}.")
-    fit: list[Recording] = []
-    held: list[Recording] = []
-    for recording in recordings:
-        aside = recording.source == leave_out or zlib.crc32(recording.subject.encode()) % _ONE_IN == 0
-        (held if aside else fit).append(recording)
-    return fit, held

@@ -14,7 +14,8 @@ from stethos.dsp.stage import RATE, Block, Samples, Stage
 from stethos.stream.processing.presets import build_stages
 from stethos.tools.research.accuracy import score
 from stethos.tools.research.accuracy.player import Stages
-from stethos.tools.research.corpus import S2, Recording, read_corpus
+from stethos.tools.research.corpus import S2, Recording
+from stethos.tools.research.folds import read_folds
 from stethos.tools.research.train.augmentation import passed
 from stethos.tools.research.train.validation import in_a_line
 
@@ -90,7 +91,7 @@ def _pitch_errors(held: list[Recording], sway: float) -> Iterator[tuple[str, Sam
 
 
 def ablate(folder: Path) -> None:
-    held = read_corpus(folder)[1]
+    held = read_folds(folder).validate
     for sections, chains in ((("separate", "preserve"), _without_network() | _chains(1)), (("beats",), _chains(2))):
         for name, chain in chains.items():
             for _, figures in score(held, chain, sections):

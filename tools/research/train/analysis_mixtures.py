@@ -1,6 +1,6 @@
 """Training mixtures for the analysis network. Each is labelled for the heart, the lungs and disturbances at once."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.random import Generator
@@ -17,21 +17,15 @@ from stethos.tools.research.train.analysis_labels import MURMURS, Labels
 from stethos.tools.research.train.augmentation import band_noise, gain, log_uniform, looped, passed, rms, wander
 from stethos.tools.research.train.bedside_augmentation import against, handling, level_changes, rumble
 from stethos.tools.research.train.equipment_augmentation import digitised, random_stethoscope
-from stethos.tools.research.train.hearts import Heart, embellished, with_mild_leak
+from stethos.tools.research.train.hearts import Heart, embellished, with_mild_leak, with_real_s3
 from stethos.tools.research.train.library import Library, balanced, pick, played
 from stethos.tools.research.train.lungs import Lung, invented_lung, recorded_lung, with_sounds_added
 from stethos.tools.research.train.unsegmented import varied
 
-
-class Proportions(NamedTuple):
-    kinds: dict[str, float]  # the share of each kind of mixture
-    mixed_up: float = 0.0  # of lungs, the share that gets another person's faint breathing added, as in mixup
-    leaking: float = 0.0  # of hearts, the share that gets a mild aortic leak
-
-
-JOINT = Proportions({"heart": 0.39, "both": 0.16, "lung": 0.31, "breath": 0.045, "nobody": 0.095})
-MOSTLY_LUNGS = Proportions({"heart": 0.27, "both": 0.22, "lung": 0.38, "breath": 0.055, "nobody": 0.075}, 0.25, 0.07)
 _DISTURBED = 0.4  # of the mixtures that have a patient
+_BY_CONTACT = 0.3  # of their disturbances
+_MIXED_UP = 0.3  # of lungs, the share that gets another person's faint breathing added, as in mixup
+_LEAKING = 0.04  # of hearts, the share that gets a mild aortic leak
 _BANDS = np.array([2, 6, 13, 26, 52])  # bins: 30 to 800 Hz. The heart has the first three, and breath the last two
 
 
@@ -46,8 +40,8 @@ def _of_unit_breath(x: Samples) -> Samples:
 
 
 class AnalysisMixtures:
-    def __init__(self, library: Library, recordings: list[Recording], proportions: Proportions = JOINT) -> None:
-        self._library, self._proportions = library, proportions
+    def __init__(self, library: Library, recordings: list[Recording], kinds: Mapping[str, float]) -> None:
+        self._library, self._kinds = library, kinds
         lungs = [(r, recorded_lung(r)) for r in recordings if r.kind in ("lung", "chest")]
         sick = [any(any(stretch.holds) for stretch in lung.stretches) for _, lung in lungs]
         self._sick = balanced((pair for pair, is_sick in zip(lungs, sick, strict=True) if is_sick), 0.62)
@@ -61,7 +55,7 @@ class AnalysisMixtures:
     def draw(self, rng: Generator, frames: int) -> tuple[Samples, Labels]:
         """`rng` must be that of the last `restart`."""
         labels, length = Labels.unknown(frames), frames * HOP
-        kind = rng.choice(list(self._proportions.kinds), p=list(self._proportions.kinds.values()))
+        kind = rng.choice(list(self._kinds), p=list(self._kinds.values()))
         heart, rest = np.zeros(length), np.zeros(length)
         if kind in ("heart", "both"):
             heart, rest = self._with_heart(rng, labels, length, kind == "both")
@@ -75,6 +69,9 @@ class AnalysisMixtures:
             response = random_stethoscope(rng, ringing=0.42) if kind == "heart" else random_stethoscope(rng, 330, 0.25)
             heart, rest = response(heart), response(rest)
         rest += handling(rng, length) * rms(passed(heart + rest, "high", 20)) * (rng.random() < 0.7)
+        if rng.random() < 0.04:
+            rest += synthetic_noises.interference(rng, length) * np.abs(heart + rest).max() * gain(rng, -30, 0)
+            labels.lung_weights[:, LungOutput.DISTURBED] *= labels.lung[:, LungOutput.DISTURBED]
         if heart.any():
             own, others = (uniform_filter1d(_powers(x), round(2.4 / STEP_S), axis=0)[:, :3] for x in (heart, rest))
             drowned = np.repeat((others > own).sum(axis=1) >= 2, FRAMES)
@@ -95,13 +92,15 @@ class AnalysisMixtures:
     def _heart(self, rng: Generator) -> tuple[Heart, float, float]:
         """A heart, the speed to play it at, and the probability of adding noise to it."""
         share, library = rng.random(), self._library
-        if rng.random() < self._proportions.leaking:
+        if rng.random() < _LEAKING:
             heart = pick(rng, (1, [library.synthetic_heart()]), (1, library.clear_loops))
             return with_mild_leak(rng, heart), log_uniform(rng, 0.85, 1.1), 0
         if share < 0.07 and library.unsegmented:
             return varied(rng, pick(rng, (1, library.unsegmented))), log_uniform(rng, 0.8, 1.25), 0.2
         if 0.07 <= share < 0.52 and library.annotated:
             heart = pick(rng, (0.68, library.annotated), (0.25, library.murmurs), (0.07, library.with_s3))
+            if library.third_sounds and not heart.poor and rng.random() < 0.16:
+                heart = with_real_s3(rng, heart, pick(rng, (1, library.third_sounds)), rng.uniform(6, 18))
             assert heart.states is not None
             # Played slowly, a child's heart passes for an adult's.
             quick = np.count_nonzero(heart.states[:, 2] == S1) > 1.4 * len(heart.samples) / RATE
@@ -130,7 +129,7 @@ class AnalysisMixtures:
         start = rng.random() * max(len(lung.samples) - length * speed, 1.5 * RATE)
         labels.add_lung(rng, lung, start, speed)
         x = _of_unit_breath(looped(lung.samples, start, speed, length))
-        if self._normal and not invented and rng.random() < self._proportions.mixed_up:
+        if self._normal and not invented and rng.random() < _MIXED_UP:
             x += _of_unit_breath(played(rng, pick(rng, (1, self._normal)), length, 1.2)) * gain(rng, -20, -7)
         return x, lung, invented
 
@@ -144,7 +143,7 @@ class AnalysisMixtures:
         if breathing and heart.lungs != "unknown":
             # Below this a lung recording holds its owner's heart.
             lung = passed(self._lung(rng, labels, length, 0.4)[0], "high", log_uniform(rng, 60, 120), 4, True)
-            rest += against(lung, snr_db := rng.normal(5, 6) if rng.random() < 0.55 else rng.uniform(12, 32))
+            rest += against(lung, snr_db := rng.normal(3, 8) if rng.random() < 0.6 else rng.uniform(12, 32))
             above_db = 10 * np.log10(_powers(rest)[:, 2:].mean() / np.percentile(_powers(x)[:, 2:].mean(axis=1), 40))
             labels.mask_lung(np.full(len(labels.lung), np.clip(1 - above_db / 8, 0, 1)))
             labels.heart_weights[:, MURMURS] *= np.where(
@@ -163,6 +162,8 @@ class AnalysisMixtures:
         if rng.random() < 0.16:  # muscle and friction, whose random bumps look like third sounds
             bumps = band_noise(rng, length, low_hz := log_uniform(rng, 18, 60), low_hz * log_uniform(rng, 1.5, 3))
             rest += against(bumps * np.exp(rng.uniform(0, 0.6) * wander(rng, length, 0.15)), rng.uniform(0, 22))
+        elif rng.random() < 0.07:
+            rest += against(synthetic_noises.tremor(rng, length), rng.uniform(2, 20))
         if not breathing and rng.random() < 0.06:  # the chest piece is put on or lifted off
             heard = (np.arange(length) < rng.integers(length)) ^ (rng.random() < 0.5)
             x, rest = x * heard, rest + against(library.room(length), rng.uniform(5, 30))
@@ -171,11 +172,15 @@ class AnalysisMixtures:
         return x, rest
 
     def _without_known_heart(self, rng: Generator, labels: Labels, length: int, heartless: bool) -> Samples:
-        x, lung, invented = self._lung(rng, labels, length, 0.55 if heartless else 0)
+        x, lung, invented = self._lung(rng, labels, length, 0.35 if heartless else 0)
         labels.lung_weights[:, LungOutput.DISTURBED] = 0.8
         if heartless:
             labels.no_heart()
             x = passed(x, "high", log_uniform(rng, 150, 220), 4, True) if not invented or rng.random() < 0.3 else x
+            if rng.random() < 0.6:  # or an empty bass would be the sign of no heart
+                bass = band_noise(rng, length, low_hz := log_uniform(rng, 20, 120), low_hz * log_uniform(rng, 1.5, 4))
+                flow = passed(np.abs(x), "low", 4, 2, True) if rng.random() < 0.5 else 1
+                x += against(bass * flow, rng.uniform(-6, 20)) * rms(x)
         elif not lung.murmur_unknown:  # its owner's heart may be heard or not, but breath is no murmur
             labels.heart_weights[:, MURMURS], labels.heart_weights[:, HeartOutput.S3] = 0.7, 0.2
         if rng.random() < 0.2:
@@ -199,8 +204,9 @@ class AnalysisMixtures:
 
     def _disturbance(self, rng: Generator, labels: Labels, x: Samples, db: tuple[float, float] = (-15, 7)) -> Samples:
         """To add to `x`. It is marked where it is heard over the usual sound of some band."""
-        sound, kind = self._library.disturbance(len(x))
-        sound *= rms(passed(x, "high", 50, 4)) * gain(rng, *db)
+        by_contact = rng.random() < _BY_CONTACT
+        sound, kind = (self._library.contact_noise if by_contact else self._library.disturbance)(len(x))
+        sound *= rms(passed(x, "high", 50, 4)) * gain(rng, *db) * (gain(rng, 10, 20) if by_contact else 1)
         powers = uniform_filter1d(_powers(sound), 3, axis=0)
         above = (powers / (_powers(x).mean(axis=0) + 1e-30)).max(axis=1)
         above = np.minimum(above, 300 * powers.sum(axis=1) / (powers.sum(axis=1).max() + 1e-30))  # not its faint tail

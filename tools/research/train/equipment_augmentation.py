@@ -129,6 +129,24 @@ def _gated(rng: Generator, x: Samples) -> Samples:
     return x * uniform_filter1d(gate, int(log_uniform(rng, 0.003, 0.03) * RATE))
 
 
+def _echoed(rng: Generator, x: Samples) -> Samples:
+    """As a call returns it."""
+    delay = int(log_uniform(rng, 0.15, 0.7) * RATE)
+    return x + gain(rng, -18, -7) * np.append(np.zeros(delay), x[:-delay])
+
+
+def _wrapped(rng: Generator, x: Samples) -> Samples:
+    """As an integer overflows."""
+    top = np.percentile(np.abs(x), rng.uniform(99, 99.9)) + 1e-12
+    return (x + top) % (2 * top) - top
+
+
+def _restarted(rng: Generator, x: Samples) -> Samples:
+    """Through a high-pass filter that forgets its state between buffers."""
+    sections, size = butterworth(int(rng.integers(1, 4)), log_uniform(rng, 10, 40), "high"), 2 ** rng.integers(6, 10)
+    return np.concatenate([filtered(sections, x[start : start + size]) for start in range(0, len(x), size)])
+
+
 class Digitised(NamedTuple):
     samples: Samples
     automatic_gain: bool
@@ -136,7 +154,7 @@ class Digitised(NamedTuple):
 
 
 def digitised(rng: Generator, x: Samples, denoising: float = 0.0) -> Digitised:
-    """`x`, at times through gain control, an overdriven amplifier, a codec, a low rate or a coarse converter.
+    """`x`, at times through gain control, an overdriven amplifier, a codec, an echo, or a poor converter.
 
     With probability `denoising`, somebody has cleaned it.
     """
@@ -147,6 +165,8 @@ def digitised(rng: Generator, x: Samples, denoising: float = 0.0) -> Digitised:
         x = np.clip(x, *(np.array([-1, 1]) * np.abs(x).max() * log_uniform(rng, 0.1, 0.8)))
     elif share < 0.15:
         x = _coded(rng, x)
+    elif share < 0.21:
+        x = (_echoed, _wrapped, _restarted)[rng.integers(3)](rng, x)
     if denoised:
         x = (_wavelet_thresholded if rng.random() < 0.7 else _gated)(
             rng, passed(x, "high", log_uniform(rng, 10, 30), 4)

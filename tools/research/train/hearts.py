@@ -10,12 +10,14 @@ from scipy.ndimage import uniform_filter1d
 
 from stethos.dsp.stage import RATE, Samples
 from stethos.tools.research.corpus import DIASTOLE, S1, S2, SYSTOLE, Recording
+from stethos.tools.research.gallops import after_s2, diastoles_of, with_sounds
 from stethos.tools.research.train.augmentation import band_noise, gain, log_uniform, passed, rattled, rms
 from stethos.tools.research.train.extra_sounds import Beat, add_extra_sounds
 from stethos.tools.research.train.murmurs import add_mild_leak, add_murmurs
 from stethos.tools.research.train.pseudo_labels import has_diastolic_bump, recentred, s3_centres, systolic_excess_db
 
 _PLAIN_MURMUR_DB = 6  # of systole over diastole
+_PLAIN_S3_DB = 6  # over diastole
 
 
 @dataclass(frozen=True)
@@ -150,6 +152,17 @@ def with_mild_leak(rng: Generator, heart: Heart) -> Heart:
     x = passed(heart.samples, "high", 20, 2, True)
     heard = add_mild_leak(rng, x, _looped_beats(heart), float(np.percentile(np.abs(x), 99.5)))
     return replace(heart, samples=x, diastolic_murmur=heart.diastolic_murmur or heard)
+
+
+def with_real_s3(rng: Generator, heart: Heart, sounds: list[Samples], db: float) -> Heart:
+    """With another person's S3s, `db` over its diastole. A heart that has no room for one is left as it is."""
+    assert heart.states is not None
+    diastoles = diastoles_of(heart.samples, heart.states)
+    peaks = after_s2(diastoles, rng.uniform(0.115, 0.2))
+    if heart.s3 or len(peaks) < 3 or np.median(peaks - diastoles[:, 0]) < 0.1 * RATE:
+        return heart
+    x, centres = with_sounds(heart.samples, diastoles, sounds, peaks, db), (peaks / RATE).tolist()
+    return replace(heart, samples=x, s3=centres, faint_s3=centres * (db < _PLAIN_S3_DB))
 
 
 def embellished(rng: Generator, heart: Heart, textures: list[Samples], loud_murmur: bool = False) -> Heart:

@@ -14,6 +14,7 @@ from stethos.dsp.parameters import AmbientParameters, HumParameters
 from stethos.dsp.stage import RATE, Block, Samples
 from stethos.tools.research.corpus import SYSTOLE, Recording
 from stethos.tools.research.evaluate.rooms import capture
+from stethos.tools.research.gallops import third_sounds
 from stethos.tools.research.train import synthetic_noises
 from stethos.tools.research.train.augmentation import (
     add_at,
@@ -49,6 +50,11 @@ def _trimmed(x: Samples) -> Samples:
     """Without the silence at its ends."""
     loud = np.flatnonzero(np.abs(x) > 0.02 * np.abs(x).max())
     return x[max(loud[0] - 200, 0) : loud[-1] + 400]
+
+
+def _of_unit_power(clip: Samples) -> Samples:
+    """While it sounds."""
+    return clip / rms(clip[np.abs(clip) >= 0.05 * np.abs(clip).max()])
 
 
 def pick(rng: Generator, *pools: tuple[float, Sequence[T]]) -> T:
@@ -116,6 +122,9 @@ class Library:
             if r.kind in ("noise", "cry"):
                 kind = "cry" if r.kind == "cry" else r.label if r.label in _CLIPS else "other"
                 self._clips[kind].append(_trimmed(r.samples))
+        self._contact = [(_trimmed(r.samples), r.label) for r in recordings if r.kind == "contact"]
+        donors = (r for r in recordings if r.s3 == "yes" and r.states is not None)
+        self.third_sounds = [sounds for r in donors if (sounds := third_sounds(r.samples, r.annotated))]
 
     def restart(self, rng: Generator) -> None:
         """Draw from `rng`, and forget the synthetic sounds made so far."""
@@ -191,9 +200,29 @@ class Library:
             count = int(min(len(clip) / speed, log_uniform(rng, 2, 12) * RATE))
             clip = faded(looped(clip, rng.random() * max(len(clip) - count * speed, 0), speed, count), 40)
             clip = self._muffled(clip) if rng.random() < 0.85 else clip
-            add_at(x, clip / rms(clip[np.abs(clip) >= 0.05 * np.abs(clip).max()]) * gain(rng, -3, 3), t)
+            add_at(x, _of_unit_power(clip) * gain(rng, -3, 3), t)
             t += count / RATE + log_uniform(rng, 0.5, 6)
         return x, kind if kind in ("speech", "snore", "cough") else "other"
+
+    def contact_noise(self, length: int) -> tuple[Samples, str]:
+        """Knocks and rubs, or the patient's own voice, as they come through a chest piece. As for `disturbance`."""
+        rng, x = self._rng, np.zeros(length)
+        t, is_voice = rng.uniform(0, 0.45 * length / RATE), rng.random() < 0.45
+        clips = [clip for clip, label in self._contact if (label == "voice") == is_voice]
+        while t < length / RATE:
+            if clips and rng.random() < 0.9:
+                clip, speed = pick(rng, (1, clips)), log_uniform(rng, 0.72, 1.35)
+                clip = looped(_of_unit_power(clip), 0.0, speed, int(len(clip) / speed))
+                clip = faded(clip[int(rng.random() * len(clip) / 2) :], 40)
+            elif is_voice:
+                clip = _of_unit_power(self.voice(3 * RATE))
+            else:
+                clip = _of_unit_power(synthetic_noises.knocks(rng, 3 * RATE, log_uniform(rng, 0.5, 5)))
+            if rng.random() < 0.7:
+                clip = unit(coloured(rng, clip, 9)) * rms(clip)
+            add_at(x, clip * gain(rng, -3, 3), t)
+            t += len(clip) / RATE + log_uniform(rng, 0.02, 3)
+        return x, "speech" if is_voice else "other"
 
     def canceller_residual(self, length: int) -> Samples:
         """What the room canceller leaves of a room beside a chest of unit size, with any blows on the chest piece."""

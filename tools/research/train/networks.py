@@ -56,7 +56,7 @@ class _Taps(torch.autograd.Function):
 class SeparatorNetwork(nn.Module):
     """Residual LSTM layers follow the whole sound; a tiny layer shared by the bands then sets each band's gains."""
 
-    def __init__(self, width: int = 192, layers: int = 2, units: int = 32) -> None:
+    def __init__(self, width: int = 128, layers: int = 2, units: int = 32) -> None:
         super().__init__()
         self.entry = nn.Linear(WIDE, width)
         self.lstm = nn.ModuleList(nn.LSTM(width, width) for _ in range(layers))
@@ -65,7 +65,7 @@ class SeparatorNetwork(nn.Module):
         self.out = nn.Linear(units, 3, bias=False)
 
     def blank_state(self, batch: int) -> Tensor:
-        return torch.zeros(len(self.lstm), 2, 1, batch, self.entry.out_features)
+        return self.entry.weight.new_zeros(len(self.lstm), 2, 1, batch, self.entry.out_features)
 
     def forward(self, wide: Tensor, local: Tensor, state: Tensor) -> tuple[Tensor, Tensor]:
         """From (frames, batch, WIDE) and (LOCAL, frames, batch, BANDS) to logits, and the new state.
@@ -152,16 +152,19 @@ class AnalysisNetwork(nn.Module):
 
     def forward(self, coarse: Tensor, fine: Tensor, spikes: Tensor) -> tuple[Tensor, Tensor]:
         """From features with the batch second, to each branch's outputs, `LOOK_AHEAD` frames late."""
-        return self.through_lung_tcn(*self.up_to_lung_tcn(coarse, fine, spikes))
+        return self.lung_branch(*self.heart_branch(coarse), fine, spikes)
 
-    def up_to_lung_tcn(self, coarse: Tensor, fine: Tensor, spikes: Tensor) -> tuple[Tensor, Tensor]:
-        """The heart branch's outputs before they are corrected, and the lung TCN's inputs."""
+    def heart_branch(self, coarse: Tensor) -> tuple[Tensor, Tensor]:
+        """Its outputs before they are corrected, and the state that it hands to the lung branch."""
         heart, hidden = self.heart(coarse)
-        handed = functional.rms_norm(hidden.detach()[lung.FRAMES - 1 :: lung.FRAMES], (network.WIDTH,), eps=1e-5)
-        return heart, torch.cat((*self._shapes(fine, spikes), handed), dim=2)
+        return heart, functional.rms_norm(hidden[lung.FRAMES - 1 :: lung.FRAMES], (network.WIDTH,), eps=1e-5)
 
-    def through_lung_tcn(self, heart: Tensor, inputs: Tensor) -> tuple[Tensor, Tensor]:
-        lungs = self.lung(inputs)[0].float()
+    def lung_branch(
+        self, heart: Tensor, handed: Tensor, fine: Tensor, spikes: Tensor, kept: Tensor | None = None
+    ) -> tuple[Tensor, Tensor]:
+        """`kept` is a mask of dropout on the TCN's inputs."""
+        inputs = torch.cat((*self._shapes(fine, spikes), handed), dim=2)
+        lungs = self.lung(inputs if kept is None else inputs * kept)[0].float()
         corrections = lungs[..., len(LungOutput) :].repeat_interleave(lung.FRAMES, dim=0)
         heart = heart.float() + functional.pad(corrections, (CORRECTED.start, len(HeartOutput) - CORRECTED.stop))
         return heart, lungs[..., : len(LungOutput)]

@@ -3,45 +3,34 @@
 Muon is momentum whose update is orthogonalised by Newton-Schulz steps (Jordan and others, 2024).
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from itertools import islice
 from pathlib import Path
 from pickle import UnpicklingError
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
-from numpy.random import Generator
 from torch import Tensor
 
-from stethos.dsp.learned.layers import Weights
+from stethos.tools.research.train.batches import Batch, Batches, prefetched
 from stethos.tools.research.train.networks import Network
 from stethos.tools.research.train.provenance import Provenance, write_weights
+from stethos.tools.research.train.recipe import TrainingStage
 
-T = TypeVar("T")
+_VALIDATION_STEPS = 24
 
 
-class Schedule(NamedTuple):
-    rate: float
-    decay: float  # of the weights
-    round_steps: int = 250
-    gentler: tuple[str, float] = ("", 1.0)  # the start of some parameters' names, and their share of the rate
+class Task(NamedTuple):
+    network: Network  # only the parameters that require a gradient are trained
+    loss: Callable[[Batch], Tensor]
+    fit: Batches
+    validate: Batches | None
 
 
 def mixed_precision() -> torch.autocast:
     """Matrix products in bfloat16 where the processor has it, which makes them two to four times as fast."""
     return torch.autocast("cpu", torch.bfloat16, enabled=torch.cpu._is_avx512_bf16_supported())
-
-
-def reused(rng: Generator, make: Callable[[], T], count: int, uses: int) -> Iterator[T]:
-    """Each example `uses` times, shuffled among `count`, since making one takes longer than learning from it.
-
-    Among too few, the network learns them by heart between uses, and grows too sure of itself.
-    """
-    while True:
-        examples = [make() for _ in range(count)]
-        for _ in range(uses):
-            yield from (examples[i] for i in rng.permutation(len(examples)))
 
 
 def _orthogonal(updates: Tensor) -> Tensor:
@@ -63,9 +52,9 @@ def progress_of(path: Path) -> Path:
     return path.with_suffix(".progress")
 
 
-def _saved_progress(path: Path, provenance: Provenance) -> dict[str, Any]:
+def _saved_progress(path: Path, provenance: Provenance, device: torch.device) -> dict[str, Any]:
     try:
-        saved = torch.load(path, weights_only=True)
+        saved = torch.load(path, device, weights_only=True)
     except (RuntimeError, EOFError, UnpicklingError):
         raise ValueError(f"{path} is damaged. Give another --out, to start afresh.") from None
     if saved.get("run") != provenance.run:
@@ -75,58 +64,55 @@ def _saved_progress(path: Path, provenance: Provenance) -> dict[str, Any]:
     return saved
 
 
-def _muon(matrices: list[Tensor], momenta: list[Tensor], rates: dict[Tensor, float], decay: float) -> None:
+def _muon(matrices: list[Tensor], momenta: list[Tensor], rate: float, decay: float) -> None:
     for shape in sorted({matrix.shape for matrix in matrices}):
         alike = [(m, momentum) for m, momentum in zip(matrices, momenta, strict=True) if m.shape == shape]
         nudges = [m.grad.lerp(momentum.lerp_(m.grad, 0.07), 0.93) for m, momentum in alike]  # type: ignore[union-attr, arg-type]
         for (matrix, _), update in zip(alike, _orthogonal(torch.stack(nudges)), strict=True):
-            matrix.mul_(1 - rates[matrix] * decay).sub_(update, alpha=rates[matrix] * 0.2 * max(shape) ** 0.5)
+            matrix.mul_(1 - rate * decay).sub_(update, alpha=rate * 0.2 * max(shape) ** 0.5)
 
 
-def optimise(
-    network: Network,
-    losses: Callable[[Generator], Iterator[Tensor]],
-    provenance: Provenance,
-    schedule: Schedule,
-    path: Path,
-    finish: Callable[[Weights], Weights] = dict,
-) -> None:
-    """Train in rounds, and save after each. `losses` gives a round's losses, and must keep nothing from the last.
+def _validation_loss(task: Task, batches: list[Batch]) -> str:
+    task.network.eval()
+    with torch.no_grad():
+        losses = [task.loss(batch).item() for batch in batches]
+    task.network.train()
+    return f", validation loss {np.mean(losses):.4f}" if losses else ""
 
-    A round draws from a generator of its own, so a run that was stopped ends with the same bits as one that was not.
-    The weights are written as `finish` gives them.
-    """
-    matrices: list[Tensor] = [p for p in network.parameters() if p.requires_grad and p.ndim == 2 and min(p.shape) >= 32]
-    prefix, gentler = schedule.gentler
-    shares: dict[Tensor, float] = {p: gentler if n.startswith(prefix) else 1 for n, p in network.named_parameters()}
-    others = torch.optim.AdamW([{"params": [p]} for p in shares if all(p is not m for m in matrices)], weight_decay=0)
-    momenta, done, steps, progress = [torch.zeros_like(p) for p in matrices], 0, provenance.steps, progress_of(path)
+
+def optimise(task: Task, stage: TrainingStage, provenance: Provenance, path: Path, device: torch.device) -> None:
+    """Train in rounds, and save after each. A run that was stopped ends with the same bits as one that was not."""
+    network, steps, progress = task.network.to(device), stage.steps, progress_of(path)
+    trained = [p for p in network.parameters() if p.requires_grad]
+    matrices: list[Tensor] = [p for p in trained if p.ndim == 2 and min(p.shape) >= 32]
+    others = torch.optim.AdamW([p for p in trained if all(p is not m for m in matrices)], weight_decay=0)
+    momenta, done = [torch.zeros_like(p) for p in matrices], 0
     if progress.exists():
-        saved = _saved_progress(progress, provenance)
+        saved = _saved_progress(progress, provenance, device)
         network.load_state_dict(saved["network"])
         others.load_state_dict(saved["others"])
         done, momenta = saved["done"], saved["momenta"]
+    count = min(_VALIDATION_STEPS, steps)
+    unseen = islice(task.validate(np.random.default_rng(0), count), count) if task.validate else ()
+    validation: list[Batch] = [[x.to(device) for x in batch] for batch in unseen]
+    batches = prefetched(task.fit, stage, done)
     while done < steps:
         history = []
-        for loss in islice(
-            losses(np.random.default_rng([provenance.seed, done])), min(schedule.round_steps, steps - done)
-        ):
+        for batch in islice(batches, stage.round_steps):
             done += 1
-            now = schedule.rate * min(done / 100, 1, 0.02 + (steps - done) / (0.7 * steps))
-            rates = {p: now * share for p, share in shares.items()}
-            for group in others.param_groups:
-                group["lr"] = rates[group["params"][0]]
+            rate = others.param_groups[0]["lr"] = stage.rate * min(done / 100, 1, 0.02 + (steps - done) / (0.7 * steps))
             network.zero_grad()
+            loss = task.loss([x.to(device) for x in batch])
             loss.backward()
-            torch.nn.utils.clip_grad_norm_(network.parameters(), 1.0, error_if_nonfinite=True)
+            torch.nn.utils.clip_grad_norm_(trained, 1.0, error_if_nonfinite=True)
             others.step()
             with torch.no_grad():
-                _muon(matrices, momenta, rates, schedule.decay)
+                _muon(matrices, momenta, rate, stage.decay)
             history.append(loss.item())
-        print(f"{path.stem}: step {done} of {steps}, loss {np.mean(history):.4f}", flush=True)
+        losses = f"loss {np.mean(history):.4f}{_validation_loss(task, validation)}"
+        print(f"{stage.name}: step {done} of {steps}, {losses}", flush=True)
         state = {"network": network.state_dict(), "others": others.state_dict(), "momenta": momenta}
         torch.save(state | {"run": provenance.run, "done": done}, unfinished := path.with_suffix(".part"))
         unfinished.replace(progress)
-        arrays = {name: array.detach().half().float().numpy() for name, array in network.arrays().items()}
-        write_weights(path, {name: array.astype(np.float16) for name, array in finish(arrays).items()}, provenance)
+        write_weights(path, {name: x.detach().half().cpu().numpy() for name, x in network.arrays().items()}, provenance)
     progress.unlink()

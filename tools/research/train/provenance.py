@@ -21,6 +21,7 @@ class Provenance(NamedTuple):
     steps: int
     data_sha256: str  # of the recordings that it was fitted to, with their labels
     start_sha256: str  # of the weights that it went on from; empty if there were none
+    from_nothing: bool = False  # whether those, if any, were an earlier stage's in a run that began with none
 
     @property
     def run(self) -> str:

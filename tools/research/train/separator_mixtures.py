@@ -1,5 +1,6 @@
 """Training mixtures whose heart and lung are known, as the separator's features and targets."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -21,27 +22,6 @@ from stethos.tools.research.train.library import Library, pick, played
 
 TREBLE = 8  # the first band above 120 Hz: murmurs, wheezes and crackles lie there, far softer than the bass
 _FIR_TAPER = np.hanning(2 * REACH) * (WINDOW / (2 * REACH)) ** 0.5
-# Each kind of mixture, and its share.
-_KINDS = {
-    "heart lung": 0.265,
-    "heart room": 0.045,
-    "heart voice": 0.04,
-    "heart hiss": 0.06,
-    "heart residual": 0.04,
-    "heart lung room": 0.095,
-    "heart lung voice": 0.09,
-    "heart lung residual": 0.05,
-    "heart": 0.01,
-    "murmur": 0.06,
-    "raw-heart": 0.07,
-    "raw-lung": 0.06,
-    "wheeze": 0.02,
-    "heart wheeze": 0.06,
-    "lung room": 0.01,
-    "lung voice": 0.015,
-    "room": 0.005,
-    "voice": 0.005,
-}
 # How much worse than usual it is to lose the chest's sound.
 _CARE = {"wheeze": 13.0, "raw-heart": 5.0, "murmur": 5.0, "raw-lung": 5.0}
 
@@ -58,6 +38,7 @@ class Mixture(NamedTuple):
     clean_sums: Floats
     usual: Floats  # the mixture's mean power in the treble
     care: Floats
+    floor: Floats  # under 1 where noise swamps the chest, whose errors would else be too small to count
 
 
 def _heart(rng: Generator, library: Library, length: int) -> Samples:
@@ -75,8 +56,8 @@ def _clean_spectra(x: Samples) -> Spectra:
     return np.fft.rfft(sliding_window_view(padded, len(_FIR_TAPER))[::HOP][: len(x) // HOP] * _FIR_TAPER, WINDOW)
 
 
-def separator_mixture(rng: Generator, library: Library, frames: int) -> Mixture:
-    length, parts = frames * HOP, rng.choice(list(_KINDS), p=list(_KINDS.values())).split()
+def separator_mixture(rng: Generator, library: Library, frames: int, kinds: Mapping[str, float]) -> Mixture:
+    length, parts = frames * HOP, rng.choice(list(kinds), p=list(kinds.values())).split()
     heart, lung, rest, known = np.zeros(length), np.zeros(length), np.zeros(length), np.ones((frames, BANDS))
 
     def snr_db() -> float:
@@ -119,6 +100,9 @@ def separator_mixture(rng: Generator, library: Library, frames: int) -> Mixture:
     for name, source in (("room", library.room), ("voice", library.voice), ("hiss", library.hiss)):
         if name in parts:
             rest += against(source(length), snr_db() + 2 * (name == "hiss"))
+    if "contact" in parts:  # in the recordings that it was cut from, it is about 16 dB over the chest while it sounds
+        over_db = rng.normal(15, 4) if rng.random() < 0.75 else rng.uniform(0, 28)
+        rest += library.contact_noise(length)[0] * rms(heart + lung) * 10 ** (over_db / 20)
     if "residual" in parts:
         rest += library.canceller_residual(length)
     if not parts[0].startswith("raw") and rng.random() < 0.5:
@@ -150,5 +134,7 @@ def separator_mixture(rng: Generator, library: Library, frames: int) -> Mixture:
     stacked[np.abs(stacked) < 1e-15] = 0
     usual = np.full((frames, 1), stacked[:, 0, TREBLE:].sum(axis=1).mean() + 1e-9)
     care = np.full((frames, 1), _CARE.get(parts[-1], 1.0))
-    targets = stacked[:, :-3], stacked[:, -3:], usual, care
+    chest_share = stacked[:, -1].sum(axis=1).mean()
+    floor = np.full((frames, 1), np.clip(2.5 * chest_share, 0.03, 1) if chest_share else 1.0)
+    targets = stacked[:, :-3], stacked[:, -3:], usual, care, floor
     return Mixture(features.wide, features.local, *(x.astype(np.float32) for x in targets))

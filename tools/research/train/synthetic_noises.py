@@ -57,6 +57,24 @@ def knocks(rng: Generator, length: int, per_second: float) -> Samples:
     return x
 
 
+def interference(rng: Generator, length: int) -> Samples:
+    """Something that repeats at its own period, with a peak of 1: a radio's ticks, or a motor's or a relay's clicks."""
+    x, period_s = np.zeros(length), log_uniform(rng, 0.03, 0.3)
+    tick = np.ones(int(log_uniform(rng, 0.0005, 0.008) * RATE))
+    if rng.random() < 0.4:
+        tick = thump(rng, log_uniform(rng, 100, 900), log_uniform(rng, 0.003, 0.02), rng.choice([0, 0.9]))
+    for t in np.arange(rng.random() * period_s, length / RATE, period_s):
+        add_at(x, tick, t)
+    return x
+
+
+def tremor(rng: Generator, length: int) -> Samples:
+    """Muscles that rumble three to nine times a second."""
+    per_s = log_uniform(rng, 3, 9) * np.exp(log_uniform(rng, 0.003, 0.08) * wander(rng, length, 1))
+    grip = np.maximum(np.sin(2 * np.pi * (np.cumsum(per_s) / RATE + rng.random())), 0) ** rng.uniform(1, 6)
+    return grip * band_noise(rng, length, low_hz := log_uniform(rng, 15, 45), low_hz * log_uniform(rng, 1.8, 3.5))
+
+
 def hum(rng: Generator, length: int) -> Samples:
     return harmonics(rng, np.full(length, rng.choice([50, 60]) + rng.normal(0, 0.1)), int(rng.integers(1, 9)), 1)
 
