@@ -9,7 +9,7 @@ from stethos.dsp.findings import CHANGES, FINDINGS, Extra, Findings, Quality, Ve
 __all__ = ["EVENT_TYPES", "Event", "Findings", "Quality", "Verdict", "change_event", "change_events", "change_in"]
 __all__ += ["extra_change_in"]
 
-SOUNDS = ("s1", "s2", "s3", "breath", "wheeze", "crackles")
+SOUNDS = ("s1", "s2", "s3", "s4", "breath", "wheeze", "crackles")
 EVENT_TYPES = (*SOUNDS, *CHANGES, "beat", "disturbance", "note", "site")
 _NAMED = [row.name for row in CHANGES.values()]  # the findings whose values are words
 _CHANGE = "_verdict"  # ends the type of a change event
@@ -20,9 +20,10 @@ class Event(msgspec.Struct, frozen=True, omit_defaults=True):
 
     | type | fields |
     |---|---|
-    | `s1` | `confidence`, and `heart_rate_bpm` once it is known |
+    | `s1` | `confidence`, and `heart_rate_bpm` and `s3_strength_db` once they are known |
     | `s2` | `confidence` |
     | `s3` | `delay_ms` after S2, `frequency_hz`, `confidence`, `level_db` against the S1 of its beat |
+    | `s4` | `confidence`, `level_db` against the S1 that follows it |
     | `breath` | `duration_s`, `confidence`, and `breaths_per_min` once it is known |
     | `wheeze` | `duration_s`, `frequency_hz`, `confidence` |
     | `crackles` | `duration_s`, `confidence` |

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Annotated, Literal, get_args, get_origin
+from typing import Annotated, Any, Literal, get_args, get_origin
 
 import msgspec
 
@@ -83,6 +83,7 @@ class Findings(msgspec.Struct, frozen=True):
     murmur_level_db: Annotated[float | None, Finding("murmur level", "heart", unit="dB", detail=True)] = None
     murmur_pitch_hz: Annotated[float | None, Finding("murmur pitch", "heart", unit="Hz", detail=True)] = None
     extra: Extra | None = None  # the findings of the user's own stages, which have no row; None if there are none
+    s4: Annotated[Verdict, Finding("S4", "heart", notable=("present",))] = "unknown"
 
 
 def _rows() -> Iterator[Finding]:
@@ -102,7 +103,15 @@ CHANGES = {row.event_type: row for row in FINDINGS.values() if row.event_type}  
 def in_words(found: object, details: bool = True) -> dict[str, str]:
     """Each finding's label, and its value in words. `found` is a `Findings` or a status."""
     said = {row.label: row.words(getattr(found, name)) for name, row in FINDINGS.items() if details or not row.detail}
+    if details:
+        said[FINDINGS["s3_strength_db"].label] = strength_words(found)
     return said | {label: words for label, words in extra_words(found).items() if label not in said}
+
+
+def strength_words(found: Any) -> str:
+    """Unless an S3 is present, its strength is only the level that one must be under."""
+    is_bound = found.s3 != "present" and found.s3_strength_db is not None
+    return "under " * is_bound + FINDINGS["s3_strength_db"].words(found.s3_strength_db)
 
 
 def extra_words(holder: object) -> dict[str, str]:

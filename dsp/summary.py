@@ -22,11 +22,18 @@ _LAG_S = 5.0  # about the time that a verdict takes to follow its sound
 _A_WHILE_S = 3.0  # a few beats, or a breath; a shorter spell may be one stray sound
 _RARE = 0.15  # of the time: several times the share for which a healthy chest is given a false finding
 _LONG_S = 60.0  # outlasts what one disturbance leaves behind
-_SUBJECTS = {"s3": "an S3 was", "murmur": "a murmur was", "wheeze": "a wheeze was", "crackles": "crackles were"}
+_SUBJECTS = {
+    "s3": "an S3 was",
+    "s4": "an S4 was",
+    "murmur": "a murmur was",
+    "wheeze": "a wheeze was",
+    "crackles": "crackles were",
+}
+_STRENGTH = "s3_strength_db"
 _MOST_VALUES = 4096  # that are told apart, of a finding of the user's own
 
 _SURE = 0.7  # the confidence of an S1 that counts as a beat even when it is early or late
-_LONGEST_S = 3.0  # between beats
+_LONGEST_S = 4.0  # between beats
 _BEATS_AMONG_BREATHS = 15  # fewer may have been the breaths themselves
 _RATED_SHARE, _RATED = 0.25, 20  # of the breaths, or so many of them, must have come with a rate
 _RATE_SETTLES_S = 36.0  # the sound that a breathing rate rests on, once there is that much
@@ -37,21 +44,27 @@ class _BeatCount:
     """The beats over the time that they took. The live rate says how many an interval between two S1s holds."""
 
     def __init__(self) -> None:
-        self._last = Event("s1", -math.inf)
-        self._waiting: deque[tuple[float, bool]] = deque(maxlen=8)  # intervals from before the rhythm was known
+        self._last, self.s2s = Event("s1", -math.inf), 0  # since that S1
+        self._waiting: deque[tuple[float, bool, int]] = deque(maxlen=8)  # intervals from before the rhythm was known
         self.beats = self.seconds = 0.0
+        self.in_pauses = 0.0  # of those beats. They were lost if the rhythm is regular, and else never came
 
     def add(self, s1: Event, rhythm: str) -> None:
         interval_s, sure = s1.t - self._last.t, min(s1.confidence or 0, self._last.confidence or 0) >= _SURE
-        self._last = s1
         if 0 < interval_s < _LONGEST_S:
-            self._waiting.append((interval_s, sure))
+            self._waiting.append((interval_s, sure, max(self.s2s, 1)))
+        self._last, self.s2s = s1, 0
         while s1.heart_rate_bpm and rhythm != "unknown" and self._waiting:
-            interval_s, sure = self._waiting.popleft()
+            interval_s, sure, heard = self._waiting.popleft()
             expected = interval_s * s1.heart_rate_bpm / 60
             shortest, longest = (0.45, 1.75) if rhythm == "irregular" or sure else (0.72, 1.4)
-            self.beats += 1 if shortest < expected < longest else expected
-            self.seconds += interval_s
+            is_one = shortest < expected < longest and not 1 < heard < expected + 1  # or an S2 tells of a lost S1
+            beats = 1 if is_one else expected
+            self.beats, self.seconds = self.beats + beats, self.seconds + interval_s
+            self.in_pauses += beats - heard if sure and beats > 1 else 0
+
+    def bpm(self, rhythm: str) -> float:
+        return round(60 * (self.beats - self.in_pauses * (rhythm == "irregular")) / self.seconds, 1)
 
 
 class _Course:
@@ -95,6 +108,7 @@ class Summary:
         self._courses = {row.name: _Course(row.start) for row in CHANGES.values()}
         self._extra = defaultdict[str, _Course](lambda: _Course(None))
         self._numbers = {name: defaultdict[float, float](float) for name in FINDINGS if name not in self._courses}
+        self._strengths = {is_present: defaultdict[float, float](float) for is_present in (False, True)}
         self._count, self._breaths = _BeatCount(), 0.0
 
     def add(self, events: Iterable[Event]) -> None:
@@ -113,6 +127,8 @@ class Summary:
             is_verdict, seconds = name in _CLEAR, course.seconds(duration_s)
             found[name] = self._verdict(name, duration_s) if is_verdict else _commonest(name, seconds)
         self._settle_rates(found)
+        is_present = found["s3"] == "present"  # a level and a bound do not mix
+        found[_STRENGTH] = _median(self._strengths[is_present] or self._strengths[not is_present])
         if found["murmur"] != "present":
             found |= {"murmur_timing": "unknown", "murmur_level_db": None, "murmur_pitch_hz": None}
         if found["rhythm"] != "irregular":
@@ -145,9 +161,12 @@ class Summary:
         settled = min(max(event.t, 1) / _RATE_SETTLES_S, 1) ** 2  # the first rates and variabilities rest on little
         if event.type == "s1":
             self._count.add(event, self._courses["rhythm"].value)
+        elif event.type == "s2":
+            self._count.s2s += 1
         elif event.type == "breath":
             self._breaths += settled
-        for name, counts in self._numbers.items():
+        strengths = {_STRENGTH: self._strengths[self._courses["s3"].value == "present"]}
+        for name, counts in (self._numbers | strengths).items():
             if (number := getattr(event, name)) is not None:
                 counts[round(number, 1)] += settled if name in ("breaths_per_min", "rmssd_ms") else 1
 
@@ -170,7 +189,7 @@ class Summary:
     def _settle_rates(self, found: dict[str, Any]) -> None:
         on_lungs = found["hearing"] == "lung"
         if self._count.beats >= (_BEATS_AMONG_BREATHS if on_lungs else 3):
-            found["heart_rate_bpm"] = round(60 * self._count.beats / self._count.seconds, 1)
+            found["heart_rate_bpm"] = self._count.bpm(found["rhythm"])
         if sum(self._numbers["breaths_per_min"].values()) < min(_RATED_SHARE * self._breaths, _RATED):
             found["breaths_per_min"] = None
         bpm, per_min = found["heart_rate_bpm"], found["breaths_per_min"]

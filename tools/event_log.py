@@ -16,7 +16,7 @@ _SILENT_S = 2.0  # two statuses in a row have not come
 _DETAILS = {
     "interval_ms": "{:.0f} ms after the last",
     "systole_ms": "systole {:.0f} ms",
-    "s3_strength_db": "S3 strength {:z.0f} dB",
+    "s3_strength_db": "S3 strength {under}{:z.0f} dB",
     "murmur_level_db": "murmur {:.0f} dB",
     "duration_s": "for {:.2f} s",
     "breaths_per_min": "{:.0f} breaths a minute",
@@ -40,6 +40,7 @@ class EventLog:
         self._bed, self._as_json, self._say, self._warn = bed, as_json, say, warn
         self._statuses: dict[str, StatusMessage] = {}
         self._warnings: dict[str, Warnings] = defaultdict(Warnings)
+        self._s3: dict[str, str | None] = {}  # each bed's verdict. Without an S3, its strength is only a bound
         self._warned: dict[str, list[str]] = {}
         self._heard_at: dict[str, float] = {}  # of the beds that should be sending
 
@@ -59,7 +60,10 @@ class EventLog:
                 self._say(json.dumps(header(received)))
             case EventMessage():
                 fields = header(received)
-                details = [form.format(fields[name]) for name, form in _DETAILS.items() if name in fields]
+                if received.type == "s3_verdict":
+                    self._s3[received.bed] = received.verdict
+                under = "under " * (self._s3.get(received.bed) != "present")
+                details = [form.format(fields[name], under=under) for name, form in _DETAILS.items() if name in fields]
                 details += map(" ".join, extra_words(received).items())
                 self._line(received, f"{received.type:<3} {', '.join(details)}")
             case StatusMessage():
@@ -80,7 +84,7 @@ class EventLog:
         for warning in warnings:
             if warning not in self._warned.get(bed, ()):
                 self._warn(f"{bed}: {warning}")
-        self._warned[bed] = warnings
+        self._warned[bed], self._s3[bed] = warnings, status.s3
         self._statuses[bed], self._heard_at[bed] = status, time.monotonic()
         if status.state == "ended":
             del self._heard_at[bed]

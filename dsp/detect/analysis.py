@@ -9,12 +9,12 @@ import numpy as np
 from stethos.dsp.detect.disturbance import DisturbanceDetector
 from stethos.dsp.detect.evidence import Evidence
 from stethos.dsp.detect.heart.detector import HeartDetector
-from stethos.dsp.detect.history import History
 from stethos.dsp.detect.lungs.detector import LungDetector
 from stethos.dsp.detect.spans import LONGEST_S
-from stethos.dsp.detect.verdict import Debounce
+from stethos.dsp.detect.verdict import Debounce, Schmitt
 from stethos.dsp.events import Event, change_events
 from stethos.dsp.findings import Findings, Hearing
+from stethos.dsp.history import History
 from stethos.dsp.learned.framewise import Framewise
 from stethos.dsp.learned.layers import Weights, shipped_weights
 from stethos.dsp.learned.lung_convolutions import FRAMES
@@ -26,7 +26,7 @@ from stethos.dsp.stage import RATE, Block, Samples
 # and up to 16 more where a sound's centre lies before its frame.
 EVENT_DELAY_S = 0.47
 JUDGED_EVERY = 8  # steps: 256 ms
-_NEEDS_S = 0.24  # of sound after a frame, for the pitch of an S3 that is decided at it
+_NEEDS_S = 0.24  # of sound after a frame, for the pitch or the envelope of a sound that is decided at it
 _FIRST_STEP_S = centre_s(FRAMES - 1)
 _WARNS_FOR_S = 10.0  # after its cause has gone, so that a warning can be read
 _CLIPPED_SHARE, _CLIPPED_MEMORY_S = 0.002, 0.7  # of recent samples: the tips of S1 reach this, and one click does not
@@ -41,7 +41,7 @@ class Detectors:
         self._clipped, self._evidence = clipped, Evidence()
         self.heart = HeartDetector(sound, s3_sound, self._evidence, rules)
         self.lungs, self._disturbances = LungDetector(sound, self._evidence, rules), DisturbanceDetector()
-        self._clipped_share, self._is_clipped, self._overdriven = 0.0, False, Debounce(False)
+        self._clipped_share, self._clipping, self._overdriven = 0.0, Schmitt(), Debounce(False)
         self._hearing = Debounce[Hearing]("neither")
         self.steps, self.findings = 0, Findings()
         self.warned_at: dict[str, float] = {}
@@ -69,7 +69,7 @@ class Detectors:
         self._clipped_share += (min(share, 0.0125) - self._clipped_share) * -math.expm1(
             -span / RATE / _CLIPPED_MEMORY_S
         )
-        self._is_clipped = clipped = self._clipped_share > _CLIPPED_SHARE * (0.7 if self._is_clipped else 1)
+        clipped = self._clipping.exceeds(self._clipped_share, _CLIPPED_SHARE)
         overdriven = self._overdriven.offer(t, clipped, _OVERDRIVEN_AFTER_S * clipped)
         heart = self.heart.judge(t, clipped, overdriven, self.warned_at)
         lungs = self.lungs.judge(t, overdriven, heart, self.warned_at)

@@ -99,5 +99,5 @@ class Evidence:
         """Of sound that the mean rests on."""
         return self._sums.item(which, 1)
 
-    def forget(self, which: slice) -> None:
+    def forget(self, which: slice | list[Mean]) -> None:
         self._sums[which] = 0

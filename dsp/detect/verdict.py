@@ -1,5 +1,6 @@
 """The one rule behind every verdict: logistic regression, a band of `unknown`, and hysteresis."""
 
+import math
 from collections.abc import Sequence
 from operator import mul
 from typing import Generic, TypeVar
@@ -9,7 +10,23 @@ from stethos.dsp.learned.layers import Weights
 
 T = TypeVar("T")
 _HYSTERESIS = 0.6  # in log-odds: how far evidence must fall back to undo a verdict
+_RELEASE = 0.7  # the same, as a share of a limit
 _HOLD_S, _DOUBT_S = 1.0, 3.0  # before a verdict turns over; and lapses, so that passing through the band shows nothing
+
+
+def probability(log_odds: float) -> float:
+    return 0.5 + 0.5 * math.tanh(log_odds / 2)
+
+
+class Schmitt:
+    """A Schmitt trigger, for what is measured and not fitted: on above a limit, and off once well below it."""
+
+    def __init__(self) -> None:
+        self.on = False
+
+    def exceeds(self, value: float, limit: float) -> bool:
+        self.on = value > limit * (_RELEASE if self.on else 1)
+        return self.on
 
 
 class Debounce(Generic[T]):

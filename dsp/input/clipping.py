@@ -2,6 +2,7 @@
 
 Clipping at full scale shows in a single flat top. Clipping earlier in the chain can lie at any level, on one side only,
 and be rippled by a resampler or a codec. It shows as several flat-topped swings of one height that nothing exceeds.
+An integer that overflows wraps around instead, and shows as a leap from one extreme to the other.
 """
 
 import numpy as np
@@ -24,8 +25,10 @@ _RIPPLE, _RIPPLED_SHARE = 0.06, 0.68
 _EXACT, _EXACT_SHARE = 0.004, 0.42
 _SHORTEST_TOP_S, _FEWEST = 0.0015, 4  # seconds and samples
 _VOTES = 3  # flat tops of one height that make a ceiling
+_LEAP, _BEFORE_LEAP = 0.85, 0.3  # a wrap's share of the sound's whole range; the most of itself that the step before is
+_LEAP_S = 0.005  # that is marked after it
 
-_INPUT = np.dtype([(name, float) for name in ("last", "run", "heard", "centre", "step")])
+_INPUT = np.dtype([(name, float) for name in ("last", "run", "heard", "centre", "step", "seen", "rise", "leapt")])
 _NUMBERS = ("highest", "ceiling", "margin", "votes", "age")
 _SIDE = np.dtype([*((name, float) for name in _NUMBERS), ("length", np.int64), ("swing", float, _LONGEST_SWING)])
 
@@ -102,6 +105,11 @@ def mark_clipping(x: Samples, marks: Samples, position: int, rate: int, inputs: 
             state.step *= 1 + 1 / memory
             if change > 0 and not 0 < state.step < change:
                 state.step = change
+            leap, span = abs(value - state.seen), 2 * max(sides[0].highest, sides[1].highest)
+            if leap > _LEAP * span > _STEPS * state.step and state.rise < _BEFORE_LEAP * leap and pull < _LARGEST:
+                state.leapt = _LEAP_S * looks_per_s * (min(sides[0].highest, sides[1].highest) > _SWING * span / 2)
+            state.seen, state.rise, state.leapt = value, leap, state.leapt - 1
+            clipped |= state.leapt >= 0
             for s in range(2):
                 side, sign = sides[s], 1 - 2 * s
                 height = sign * (value - state.centre)

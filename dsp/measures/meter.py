@@ -11,7 +11,6 @@ from stethos.dsp.measures.cycle import LEAD_S, Cycle
 from stethos.dsp.measures.intervals import Aligner, Variability
 from stethos.dsp.measures.murmur import measure_murmur
 from stethos.dsp.measures.recent import Recent
-from stethos.dsp.measures.s3 import S3Strength
 
 KNOWN_S = 0.78  # past its S1: a beat is measured once the events up to then have come, and no further
 _RISE_S = 0.06  # from the start of an S1 to its centre
@@ -43,7 +42,7 @@ class _Last:
 
 class Meter:
     def __init__(self, recent: Recent) -> None:
-        self._recent, self._aligner, self._variability, self._s3 = recent, Aligner(), Variability(), S3Strength()
+        self._recent, self._aligner, self._variability = recent, Aligner(), Variability()
         self._last: _Last | None = None
         self._last_t = -math.inf
         self._gaps_s: deque[float] = deque(maxlen=7)
@@ -62,7 +61,7 @@ class Meter:
             return Event("beat", t, confidence)
 
         is_calm = not self._is_sudden(cycle)
-        interval_ms = plain_ms = systole_ms = s3_db = murmur = None
+        interval_ms = plain_ms = systole_ms = murmur = None
         if (shift_s := self._aligner.shift_s(cycle.bands.wave)) is not None:
             self._last = _Last(heard, t + shift_s, cycle.s1_power)
             if last and self._follows(last, self._last, usual_s):
@@ -74,7 +73,6 @@ class Meter:
             return Event("beat", t, confidence, interval_ms=interval_ms)
         if heard.s2_t is not None:
             systole_ms = round(1000 * (heard.s2_t - t), 1)
-            s3_db = self._s3.add(cycle)
             murmur = measure_murmur(cycle, found["murmur_timing"]) if found["murmur"] == "present" else None
         return Event(
             "beat",
@@ -84,7 +82,7 @@ class Meter:
             systole_ms=systole_ms,
             s1_dbfs=cycle.s1_dbfs,
             s2_dbfs=cycle.s2_dbfs,
-            s3_strength_db=s3_db,
+            s3_strength_db=heard.s1.s3_strength_db,
             rmssd_ms=rmssd_ms if has_pattern(found) else None,
             murmur_level_db=murmur[0] if murmur else None,
             murmur_pitch_hz=murmur[1] if murmur else None,

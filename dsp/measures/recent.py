@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from stethos.dsp.detect.history import History
+from stethos.dsp.history import History
 from stethos.dsp.stage import RATE, Samples
 
 _KEPT_S = 6.0  # the longest interval, and the wait for the beat that ends it

@@ -44,12 +44,15 @@ def test_the_summary_has_every_finding():
 def test_the_words_begin_as_in_the_first_release():
     assert ", ".join(map(" ".join, in_words(EVERYTHING, details=False).items())) == (
         "signal noisy, heart rate 61 bpm, S3 present, murmur present, rhythm irregular, murmur timing both, "
-        "wheeze absent, crackles present, breathing rate 14 a minute, hearing lung, irregularity unknown"
+        "wheeze absent, crackles present, breathing rate 14 a minute, hearing lung, irregularity unknown, "
+        "S4 unknown"
     )
 
 
 def test_the_measures_are_details():
-    found = Findings(s3_strength_db=-0.2, systole_ms=301.0, rmssd_ms=24.0, murmur_level_db=9.0, murmur_pitch_hz=180.0)
+    found = Findings(
+        s3="present", s3_strength_db=-0.2, systole_ms=301.0, rmssd_ms=24.0, murmur_level_db=9.0, murmur_pitch_hz=180.0
+    )
     assert dict(in_words(found).items() - in_words(found, details=False).items()) == {
         "S3 strength": "0 dB",
         "systole": "301 ms",
@@ -57,6 +60,12 @@ def test_the_measures_are_details():
         "murmur level": "9 dB",
         "murmur pitch": "180 Hz",
     }
+
+
+@pytest.mark.parametrize("s3", ["absent", "unknown"])
+def test_without_an_s3_its_strength_is_a_bound(s3):
+    assert in_words(Findings(s3=s3, s3_strength_db=-27.0))["S3 strength"] == "under -27 dB"
+    assert in_words(Findings(s3=s3))["S3 strength"] == "unknown"
 
 
 @pytest.mark.parametrize("value", ["present", "two words", 0.0, -2.5, None])

@@ -25,6 +25,7 @@ _TIMES = tuple(f"{name}_{part}" for name in _TIMED for part in ("judged_s", "pre
 _COLUMNS = (
     *("input", "status", *Findings.__struct_fields__[:_FIRST_FINDINGS], "duration_s", "warnings", "error"),
     *("results", "preset", "source", "v", "row_check", *_TIMES, *Findings.__struct_fields__[_FIRST_FINDINGS:]),
+    *("s4_judged_s", "s4_present_s"),
 )
 _ENCODING = "utf-8-sig"  # without the mark, Excel reads a name such as Zoë in the system's code page
 # A spreadsheet would turn these into numbers, dates or truth values.

@@ -11,7 +11,8 @@ import typer
 from stethos.tools.console import say, warn
 
 _SECTIONS = (
-    "denoise, separate, preserve, beats, rhythm, s3, murmur, murmur_timing, equipment, lungs, ward. Default: all."
+    "denoise, contact, separate, preserve, beats, rhythm, s3, gallops, murmur, murmur_timing, equipment, lungs, ward. "
+    "Default: all."
 )
 
 

@@ -12,7 +12,7 @@ from stethos.dsp.stage import OUTPUTS
 from stethos.stream.network.roster import Presence
 from stethos.stream.network.wire import AudioMessage, EventMessage, Message, StatusMessage
 from stethos.tools.dashboard.examination import Examination
-from stethos.tools.dashboard.feed import EarlierStatus, HeartOnlyStatus
+from stethos.tools.dashboard.feed import EarlierStatus, HeartOnlyStatus, NoS4Status
 from stethos.tools.dashboard.history import STALE_S, History
 from stethos.tools.dashboard.log import Log
 from stethos.tools.dashboard.names import spelt_out
@@ -190,6 +190,6 @@ class Bed:
 
 
 def _findings(status: StatusMessage) -> dict[str, Any]:
-    reported = status.REPORTED if isinstance(status, HeartOnlyStatus) else FINDINGS
+    reported = status.REPORTED if isinstance(status, NoS4Status) else FINDINGS
     extra = dict(itertools.islice((status.extra or {}).items(), MOST_EXTRAS))
     return {name: getattr(status, name) for name in reported} | {"extra": extra}

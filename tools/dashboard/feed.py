@@ -8,6 +8,7 @@ from typing import ClassVar
 import msgspec
 import zmq
 
+from stethos.dsp.findings import FINDINGS
 from stethos.dsp.stage import RATE
 from stethos.stream.network.roster import MOST_BEDS
 from stethos.stream.network.security import Security
@@ -20,7 +21,13 @@ _SHOWN_FOR_S = 10.0
 _PATIENCE_S = 1.0
 
 
-class EarlierStatus(StatusMessage, kw_only=True):  # type: ignore[misc]
+class NoS4Status(StatusMessage, kw_only=True):  # type: ignore[misc]
+    """From a bed that does not listen for an S4. The default must not pass for what it heard."""
+
+    REPORTED: ClassVar[tuple[str, ...]] = tuple(name for name in FINDINGS if name != "s4")
+
+
+class EarlierStatus(NoS4Status, kw_only=True):  # type: ignore[misc]
     """From a bed that names no disturbances, and so cannot say that there were no coughs."""
 
 
@@ -42,6 +49,7 @@ class _Added(msgspec.Struct):
 
     hearing: str | None = None
     irregularity: str | None = None
+    s4: str | None = None
 
 
 _added_in = msgspec.json.Decoder(_Added).decode
@@ -105,8 +113,9 @@ def _read(frames: Sequence[bytes]) -> Message:
         raise MessageError(f"the sound is not at {RATE} Hz, or its time is out of range")
     if abs(message.t) > _LATEST_S:
         raise MessageError("the time is out of range")
-    if isinstance(message, StatusMessage) and not (added := _added(frames[1])).irregularity:
-        return (EarlierStatus if added.hearing else HeartOnlyStatus)(**msgspec.structs.asdict(message))
+    if isinstance(message, StatusMessage) and not (added := _added(frames[1])).s4:
+        release = NoS4Status if added.irregularity else EarlierStatus if added.hearing else HeartOnlyStatus
+        return release(**msgspec.structs.asdict(message))
     return message
 
 

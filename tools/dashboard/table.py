@@ -10,13 +10,14 @@ from stethos.tools.dashboard.writing import MOST_LETTERS
 from stethos.tools.trends import TRENDS
 
 _TONES = {"▲": "notice", "!": "notice", "?": "unknown"}
+_FIRST = ("rhythm", "s3", "s4")  # beside the rate
 _HEART = ("heart_rate_bpm", "irregular_percent", "rmssd_ms", "s3_percent", "s3_level_db", "s3_strength_db")
 
 
 def findings_module() -> bytes:
     rows = sorted(
-        FINDINGS.values(), key=lambda row: (row.name != "rhythm", row.name == "quality")
-    )  # rhythm beside the rate
+        FINDINGS.values(), key=lambda row: (row.name not in _FIRST, row.name == "quality", row.name != "rhythm")
+    )
     tables = {
         "FINDINGS": [_described(row) for row in rows],
         "TRENDS": [{"name": name} | asdict(TRENDS[name]) for name in sorted(TRENDS, key=_place)],

@@ -5,16 +5,15 @@ from collections.abc import Iterator
 from statistics import median
 from typing import NamedTuple
 
-from stethos.dsp.findings import FINDINGS, Finding, extra_words
-from stethos.dsp.measures.s3 import WEAKEST_DB
+from stethos.dsp.findings import FINDINGS, Finding, extra_words, strength_words
 from stethos.tools.report.markup import text
 from stethos.tools.report.study import Study
 from stethos.tools.stored.clock import lasting
 
 LONG_S = 30.0  # of a spell; shorter ones come with every start, gap and move of the chest piece
 _GROUPS = {"heart": "Heart", "lung": "Lungs", "signal": "Listening"}
-_ORDER = ("heart_rate_bpm", "rhythm", "breaths_per_min", "hearing")  # before the others of their group
-_TITLES = {"s3": "Third heart sound (S3)", "quality": "Heart signal"}
+_ORDER = ("heart_rate_bpm", "rhythm", "s3", "s4", "breaths_per_min", "hearing")  # before the others of their group
+_TITLES = {"s3": "Third heart sound (S3)", "s4": "Fourth heart sound (S4)", "quality": "Heart signal"}
 _HEARING = {"lung": "Lungs", "both": "Heart and lungs"}
 # The findings that have no card, by the card that they are on.
 _UNDER = {
@@ -107,5 +106,5 @@ def _details(row: Finding, study: Study) -> Iterator[str]:
 def _measures(row: Finding, study: Study) -> Iterator[str]:
     for measure in (FINDINGS[name] for name in _UNDER.get(row.name, ())):
         if (value := getattr(study.findings, measure.name)) not in (None, "unknown"):
-            words = measure.words(value) + " or less" * (measure.name == "s3_strength_db" and value <= WEAKEST_DB)
+            words = strength_words(study.findings) if measure.name == "s3_strength_db" else measure.words(value)
             yield words.capitalize() if measure.values else f"{measure.title} {words}"

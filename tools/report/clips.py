@@ -115,6 +115,9 @@ def _notable(title: str, output: str, finding: str, clarity: Callable[[Clip], fl
 KINDS = {
     "rhythm": _notable("Irregular rhythm", "heart", "rhythm", _irregular),
     "s3": _notable("Third heart sound (S3)", "heart", "s3", _s3),
+    "s4": _notable(
+        "Fourth heart sound (S4)", "heart", "s4", lambda clip: sum(e.confidence or 0 for e in clip.of("s4"))
+    ),
     "murmur": _notable("Murmur", "heart", "murmur", _murmur),
     "wheeze": _notable("Wheeze", "lung", "wheeze", _lung_sound("wheeze")),
     "crackles": _notable("Crackles", "lung", "crackles", _lung_sound("crackles")),

@@ -43,7 +43,7 @@ def average_beat_section(study: Study) -> str:
 def _trends(study: Study, clock: Clock) -> str:
     caption = (
         f"Each point covers {lasting(study.trends.bin_s)}, and a band spans a number’s extremes. "
-        "Hatching means not heard."
+        "Hatching means not heard. Where there is no S3, its strength is the level that one must be under."
     )
     # A run of an earlier release named no disturbances, and must not seem free of coughs.
     names = shown_trends(study.trends, bool(study.counts["beat"] or study.counts["disturbance"]))

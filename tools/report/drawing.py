@@ -54,19 +54,23 @@ def name_lane(axes: Axes, title: str, unit: str = "") -> None:
 
 def mark(axes: Axes, x: float, name: str) -> None:
     """A heart sound's name, over a line that stops short of the sound itself."""
-    third = name.endswith("3")
+    third = name.endswith(("3", "4"))
     axes.axvline(x, 0.75 if third else 0.94, color=COLOURS["s3" if third else "raw"], linewidth=0.9)
-    style = {"color": COLOURS["s3"], "weight": "bold", "ha": "left"} if third else {"ha": "center"}
+    style = (
+        {"color": COLOURS["s3"], "weight": "bold", "ha": "left" if name[-1] == "3" else "right"}
+        if third
+        else {"ha": "center"}
+    )
     axes.annotate(name, (x, 1.02), xycoords=("data", "axes fraction"), fontsize=FONT, **style)  # type: ignore[arg-type]
 
 
 def mark_heart(axes: Axes, events: Iterable[Event], start_s: float, end_s: float, zero_s: float = 0.0) -> None:
     """The heart sounds from `start_s` to `end_s`, on an axis whose 0 is the time `zero_s`.
 
-    Where their names would run together they are 1, 2 and 3, and where even those would, S2 has only its line.
+    Where their names would run together they are 1 to 4, and where even those would, S2 has only its line.
     """
-    sounds = [event for event in events if event.type in ("s1", "s2", "s3") and start_s <= event.t < end_s]
-    gaps_s = sorted(b - a for a, b in pairwise(sorted(event.t for event in sounds if event.type != "s3")))
+    sounds = [event for event in events if event.type in ("s1", "s2", "s3", "s4") and start_s <= event.t < end_s]
+    gaps_s = sorted(b - a for a, b in pairwise(sorted(event.t for event in sounds if event.type in ("s1", "s2"))))
     room = gaps_s[len(gaps_s) // 4] / _letter_s(axes, end_s - start_s) if gaps_s else 9
     for event in sounds:
         name = event.type.upper() if room > 2.4 else event.type[1] if room > 1.6 or event.type != "s2" else ""

@@ -19,7 +19,7 @@ from stethos.tools.stored.subject import About, Subject
 MOST_SITES = 32
 _LEAST_S = 1.0  # at a site; less is a slip of the finger, and must not replace the sound that it had
 _ALIKE_DB = 1.0  # two levels this near each other are not ranked
-_SHOWN_FIRST = ("murmur", "s3", "wheeze", "crackles", "rhythm")
+_SHOWN_FIRST = ("murmur", "s3", "s4", "wheeze", "crackles", "rhythm")
 
 
 class Site(NamedTuple):
@@ -64,7 +64,7 @@ def comparison(sites: list[Site], title: str) -> str:
 def side_by_side(sites: list[Site]) -> str:
     overview = "".join(f"<li>{text(line)}</li>" for line in _overview(sites))
     return f"""<ul class="overview">{overview}</ul>
-<p>Each figure and sound is scaled on its own, and 1, 2 and 3 mark S1, S2 and S3. A murmur’s level is against the
+<p>Each figure and sound is scaled on its own, and 1 to 4 mark S1 to S4. A murmur’s level is against the
 quiet part of its beat, and so can be compared whatever the gain.</p>
 <div class="sites">{"".join(site.html for site in sites)}</div>"""
 

@@ -1,13 +1,13 @@
 """Moves one person's real S3 into another's beats, since few recordings have a labelled one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal.windows import tukey
 
 from stethos.dsp.stage import RATE, Samples
-from stethos.tools.research.corpus import DIASTOLE, S1, S2
+from stethos.tools.research.corpus import DIASTOLE, S1, S2, Recording
 from stethos.tools.research.measures import band
 
 _HALF = RATE // 16  # samples on each side of a sound's peak
@@ -31,7 +31,7 @@ def diastoles_of(x: Samples, states: Samples) -> np.ndarray:
     return np.array(rows, int).reshape(-1, 2)
 
 
-def third_sounds(x: Samples, states: Samples) -> list[Samples]:
+def _third_sounds(x: Samples, states: Samples) -> list[Samples]:
     """The S3 of each beat of a recording that has one. The usual one's amplitude is 1."""
     s2s = diastoles_of(x, states)[:, 0]
     if not len(s2s := s2s[s2s + _DELAYS[-1] + _HALF < len(x)]):
@@ -39,6 +39,12 @@ def third_sounds(x: Samples, states: Samples) -> list[Samples]:
     usual, low = np.median(_amplitude(x)[s2s[:, None] + _DELAYS], axis=0), band(x, 20, 160)
     taper = tukey(2 * _HALF, 0.6) / usual.max()
     return [low[at - _HALF : at + _HALF] * taper for at in s2s + _DELAYS[usual.argmax()]]
+
+
+def donors_in(recordings: Iterable[Recording]) -> list[list[Samples]]:
+    """The S3s of each recording that has them, and whose beats are marked."""
+    marked = (one for one in recordings if one.s3 == "yes" and one.states is not None)
+    return [sounds for one in marked if (sounds := _third_sounds(one.samples, one.annotated))]
 
 
 def with_sounds(x: Samples, diastoles: np.ndarray, sounds: Sequence[Samples], peaks: np.ndarray, db: float) -> Samples:

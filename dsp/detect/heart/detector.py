@@ -1,18 +1,20 @@
 """Turns the network's outputs into the heart's events and findings."""
 
 import math
-from collections.abc import Container
+from collections.abc import Container, Iterator
 from typing import Any
 
 from stethos.dsp.detect.evidence import OF_THE_HEART, Evidence, Mean
 from stethos.dsp.detect.heart import equipment
 from stethos.dsp.detect.heart.decoder import BeatDecoder, Sound
+from stethos.dsp.detect.heart.interference import InterferenceCheck
 from stethos.dsp.detect.heart.rhythm import FASTEST_BPM, KEPT_S, SLOWEST_BPM, Pulse, pulse_of
 from stethos.dsp.detect.heart.s3 import S3Detector
-from stethos.dsp.detect.history import History
-from stethos.dsp.detect.verdict import Debounce, Rule
+from stethos.dsp.detect.heart.s4 import S4Detector
+from stethos.dsp.detect.verdict import Debounce, Rule, Schmitt, probability
 from stethos.dsp.events import Event
 from stethos.dsp.findings import Quality, Timing
+from stethos.dsp.history import History
 from stethos.dsp.learned.layers import Weights
 from stethos.dsp.learned.lung_convolutions import FRAMES
 from stethos.dsp.learned.network import HeartOutput
@@ -29,7 +31,7 @@ TOO_SLOW = (
 _LONGEST_SYSTOLE_S = 0.5  # Weissler's regression gives 0.45 at 30 bpm
 _LOST_AFTER_S = (2.5, 4.3)  # with no sound: 1.6 times the longest recent interval, but within these
 _ENOUGH_S = 0.25  # of clearly heard systole: two beats or more
-_NOISY = 0.5
+_NOISY = 0.6
 _EQUIPMENT_DOUBT = 1.2  # equipment that hides a sound can also make one
 _MURMURS = {"systolic_murmur": Mean.SYSTOLIC_MURMUR, "diastolic_murmur": Mean.DIASTOLIC_MURMUR}
 _RHYTHMS = {"present": "irregular", "absent": "regular", "unknown": "unknown"}
@@ -40,13 +42,14 @@ class HeartDetector:
     def __init__(self, sound: History, s3_sound: History, evidence: Evidence, rules: Weights) -> None:
         self._sound, self._evidence = sound, evidence
         self._decoder, self._equipment = BeatDecoder(), equipment.EquipmentCheck(sound)
-        self.s3 = S3Detector(s3_sound, self._decoder.seen, rules)
-        names = "heart", "rhythm", "irregularity", "s3", *_MURMURS
+        self.s3, self._s4 = S3Detector(s3_sound, self._decoder.seen, rules), S4Detector(s3_sound)
+        self._interference, self._noisy, self._clear = InterferenceCheck(sound), Schmitt(), Schmitt()
+        names = "heart", "heart_over_lungs", "rhythm", "irregularity", "s3", "s4", *_MURMURS
         self.rules = {name: Rule(rules, name) for name in names}
         self._quality = Debounce[Quality]("no_heart_sound")
         self._faults = {text: Debounce(False) for text in (*equipment.HIDES, OUT_OF_RANGE, TOO_SLOW)}
         self.pulse, self._last, self._lost_at = Pulse(), Sound(HeartOutput.S2, -math.inf, 0), 0.0
-        self.heard = self._clear = False
+        self.heard = False
         self.warnings: list[str] = []
 
     def hear(self, outputs: Floats) -> list[tuple[int, Event]]:
@@ -56,20 +59,35 @@ class HeartDetector:
             taken, sounds = self._decoder.push(outputs[done:] if done else outputs)
             done += taken
             for sound in sounds:
-                if event := self.s3.hear(sound) if sound.kind == HeartOutput.S3 else self._heart_sound(sound):
-                    events.append(((done - 1) // FRAMES, event))
+                events += (((done - 1) // FRAMES, event) for event in self._events_of(sound))
         return events
 
-    def _heart_sound(self, sound: Sound) -> Event:
-        first = sound.kind == HeartOutput.S1
-        if first or self._last.kind == sound.kind:
+    def _events_of(self, sound: Sound) -> Iterator[Event]:
+        if sound.kind == HeartOutput.S3:
+            if not self._interference.suspected and (event := self.s3.hear(sound)):
+                yield event
+            return
+        t, first, last, self._last = sound.t, sound.kind == HeartOutput.S1, self._last, sound
+        if first or last.kind == sound.kind:
             self.pulse = pulse_of(self._decoder.beats(KEPT_S).tolist(), self.rules["rhythm"].verdict == "absent")
-        self._equipment.after(sound.t, first)
-        (self.s3.after_s1 if first else self.s3.after_s2)(sound.t)
-        self._last = sound
-        self._lost_at = sound.t + min(max(1.6 * self.pulse.longest_s, _LOST_AFTER_S[0]), _LOST_AFTER_S[1])
-        confidence, rate = round(1 / (1 + math.exp(-sound.log_odds)), 2), self.pulse.rate_bpm
-        return Event("s1" if first else "s2", round(sound.t, 4), confidence, rate if first and self.heard else None)
+        self._equipment.after(t, first)
+        self._interference.after(t, first, sound.log_odds > 0)
+        self._lost_at = t + min(max(1.6 * self.pulse.longest_s, _LOST_AFTER_S[0]), _LOST_AFTER_S[1])
+        confidence = round(probability(sound.log_odds), 2)
+        if not first:
+            self.s3.after_s2(t)
+            yield Event("s2", round(t, 4), confidence)
+            return
+        self.s3.after_s1(t)
+        if (s4_s := self._s4.after_s1(t, t - last.t)) and self.rules["s4"].verdict == "present":
+            yield self._s4.event(s4_s, t, probability(self.rules["s4"].log_odds(self._s4.features or ())))
+        rate = self.pulse.rate_bpm if self.heard else None
+        yield Event("s1", round(t, 4), confidence, rate, s3_strength_db=self._s3_strength_db(t))
+
+    def _s3_strength_db(self, t: float) -> float | None:
+        rule = self.rules["s3"]
+        is_judged = rule.features is not None and self.s3.features(t) is not None and self._s4.ready
+        return self.s3.strength_db(self._s4.s1_db, rule.verdict == "present") if is_judged else None
 
     def judge(self, t: float, clipped: bool, overdriven: bool, warned: Container[str]) -> dict[str, Any]:
         """The findings at `t`. `warned` is what users are shown, and nothing is ruled out beside its warning."""
@@ -77,13 +95,14 @@ class HeartDetector:
         if t > self._lost_at:
             self.pulse = Pulse()
         pulse, heard_before = self.pulse, self.heard
-        likely = rules["heart"].judge(t, [evidence.mean(Mean.HEART), pulse.plainness]) == "present"
-        self.heard = likely and pulse.plainness > 0
+        self.heard = self._is_heard(t)
         if heard_before and not self.heard:  # the next heart heard may be another site's, or another patient's
             self.s3.forget()
+            self._s4.forget()
+            self._interference = InterferenceCheck(self._sound)
             self._equipment = equipment.EquipmentCheck(self._sound)
             evidence.forget(OF_THE_HEART)
-        noisy = evidence.mean(Mean.NOISE) > _NOISY + (-0.1 if self._quality.value == "noisy" else 0.1)
+        noisy = self._noisy.exceeds(evidence.mean(Mean.NOISE), _NOISY)
         quality: Quality = (
             "clipped" if clipped else "no_heart_sound" if not self.heard else "noisy" if noisy else "good"
         )
@@ -93,27 +112,45 @@ class HeartDetector:
         judging = self.heard and not overdriven
         rhythm = rules["rhythm"].judge(t, pulse.unevenness if judging else None)
         pattern = rules["irregularity"].judge(t, pulse.disorder if rhythm == "present" else None)
-        self._clear = clear = evidence.seconds(Mean.SYSTOLIC_MURMUR) > _ENOUGH_S * (0.8 if self._clear else 1)
-        audible, doubt = clear or self.s3.audible, _EQUIPMENT_DOUBT * bool(hidden)
+        clear = self._clear.exceeds(evidence.seconds(Mean.SYSTOLIC_MURMUR), _ENOUGH_S)
+        doubt, in_diastole = (
+            _EQUIPMENT_DOUBT * bool(hidden),
+            judging and self._interference.checked and not self._interference.suspected,
+        )
         shown = {"s3", "murmur"} - hidden if self._equipment.checked else set()  # what would be heard if it were there
+        murmur = self._judge_murmur(t, judging and clear, "murmur" in shown, doubt)
+        s3 = self.s3.features(t) if in_diastole else None
+        s4 = self._s4.features if in_diastole and rules["diastolic_murmur"].verdict != "present" else None
         return {
             "heart_rate_bpm": pulse.rate_bpm if self.heard else None,
             "quality": self._quality.value,
             "rhythm": _RHYTHMS[rhythm],
             "irregularity": _PATTERNS[pattern],
-            "s3": rules["s3"].judge(t, self.s3.features(t) if judging else None, audible and "s3" in shown, doubt),
-            **self._judge_murmur(t, judging and clear, "murmur" in shown, doubt),
+            "s3": rules["s3"].judge(t, s3, "s3" in shown and self.s3.can_rule_out(self._s4.s1_db), doubt),
+            "s4": rules["s4"].judge(t, s4, "s3" in shown and self._s4.can_rule_out, doubt),  # what hides one hides both
+            **murmur,
         }
+
+    def _is_heard(self, t: float) -> bool:
+        """Over the lungs a heart must be plainer, since slow or faint sounds may be the breaths themselves."""
+        pulse, mean, rules = self.pulse, self._evidence.mean, self.rules
+        features = [mean(Mean.HEART), pulse.plainness]
+        is_heard = rules["heart"].judge(t, features) == "present" and pulse.plainness > 0
+        over_lungs = is_heard and mean(Mean.LUNG) > 0.5
+        slowness = math.log(max(pulse.longest_s, 1)), pulse.systole_s
+        own = rules["heart_over_lungs"].judge(t, [*features, *slowness, mean(Mean.NOISE)] if over_lungs else None)
+        return is_heard and (own == "present" or not over_lungs)
 
     def _judge_faults(self, t: float, clipped: bool) -> list[str]:
         """What is wrong now. It becomes a warning once it has lasted."""
         mean, pulse = self._evidence.mean, self.pulse
         pumped = self._equipment.automatic_gain or mean(Mean.AUTOMATIC_GAIN, 0.5) > 0.5
         found = {
-            equipment.NO_TREBLE: self._equipment.no_treble,
-            equipment.NO_BASS: self._equipment.no_bass,
+            equipment.NO_TREBLE: self._equipment.no_treble.on,
+            equipment.NO_BASS: self._equipment.no_bass.on,
             equipment.AUTOMATIC_GAIN: pumped and not clipped,
             equipment.DENOISED: mean(Mean.DENOISED, 0.5) > 0.5,
+            equipment.INTERFERENCE: self._interference.confirmed,
             OUT_OF_RANGE: pulse.counted_bpm is not None and pulse.rate_bpm is None,
             TOO_SLOW: pulse.counted_bpm is not None and pulse.systole_s > _LONGEST_SYSTOLE_S,
         }

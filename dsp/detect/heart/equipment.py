@@ -6,7 +6,8 @@ from statistics import median
 import numpy as np
 
 from stethos.dsp.decompose.fft import rfft
-from stethos.dsp.detect.history import History
+from stethos.dsp.detect.verdict import Schmitt
+from stethos.dsp.history import History
 from stethos.dsp.stage import RATE
 
 NO_TREBLE = (
@@ -25,8 +26,12 @@ DENOISED = (
     "the input seems to have been denoised or gated, which erases faint sounds, so an S3 or a murmur cannot be ruled "
     "out; give Stethos the sound as it was captured"
 )
+INTERFERENCE = (
+    "something repeats beside the heart, such as a call's echo, a tremor or electrical interference, and can pass for "
+    "an S3 or an S4; mute the far end, let the patient rest and warm up, and move radios away"
+)
 # A phone's microphone, or voice processing, takes a low murmur out with the bass.
-HIDES = {NO_TREBLE: ("murmur",)} | dict.fromkeys((NO_BASS, AUTOMATIC_GAIN, DENOISED), ("s3", "murmur"))
+HIDES = {NO_TREBLE: ("murmur",)} | dict.fromkeys((NO_BASS, AUTOMATIC_GAIN, DENOISED, INTERFERENCE), ("s3", "murmur"))
 
 _LENGTH = 1024  # samples around each sound
 _TAPER = np.kaiser(_LENGTH, 12)  # lets nothing leak, so that a band 70 dB down is still its own
@@ -48,7 +53,7 @@ class EquipmentCheck:
         self._heights: deque[tuple[bool, float]] = deque(maxlen=_SOUNDS)
         self._swells: deque[float] = deque(maxlen=_SOUNDS // 2)
         self._s2_s = -9.0
-        self.no_treble = self.no_bass = self.automatic_gain = False
+        self.no_treble, self.no_bass, self.automatic_gain = Schmitt(), Schmitt(), False
 
     @property
     def checked(self) -> bool:
@@ -87,8 +92,6 @@ class EquipmentCheck:
 
     def _judge_bands(self) -> None:
         bass, lower, upper, beyond = map(median, zip(*self._shares, strict=True))
-        self.no_bass = bass < _LEAST_BASS * (1.5 if self.no_bass else 1)
+        self.no_bass.exceeds(_LEAST_BASS, bass)
         least = max(_LEAST_TREBLE, min(_FAINT_TREBLE, 1.6 * beyond))
-        self.no_treble = min((lower + upper) / least, upper / (_CLIFF * lower + 1e-300)) < (
-            1.5 if self.no_treble else 1
-        )
+        self.no_treble.exceeds(1, min((lower + upper) / least, upper / (_CLIFF * lower + 1e-300)))

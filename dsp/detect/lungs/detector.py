@@ -7,20 +7,24 @@ from itertools import pairwise
 from typing import Any
 
 from stethos.dsp.detect.evidence import OF_THE_LUNGS, Evidence, Mean
-from stethos.dsp.detect.history import History
 from stethos.dsp.detect.lungs.breathing import FASTEST_PER_MIN, SLOWEST_PER_MIN, BreathDecoder
-from stethos.dsp.detect.lungs.spectra import treble_share, wheeze_pitch_hz
 from stethos.dsp.detect.spans import Span, SpanFinder
 from stethos.dsp.detect.verdict import Rule
 from stethos.dsp.events import Event
+from stethos.dsp.history import History
 from stethos.dsp.learned.layers import Weights
 from stethos.dsp.learned.network import STEP_S
 from stethos.dsp.learned.stft import Floats
+from stethos.dsp.measures.breath_spectra import purity, treble_share, wheeze_pitch_hz
 from stethos.dsp.stage import RATE
 
 NO_TREBLE = (
     "little of the breath above 300 Hz reaches Stethos, so wheezes and crackles cannot be ruled out; "
     "switch the stethoscope to its diaphragm or wide mode, and turn off any low-pass filter"
+)
+FEEDBACK = (
+    "a steady pure tone reaches the chest piece, as from a loudspeaker's feedback or an alarm, and would pass for a "
+    "wheeze; turn the loudspeaker down, or use headphones"
 )
 # The probability at which a sound goes on, the confidence at which it counts, and its least length; from validation.
 FINDERS = {"wheeze": (0.05, 0.15, 0.06), "crackles": (0.1, 0.35, 0.06), "breath": (0.4, 0.55, 0.2)}
@@ -34,6 +38,7 @@ _PLAIN, _PAUSE = 0.9, 1.1  # between breaths of this confidence, a silence of so
 _LEEWAY = 1.08  # so that breathing at either end of the range does not keep losing its rate
 _MURMUR_DOUBT = 1.2  # training has few adults' murmurs, and an unfamiliar one can pass for a lung sound
 _SETTLING_S = 7.0  # that it can take to find a heart under a loud murmur, which meanwhile passes for a lung sound
+_PURE, _PURE_FOR_S = 0.93, 0.5  # a shorter wheeze has no time to drift
 _LEAST_TREBLE = 10 ** (-42 / 10)
 
 
@@ -49,7 +54,7 @@ class LungDetector:
         self._patience_s = 0.0  # of undisturbed silence, before the lungs are lost
         self._per_min: float | None = None
         self.decoded_per_min = 0.0  # trusted or not
-        self.heard = False
+        self.heard = self._howled = False
         self.warnings: list[str] = []
 
     def hear(self, t: float, outputs: Floats, sounds: list[list[float]]) -> list[tuple[int, Event]]:
@@ -59,16 +64,20 @@ class LungDetector:
         for step, row in enumerate(sounds):
             self._patience_s -= STEP_S * (1 - 0.7 * row[-1])
             for column, kind, finder in self._columns:
-                if span := finder.push(t + step * STEP_S, row[column]):
-                    events.append((step, self._event(kind, span)))
+                if (span := finder.push(t + step * STEP_S, row[column])) and (event := self._event(kind, span)):
+                    events.append((step, event))
         return events
 
     def finish(self) -> list[Event]:
         """The sounds that were still going on when the input ended."""
-        return [self._event(kind, span) for kind, finder in self._finders.items() if (span := finder.finish())]
+        spans = ((kind, finder.finish()) for kind, finder in self._finders.items())
+        return [event for kind, span in spans if span and (event := self._event(kind, span))]
 
-    def _event(self, kind: str, span: Span) -> Event:
+    def _event(self, kind: str, span: Span) -> Event | None:
         breaths, sound = self._breaths, self._sound.read(span.start_s, int(span.duration_s * RATE))
+        if kind == "wheeze" and span.duration_s > _PURE_FOR_S and purity(sound) > _PURE:
+            self._howled = True
+            return None
         if kind == "breath":
             breaths.append(span)
             while breaths[0].start_s < span.start_s - _KEPT_S:
@@ -98,14 +107,16 @@ class LungDetector:
             evidence.forget(OF_THE_LUNGS)
         breathing = len(breaths) > 1
         no_treble = breathing and max(self._trebles) < _LEAST_TREBLE
-        self.warnings = [NO_TREBLE] * no_treble
+        self.warnings, self._howled = [NO_TREBLE] * no_treble + [FEEDBACK] * self._howled, False
+        if howling := FEEDBACK in self.warnings or FEEDBACK in warned:
+            evidence.forget(list(_MEANS["wheeze"]))
         settled = t > _SETTLING_S or heart["murmur"] != "unknown"
         judging = self._patience_s >= 0 and not overdriven and settled
         found: dict[str, Any] = {}
         clear = breathing and not no_treble and NO_TREBLE not in warned
         doubt = _MURMUR_DOUBT * (heart["murmur"] == "present")
         for name in ("wheeze", "crackles"):
-            features = self._features(name) if judging else None
+            features = self._features(name) if judging and not (howling and name == "wheeze") else None
             found[name] = self.rules[name].judge(t, features, clear, doubt)
             self._finders[name].counts = _EXPECTED[name] if found[name] == "present" else FINDERS[name][1]
         self.heard = breathing or "present" in found.values()

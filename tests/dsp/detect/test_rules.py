@@ -8,15 +8,15 @@ from scipy.special import logit
 
 from stethos.dsp.detect import Summary
 from stethos.dsp.detect.analysis import Detectors
-from stethos.dsp.detect.heart.diastole import pitch_hz
-from stethos.dsp.detect.history import History
 from stethos.dsp.detect.lungs.breathing import BreathDecoder
 from stethos.dsp.detect.spans import SpanFinder
 from stethos.dsp.detect.verdict import Debounce, Rule
 from stethos.dsp.events import Event, Findings
+from stethos.dsp.history import History
 from stethos.dsp.learned.layers import shipped_weights
 from stethos.dsp.learned.network import LEVELS, STEP_S, HeartOutput
 from stethos.dsp.learned.stft import centre_s
+from stethos.dsp.measures.pitch import pitch_hz
 from stethos.dsp.stage import RATE
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from msgspec.structs import replace
 from scipy import signal
 
 from stethos.dsp import Block, Event, Findings, change_event
@@ -143,32 +144,13 @@ def test_a_disturbed_beat_gives_no_level_though_the_last_piece_comes_after_it():
     assert unknown(beats["interval_ms"]) == [0, 11, 12, 13, 14]
 
 
-@pytest.mark.parametrize("db", [-24, -12, -3])
-@pytest.mark.parametrize(("interval_s", "systole_s"), [(1.5, 0.42), (0.8, 0.3), (0.55, 0.24)])
-def test_an_s3_reads_its_level_against_s1(db, interval_s, systole_s):
-    heart = Heart([interval_s] * 12, systole_s).each(systole_s + 0.15, 0.2 * 10 ** (db / 20) * thud(50, 0.1))
-    assert heart.run()[1].s3_strength_db == pytest.approx(db, abs=1.5)
-
-
-def test_an_s3_that_doubles_in_noise_reads_6_db_more():
-    soft, loud = (Heart(noise=0.06).each(0.45, size * thud(50, 0.1)).run()[1].s3_strength_db for size in (0.07, 0.14))
-    assert loud - soft == pytest.approx(6, abs=1)
-
-
-def test_what_is_not_distinct_or_does_not_repeat_is_no_s3():
-    t = np.arange(-1600, 1600) / RATE
-    ringing = Heart().each(SYSTOLE_S, 0.05 * (t > 0) * np.exp(-t / 0.08) * np.sin(2 * np.pi * 45 * t))
-    knocked = Heart()
-    for at in knocked.times[4::4]:
-        knocked.add(at + SYSTOLE_S + 0.15, 0.02 * thud(30, 0.1))
-    for heart in (Heart(), ringing, knocked, Heart([0.5] * 20, 0.24, after_s=0.45)):
-        assert set(heart.run()[0]["s3_strength_db"][2:]) == {-50}
-
-
-def test_no_strength_is_given_where_an_s3_could_not_be_heard():
-    for heart in (Heart(noise=0.4), Heart([0.36] * 20, 0.2, after_s=0.3)):
-        beats, found = heart.run()
-        assert np.isnan(beats["s3_strength_db"]).all() and found.s3_strength_db is None and found.systole_ms
+def test_a_beat_has_the_s3_strength_that_came_with_its_s1():
+    heart = Heart()
+    heart.events = [replace(e, s3_strength_db=-round(e.t)) if e.type == "s1" else e for e in heart.events]
+    heart.clipped[round(heart.times[10] * RATE)] = 1
+    beats, found = heart.run()
+    assert unknown(beats["s3_strength_db"]) == [10] and found.s3_strength_db == -round(beats["t"][-1])
+    np.testing.assert_equal(np.delete(beats["s3_strength_db"], 10), -np.delete(beats["t"], 10).round())
 
 
 @pytest.mark.parametrize(("timing", "after_s"), [("systolic", 0.16), ("diastolic", 0.52), ("unknown", 0.52)])

@@ -7,7 +7,7 @@ export class Cards {
   constructor() {
     for (const { name, title, group } of words.CELLS) {
       const cell = Object.assign(copyOf("cell"), { id: name });
-      cell.querySelector("h2").textContent = name === "s3" ? "S3 (third sound)" : title;
+      cell.querySelector("h2").textContent = { s3: "S3 (third sound)", s4: "S4 (fourth sound)" }[name] ?? title;
       $(group).querySelector(".cells").append(cell);
     }
     for (const { name, title } of words.MEASURES) {
@@ -35,7 +35,7 @@ export class Cards {
   showMeasures(found) {
     for (const row of words.MEASURES) {
       $(row.name).hidden = row.name.startsWith("murmur") && found[row.name] == null;
-      write($(row.name).lastChild, ...words.measure(row, found[row.name]));
+      write($(row.name).lastChild, ...words.measure(row, found));
     }
   }
 }

@@ -1,29 +1,30 @@
 // Marks the sounds on the traces. A sound's label is drawn whole, or not at all.
 
 import { COLOURS, fitted, label } from "./dom.js";
-import { disturbance, lasting, remark, titled } from "./words.js";
+import { GALLOPS, disturbance, lasting, remark, titled } from "./words.js";
 
 export const MARKS = 22; // the height of a row of labels
 const [FLAG, PADDING, FONT] = [25, 4, "bold 13px"];
 
-const OURS = ["s1", "s2", "s3", "breath", "wheeze", "crackles", "disturbance"];
+const OURS = ["s1", "s2", ...GALLOPS, "breath", "wheeze", "crackles", "disturbance"];
 
 export function markHeart({ pen, span, x }, box, sounds) {
   const crowded = box.width / span < 90;
   const fits = (left, right) => left >= box.x && right <= box.x + box.width;
   for (const { type, t } of sounds) {
     const at = x(t);
-    if (!["s1", "s2", "s3"].includes(type) || !fits(at, at)) continue;
-    pen.fillStyle = type === "s3" ? COLOURS.notice : "#9fb0c066";
-    pen.fillRect(at - 0.5, box.y + MARKS, 1, type === "s3" ? box.height * 0.3 : 8);
-    if (type !== "s3") {
+    if (!["s1", "s2", ...GALLOPS].includes(type) || !fits(at, at)) continue;
+    const [isGallop, left] = [GALLOPS.includes(type), type === "s4" ? at + 2 - FLAG : at];
+    pen.fillStyle = isGallop ? COLOURS.notice : "#9fb0c066";
+    pen.fillRect(at - 0.5, box.y + MARKS, 1, isGallop ? box.height * 0.3 : 8);
+    if (!isGallop) {
       if (fits(at - 9, at + 9)) label(pen, crowded ? type[1] : type.toUpperCase(), at, box.y + 13, COLOURS.text, "center", "13px");
-    } else if (fits(at, at + FLAG)) {
-      // Lower than the others, so that it never covers the S2 just before it.
+    } else if (fits(left, left + FLAG)) {
+      // Lower than the others, so that it never covers the S2 just before it, or the S1 just after.
       pen.beginPath();
-      pen.roundRect(at - 1, box.y + MARKS, FLAG, 18, [0, 4, 4, 0]);
+      pen.roundRect(left - 1, box.y + MARKS, FLAG, 18, type === "s4" ? [4, 0, 0, 4] : [0, 4, 4, 0]);
       pen.fill();
-      label(pen, "S3", at + 11.5, box.y + MARKS + 10, COLOURS.page, "center", FONT);
+      label(pen, type.toUpperCase(), left + 11.5, box.y + MARKS + 10, COLOURS.page, "center", FONT);
     }
   }
 }

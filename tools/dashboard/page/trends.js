@@ -88,7 +88,7 @@ export class TrendPanel {
     }
     const pointedAt = ({ from, to }) => from <= cursor && cursor < to;
     for (const { row, canvas, reading, bins, overall } of this.#lanes) {
-      write(reading, bins && cursor !== null ? summary(row, bins.filter(pointedAt)) : overall);
+      write(reading, bins && cursor !== null ? summary(row, bins, this.#lanes, pointedAt) : overall);
       canvas.ariaLabel = `${row.title}: ${reading.textContent}`;
     }
     const near = cursor !== null && this.#nearRemark();
@@ -105,7 +105,7 @@ export class TrendPanel {
     for (const lane of this.#lanes) {
       const { row, canvas } = lane;
       const bins = (lane.bins = trend && !(row.sound && bed.names_disturbances === false) ? binsOf(trend, row.name) : null);
-      lane.overall = bins ? summary(row, bins.filter(({ earlier }) => !earlier)) : trend ? "Not reported" : "No data";
+      lane.overall = bins ? summary(row, bins, this.#lanes, ({ earlier }) => !earlier) : trend ? "Not reported" : "No data";
       drawLane(canvas, row, bins && trend, places);
     }
     $("remarks").hidden = !trend || !remarks.length;
@@ -154,11 +154,13 @@ function period({ now, span_s }, bed, clock, restart) {
   return `${clock.day(clock.timeOnTrend(now - span_s))} ${between(clock, now - span_s, now)}`.trim();
 }
 
-// A share's mean over the time in which it was known, a count's sum, and the range of anything else.
-function summary(row, bins) {
+// A share's mean over the time in which it was known, a count's sum, and the range of anything else. Where no beat
+// had an S3, its strength is only a bound.
+function summary(row, every, lanes, chosen) {
+  const [bins, thirds] = [every, lanes.find((lane) => lane.row.name === "s3_percent").bins].map((some) => some.filter(chosen));
   const { value, low, high, sum } = together(bins);
   if (value === null) return row.name === "s3_level_db" && bins.some(({ known }) => known) ? "None measured" : "Not known";
-  if (row.name === "s3_strength_db" && high <= words.NO_S3_DB) return "None heard";
+  if (row.name === "s3_strength_db" && !together(thirds).value) return `Under ${words.whole(high)} ${row.unit}`;
   if (row.kind === "count") return words.counted(Math.round(sum), row.sound);
   if (isShare(row)) return words.percent(value) + row.unit;
   return `${[...new Set([low, high].map(words.whole))].join(" to ")} ${row.unit}`;

@@ -21,7 +21,7 @@ const ADVICE = {
   neither: "No heart or breath sound",
 };
 const HEARD = { heart: "Heart sounds only", lung: "Breath sounds only", both: "Heart and breath sounds" };
-export const NO_S3_DB = -50; // the strength that is read when nothing stands out; see dsp/measures/s3.py
+export const GALLOPS = ["s3", "s4"];
 const NOTHING = ["? No data", "unknown", ""];
 
 const entry = ([text, tone, advice]) => ({ text, tone, advice });
@@ -74,7 +74,7 @@ export function notable(found, organ) {
 // Findings in one line, of one organ or both. What could not be judged is said, so that it cannot pass for absent.
 export function inBrief(found, organ) {
   const rows = CELLS.filter(({ name, group }) => group !== "signal" && name !== "murmur_timing" && group === (organ ?? group));
-  const having = (value) => rows.filter(({ name }) => found[name] === value).map(({ name, title }) => (name === "s3" ? title : name));
+  const having = (value) => rows.filter(({ name }) => found[name] === value).map(({ name, title }) => (GALLOPS.includes(name) ? title : name));
   const names = notable(found, organ);
   const parts = [
     organ !== "lung" && found.heart_rate_bpm && `${whole(found.heart_rate_bpm)} bpm`,
@@ -87,9 +87,11 @@ export function inBrief(found, organ) {
   return { text: parts.filter(Boolean).join(" · "), tone: names.length ? "notice" : "plain" };
 }
 
-export function measure({ name, unit }, value) {
+// Unless an S3 is present, its strength is only the level that one must be under.
+export function measure({ name, unit }, found) {
+  const value = found[name];
   if (value == null) return ["?", "unknown"];
-  return [name === "s3_strength_db" && value <= NO_S3_DB ? "None heard" : `${whole(value)} ${unit}`, "plain"];
+  return [`${name === "s3_strength_db" && found.s3 !== "present" ? "Under " : ""}${whole(value)} ${unit}`, "plain"];
 }
 
 // A value from a stage of the user's own.
@@ -147,10 +149,10 @@ export function logLine(line) {
   const change = (name, { text, tone }) => [`${name}: ${text.slice(2).toLowerCase()}`, tone];
   const row = FINDINGS.find(({ event_type }) => event_type === line.type);
   if (line.quality === "no_heart_sound") return ["Signal: no heart sound", "plain"]; // the line for hearing warns
-  if (row) return change(row.name === "s3" ? "S3 verdict" : row.title, finding(row, line[row.event_field]));
+  if (row) return change(GALLOPS.includes(row.name) ? `${row.title} verdict` : row.title, finding(row, line[row.event_field]));
   const times = line.count > 1 ? ` ${line.count} times` : "";
   switch (line.type) {
-    case "s3": return [line.count > 1 ? `S3 in ${line.count} beats` : "S3", "notice", soundDetails(line)];
+    case "s3": case "s4": return [line.type.toUpperCase() + (line.count > 1 ? ` in ${line.count} beats` : ""), "notice", soundDetails(line)];
     case "wheeze": return [line.count > 1 ? `${line.count} wheezes` : "Wheeze", "notice", soundDetails(line)];
     case "crackles": return [line.count > 1 ? `Crackles ${line.count} times` : "Crackles", "notice", soundDetails(line)];
     case "breath": return ["Breath", "plain", soundDetails(line)];

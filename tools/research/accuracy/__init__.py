@@ -8,17 +8,21 @@ from stethos.dsp.stage import Stage
 from stethos.stream.processing.presets import build_stages
 from stethos.tools.research.accuracy.equipment import equipment
 from stethos.tools.research.accuracy.figures import Figure
+from stethos.tools.research.accuracy.gallops import gallops
 from stethos.tools.research.accuracy.heart import beats, murmur, murmur_timing, s3
 from stethos.tools.research.accuracy.lungs import lungs
 from stethos.tools.research.accuracy.player import Player, Stages
 from stethos.tools.research.accuracy.rhythm import rhythm
-from stethos.tools.research.accuracy.sound import denoise, preserve, separate
+from stethos.tools.research.accuracy.sound import contact, denoise, preserve, separate
 from stethos.tools.research.accuracy.ward import ward
 from stethos.tools.research.corpus import Recording
 
 SECTIONS = {
     section.__name__: section
-    for section in (denoise, separate, preserve, beats, rhythm, s3, murmur, murmur_timing, equipment, lungs, ward)
+    for section in (
+        *(denoise, contact, separate, preserve),
+        *(beats, rhythm, s3, gallops, murmur, murmur_timing, equipment, lungs, ward),
+    )
 }
 
 

@@ -35,6 +35,27 @@ def denoise(recordings: list[Recording], player: Player) -> Iterator[Figure]:
             yield _snr(f"`{output}` in {words} at 0 dB", wanted, player.separate(noisy, output), output)
 
 
+def contact(recordings: list[Recording], player: Player) -> Iterator[Figure]:
+    """Noise that came through a real chest piece, at the level that it has in real recordings."""
+    hearts, rng = draw(recordings, "heart", MIXTURES, 7), np.random.default_rng(7)
+    lungs = draw(recordings, "lung", MIXTURES, 8)
+    chests = [(one, x + below(x, lung, 6)) for (one, x), (_, lung) in zip(hearts, lungs, strict=False)]
+    for label, words in (("handling", "handling noise"), ("voice", "the patient's voice")):
+        if clips := [one.samples for one in recordings if (one.kind, one.label) == ("contact", label)]:
+            noisy = [x + below(x, _bursts(rng, clips, len(x)), -10) for _, x in chests]
+            outputs = player.separate(noisy, "clean", "heart")
+            yield _snr(f"`clean` in {words} at -10 dB", chests, outputs, "clean")
+            yield _snr(f"`heart` in {words} at -10 dB", hearts, outputs, "heart")
+
+
+def _bursts(rng: np.random.Generator, clips: list[Samples], length: int) -> Samples:
+    """Clips end to end, from the moment at which scoring begins."""
+    parts = [np.zeros(SETTLED.start)]
+    while sum(map(len, parts)) < length:
+        parts.append(clips[rng.integers(len(clips))])
+    return np.concatenate(parts)
+
+
 def separate(recordings: list[Recording], player: Player) -> Iterator[Figure]:
     pairs = list(zip(draw(recordings, "heart", MIXTURES, 3), draw(recordings, "lung", MIXTURES, 4), strict=False))
     hearts = [heart for heart, _ in pairs]

@@ -8,8 +8,8 @@ import numpy as np
 from scipy import signal
 
 from stethos.dsp.decompose.vmd import vmd
-from stethos.dsp.detect.heart.diastole import LOW_RATE, Sifter, fast_rotations, pitch_hz
-from stethos.dsp.detect.history import History
+from stethos.dsp.history import History
+from stethos.dsp.measures.pitch import LOW_RATE, Sifter, fast_rotations, pitch_hz
 from stethos.dsp.stage import RATE, Block, Samples, Stage
 from stethos.stream.processing.presets import build_stages
 from stethos.tools.research.accuracy import score

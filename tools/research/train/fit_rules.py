@@ -10,9 +10,10 @@ from scipy.optimize import minimize
 from scipy.special import expit, log_expit, log_softmax, logit, softmax
 
 from stethos.dsp.detect.analysis import Detectors
-from stethos.dsp.detect.history import History
+from stethos.dsp.detect.heart.rhythm import Pulse
 from stethos.dsp.detect.lungs.breathing import RATES, BreathDecoder
 from stethos.dsp.events import Event
+from stethos.dsp.history import History
 from stethos.dsp.learned.layers import Weights
 from stethos.dsp.learned.lung_convolutions import FRAMES
 from stethos.dsp.learned.network import STEP_S, outputs_for
@@ -26,9 +27,11 @@ from stethos.tools.research.train.provenance import Provenance, write_weights
 # beforehand. A false finding costs more than `unknown`, and the more so the rarer the finding.
 BANDS = {
     "heart": (0.5, 0.85),
+    "heart_over_lungs": (0.4, 0.65),
     "rhythm": (0.6, 0.8),
     "irregularity": (0.45, 0.55),
-    "s3": (0.72, 0.87),
+    "s3": (0.35, 0.8),
+    "s4": (0.3, 0.72),
     "s3_sound": (0.55, 0.55),
     "systolic_murmur": (0.68, 0.8),
     "diastolic_murmur": (0.55, 0.93),
@@ -38,6 +41,7 @@ BANDS = {
 }
 _SETTLED_S = 6.0  # before this, a sound that comes once a breath may not have come yet
 _RATE_SPREAD = 0.07  # in log: how far from the true rate one is still nearly right
+_SLOWEST_BPM, _MOST_UNEVEN = 48, 0.15  # the second is a share of the intervals
 _RIDGE, _FEWEST = 0.002, 5  # cases of each truth
 
 
@@ -46,6 +50,13 @@ class Example(NamedTuple):
     group: str
     features: Sequence[float]
     truth: bool
+
+
+def _is_plausible(pulse: Pulse) -> bool | None:
+    """Model-labelled, for a recording of lungs. A slow or uneven pulse there is made of breaths, or has lost beats."""
+    if not pulse.counted_bpm or not pulse.unevenness:
+        return False if pulse.longest_s > 60 / _SLOWEST_BPM else None
+    return pulse.counted_bpm > _SLOWEST_BPM and pulse.unevenness[2] ** 2 < _MOST_UNEVEN
 
 
 def _judged(
@@ -60,9 +71,10 @@ def _judged(
         detectors.take(heart[FRAMES * detectors.steps :], lung[detectors.steps :], events)
         rate, truths = case.breaths_per_min, dict(case.truths)
         truths["breathing_rate"] = rate and abs(detectors.lungs.decoded_per_min - rate) < 3  # type: ignore[assignment]
+        truths["heart_over_lungs"] = _is_plausible(detectors.heart.pulse) if case.on_lungs else truths.get("heart")
         for name, rule in (detectors.heart.rules | detectors.lungs.rules).items():
             if rule.features is not None and (
-                detectors.steps * STEP_S > _SETTLED_S or not truths.get(name) or name == "heart"
+                detectors.steps * STEP_S > _SETTLED_S or not truths.get(name) or name.startswith("heart")
             ):
                 yield name, rule.features, truths.get(name)
     if case.s3_s is None:
@@ -126,13 +138,23 @@ def breathing_period(heard: Iterable[tuple[Case, Floats, Floats]], start: Floats
     return minimize(loss, np.zeros(len(start)), jac=True).x.astype(np.float32)
 
 
-def fitted(heard: list[tuple[Case, Floats, Floats]], rules: Weights) -> Weights:
-    """A rule with too few cases keeps its row of `rules`. Some are used only after others, so it takes two passes."""
-    rules = rules | {"breathing_period": breathing_period(heard, rules["breathing_period"])}
-    for _ in range(2):
-        for name, examples in examples_of(heard, rules).items():
-            if all(len({one.case for one in examples if one.truth == truth}) >= _FEWEST for truth in (False, True)):
-                rules[name] = np.append(regression(examples), logit(BANDS[name])).astype(np.float32)
+def fitted(heard: list[tuple[Case, Floats, Floats]], fallback: Weights) -> Weights:
+    """A rule with too few cases gets its row of `fallback`. Some are used only after others, so it takes two passes.
+
+    The first has a third of the cases. In it a heart is always heard and irregular, so that the rest are used.
+    """
+    rules = {
+        name: np.array([1 if name in ("heart", "heart_over_lungs", "rhythm") else -1, 0, 0], np.float32)
+        for name in BANDS
+    }
+    rules["breathing_period"] = breathing_period(heard, fallback["breathing_period"])
+    for cases_heard in (heard[::3], heard):
+        examples = examples_of(cases_heard, rules)
+        for name, band in BANDS.items():
+            cases = [{one.case for one in examples[name] if one.truth == truth} for truth in (False, True)]
+            is_enough = min(map(len, cases)) >= _FEWEST
+            row = np.append(regression(examples[name]), logit(band)) if is_enough else fallback[name]
+            rules[name] = row.astype(np.float32)
     return rules
 
 
@@ -141,5 +163,5 @@ def hear(cases: Iterable[Case], network: Weights) -> list[tuple[Case, Floats, Fl
     return [(case, np.ascontiguousarray(heart), lung) for case, heart, lung in outputs]
 
 
-def fit_rules(cases: Iterable[Case], network: Weights, start: Weights, provenance: Provenance, path: Path) -> None:
-    write_weights(path, fitted(hear(cases, network), start), provenance)
+def fit_rules(cases: Iterable[Case], network: Weights, fallback: Weights, provenance: Provenance, path: Path) -> None:
+    write_weights(path, fitted(hear(cases, network), fallback), provenance)

@@ -14,7 +14,7 @@ from stethos.dsp.parameters import AmbientParameters, HumParameters
 from stethos.dsp.stage import RATE, Block, Samples
 from stethos.tools.research.corpus import SYSTOLE, Recording
 from stethos.tools.research.evaluate.rooms import capture
-from stethos.tools.research.gallops import third_sounds
+from stethos.tools.research.gallops import donors_in
 from stethos.tools.research.train import synthetic_noises
 from stethos.tools.research.train.augmentation import (
     add_at,
@@ -123,8 +123,7 @@ class Library:
                 kind = "cry" if r.kind == "cry" else r.label if r.label in _CLIPS else "other"
                 self._clips[kind].append(_trimmed(r.samples))
         self._contact = [(_trimmed(r.samples), r.label) for r in recordings if r.kind == "contact"]
-        donors = (r for r in recordings if r.s3 == "yes" and r.states is not None)
-        self.third_sounds = [sounds for r in donors if (sounds := third_sounds(r.samples, r.annotated))]
+        self.third_sounds = donors_in(recordings)
 
     def restart(self, rng: Generator) -> None:
         """Draw from `rng`, and forget the synthetic sounds made so far."""

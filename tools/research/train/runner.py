@@ -10,6 +10,7 @@ import torch
 from stethos.dsp.learned.layers import Weights, read_weights, shipped_weights
 from stethos.tools.research.corpus import PatientRhythm
 from stethos.tools.research.folds import Folds
+from stethos.tools.research.gallops import donors_in
 from stethos.tools.research.train.calibration_cases import calibration_cases
 from stethos.tools.research.train.fit_analysis import heart_task, lung_task
 from stethos.tools.research.train.fit_rules import fit_rules
@@ -66,7 +67,8 @@ def _fit(part: str, folds: Folds, out: Path, seed: int, scale: float, start: Pat
 def _calibrate(folds: Folds, rhythms: list[PatientRhythm], out: Path, seed: int, scale: float) -> None:
     network, recordings, rng = weights_in(out, "analysis"), folds.calibrate or folds.fit, np.random.default_rng(seed)
     provenance = Provenance(commit(), seed, 0, data_checksum(recordings, rhythms), weights_checksum(network))
-    cases = chain(*(calibration_cases(rng, recordings, rhythms, min(scale, 1)) for _ in range(RULE_DRAWS)))
+    donors = donors_in(folds.fit + folds.calibrate)  # too few people have an S3 for one fold to lend them all
+    cases = chain(*(calibration_cases(rng, recordings, rhythms, donors, min(scale, 1)) for _ in range(RULE_DRAWS)))
     fit_rules(cases, network, shipped_weights("rules"), provenance, out / "rules.npz")
 
 

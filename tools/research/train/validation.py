@@ -13,10 +13,10 @@ from stethos.tools.research.corpus import Recording
 
 # The sections of `stethos accuracy` that each part bears on.
 _SECTIONS = {
-    "separator": ("separate", "preserve"),
-    "analysis": ("beats", "murmur", "s3", "lungs"),
+    "separator": ("contact", "separate", "preserve"),
+    "analysis": ("beats", "murmur", "s3", "gallops", "lungs"),
     "lungs": ("murmur", "lungs"),
-    "rules": ("murmur", "s3", "lungs"),
+    "rules": ("murmur", "s3", "gallops", "lungs"),
 }
 
 

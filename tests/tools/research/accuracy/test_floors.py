@@ -11,14 +11,14 @@ import pytest
 
 from stethos.tools.research.accuracy import score
 from stethos.tools.research.accuracy.cases import spread
-from stethos.tools.research.corpus import read_corpus
+from stethos.tools.research.folds import read_folds
 
 FLOORS = json.loads(Path(__file__).with_name("floors.json").read_text())
 
 
 @pytest.fixture(scope="module")
 def sample(shared):
-    held = read_corpus(shared)[1]
+    held = read_folds(shared).validate
     return [
         one
         for source in sorted({r.source for r in held})

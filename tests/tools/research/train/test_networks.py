@@ -6,10 +6,11 @@ import torch
 from stethos.devices.simulated import SimulatedPatient
 from stethos.dsp.learned.fir import LowLatencyFIR
 from stethos.dsp.learned.network import outputs_for
-from stethos.dsp.learned.separator import MOST_TAKEN, Separator
+from stethos.dsp.learned.separator import Separator
 from stethos.dsp.learned.separator_features import EDGES as SEPARATOR_EDGES
 from stethos.dsp.learned.separator_features import SeparatorFeatures
 from stethos.dsp.learned.stft import Framer, OverlapAdder
+from stethos.dsp.parameters import BedsideParameters
 from stethos.dsp.stage import Block
 from stethos.tools.research.train.fit_analysis import features_of
 from stethos.tools.research.train.networks import AnalysisNetwork, SeparatorNetwork
@@ -42,8 +43,8 @@ def test_the_separator():
     logits, _ = network(torch.from_numpy(features.wide[:, None]), local, network.blank_state(1))
     heart, share, clean = logits[:, :, 0].sigmoid().detach().numpy()
     block = Block({"cancelled": SOUND})
-    Separator(weights_of(network)).process(block)
+    Separator(weights_of(network), BedsideParameters(max_attenuation_db=20 * np.log10(2))).process(block)
     expected = OverlapAdder(2, 1, SEPARATOR_EDGES).push(features.spectra, np.array([heart, (1 - heart) * share]))
     np.testing.assert_allclose([block.signals["heart"], block.signals["lung"]], expected, atol=1e-3)  # 8-bit weights
-    expected = LowLatencyFIR(SEPARATOR_EDGES).push(SOUND, 1 - MOST_TAKEN * (1 - clean))
+    expected = LowLatencyFIR(SEPARATOR_EDGES).push(SOUND, np.maximum(clean, 0.5))
     np.testing.assert_allclose(block.signals["clean"], expected, atol=1e-3)

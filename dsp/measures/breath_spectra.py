@@ -13,6 +13,8 @@ _LOWEST, _HIGHEST = 5, 110  # bins: 80 to 1700 Hz
 _AROUND = 5  # bins on each side of a tone that give the breath's own level
 _PLAIN_DB = 15  # a tone that stands further above them than this is no plainer
 _MOST_FRAMES = 24
+_LONGEST = 4  # seconds of a sound, which are padded to that
+_LINE_HZ = 1.5  # the half width of a tone that swells, but keeps its pitch
 
 
 def _powers(sound: Samples) -> Samples:
@@ -37,6 +39,14 @@ def wheeze_pitch_hz(sound: Samples) -> float:
         shift = min(max(0.5 * (right - left) / max(2 * top - left - right, 1e-9), -0.5), 0.5)
         tones.append((standing_db.item(frame, best), _LOWEST + best + shift))
     return median_high(pitch for _, pitch in sorted(tones)[len(tones) // 3 :]) * _BIN_HZ
+
+
+def purity(sound: Samples) -> float:
+    """The share of the power near the strongest tone that lies in its own line. A wheeze's pitch always drifts."""
+    power = np.abs(np.fft.rfft(np.diff(sound) * np.hanning(len(sound) - 1), _LONGEST * RATE)) ** 2
+    line, near = (round(_LONGEST * hz) for hz in (_LINE_HZ + RATE / len(sound), 2 * _BIN_HZ))
+    at = int(power[(lowest := round(_LONGEST * _LOWEST * _BIN_HZ)) :].argmax()) + lowest
+    return float(power[max(at - line, 0) : at + line + 1].sum() / (power[at - near : at + near + 1].sum() + 1e-300))
 
 
 def treble_share(sound: Samples) -> float:

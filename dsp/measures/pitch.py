@@ -7,7 +7,7 @@ import numpy as np
 
 from stethos.dsp.decompose.itd import itd
 from stethos.dsp.decompose.timefreq import reassigned_wigner_ville
-from stethos.dsp.detect.history import History
+from stethos.dsp.history import History
 from stethos.dsp.stage import RATE, Samples
 
 REACH_S = 0.352  # after S2, of sound that is needed

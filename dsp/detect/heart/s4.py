@@ -1,0 +1,56 @@
+"""Detects the fourth heart sound (S4): a low sound that keeps its place just before S1, in the median envelope."""
+
+from collections import deque
+from statistics import median
+
+from stethos.dsp.decompose.envelope import EDGE, FRAME_S, FRAMES, LENGTH, LOW, SynchronousEnvelope, levels_db
+from stethos.dsp.detect.heart.s3 import DELAYS_S, FEWEST, QUIET_DB, level_against
+from stethos.dsp.events import Event
+from stethos.dsp.history import History
+
+_S1 = 95  # frames of an envelope before S1
+_LEADS_S = (0.064, 0.16)  # before the centre of S1
+_SHORTEST_S = 0.37  # of diastole. In a shorter one, an S4 falls where an S3 would
+_FLOOR = slice(_S1 - 75, _S1 - 35)  # from 300 to 140 ms before S1
+_PLAIN_DB = 15.0  # over the floor: more is no further proof
+_HALF = 6  # frames in which a sound's peak is looked for, on each side
+
+
+class S4Detector:
+    """It also gives the usual level of S1, against which an S3 is measured."""
+
+    def __init__(self, sound: History) -> None:
+        self._sound = sound
+        self.forget()
+
+    def forget(self) -> None:
+        self._envelope, self._diastoles_s = SynchronousEnvelope(FRAMES - EDGE), deque[float](maxlen=2 * FEWEST)
+        self.features: list[float] | None = None
+        self.s1_db, self.can_rule_out = 0.0, False
+
+    @property
+    def ready(self) -> bool:
+        return len(self._envelope) >= FEWEST
+
+    def after_s1(self, t: float, diastole_s: float) -> float | None:
+        """Take an S1. Returns the time of the sound before it, if this beat has the one that the others do."""
+        self._envelope.add(levels := levels_db(self._sound.read(t - _S1 * FRAME_S, LENGTH))[:, :-EDGE])
+        self._diastoles_s.append(diastole_s)
+        self.s1_db = self._envelope.median_db[:, _S1 - 2 * _HALF : _S1 + 2 * _HALF].max().item()
+        self.features, usual_s = None, median(self._diastoles_s)
+        if not self.ready or usual_s < _SHORTEST_S:
+            return None
+        first, last = (_S1 - round(s / FRAME_S) for s in (min(_LEADS_S[1], usual_s - DELAYS_S[1]), _LEADS_S[0]))
+        bump = self._envelope.bump(LOW, range(first, last + 1))
+        floor_db = sorted(quiet := self._envelope.median_db[LOW, _FLOOR].tolist())[len(quiet) // 3]
+        height_db = bump.level_db - floor_db
+        height = min(max(height_db / _PLAIN_DB, 0), 1)  # an S4 that runs into S1 has this, but no prominence
+        softness_db = min(max(self.s1_db - bump.level_db + QUIET_DB, 0), _PLAIN_DB)
+        self.features = [height, height * min(bump.prominence_db, _HALF), softness_db, len(self._envelope) ** -0.5]
+        self.can_rule_out = len(self._envelope) > FEWEST and floor_db < self.s1_db + QUIET_DB
+        peak = bump.frame - _HALF + int(levels[LOW, bump.frame - _HALF : bump.frame + _HALF].argmax())
+        is_here = diastole_s >= _SHORTEST_S and levels[LOW, peak] > bump.level_db - height_db / 2
+        return t - (_S1 - peak) * FRAME_S if is_here else None
+
+    def event(self, t: float, s1_s: float, confidence: float) -> Event:
+        return Event("s4", round(t, 4), round(confidence, 2), level_db=level_against(self._sound, t, s1_s))
