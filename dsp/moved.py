@@ -40,6 +40,9 @@ _IN_DSP = {
     "kernels": "jit.kernels",
     "vectors": "jit.simd",
     "detect.summary": "summary",
+    "detect.history": "history",
+    "detect.heart.diastole": "measures.pitch",
+    "detect.lungs.spectra": "measures.breath_spectra",
 }
 MOVED |= {f"stethos.dsp.{old}": f"stethos.dsp.{new}" for old, new in _IN_DSP.items()}
 

@@ -25,7 +25,7 @@ _RIPPLE, _RIPPLED_SHARE = 0.06, 0.68
 _EXACT, _EXACT_SHARE = 0.004, 0.42
 _SHORTEST_TOP_S, _FEWEST = 0.0015, 4  # seconds and samples
 _VOTES = 3  # flat tops of one height that make a ceiling
-_LEAP, _BEFORE_LEAP = 0.85, 0.3  # a wrap's share of the sound's whole range; the most of itself that the step before is
+_LEAP, _BEFORE_LEAP = 0.8, 0.15  # a wrap's ends, against the highest swing; the step before it, against itself
 _LEAP_S = 0.005  # that is marked after it
 
 _INPUT = np.dtype([(name, float) for name in ("last", "run", "heard", "centre", "step", "seen", "rise", "leapt")])
@@ -105,9 +105,11 @@ def mark_clipping(x: Samples, marks: Samples, position: int, rate: int, inputs: 
             state.step *= 1 + 1 / memory
             if change > 0 and not 0 < state.step < change:
                 state.step = change
-            leap, span = abs(value - state.seen), 2 * max(sides[0].highest, sides[1].highest)
-            if leap > _LEAP * span > _STEPS * state.step and state.rise < _BEFORE_LEAP * leap and pull < _LARGEST:
-                state.leapt = _LEAP_S * looks_per_s * (min(sides[0].highest, sides[1].highest) > _SWING * span / 2)
+            leap, top = abs(value - state.seen), max(sides[0].highest, sides[1].highest)
+            ends = abs(value - state.centre), abs(state.seen - state.centre)
+            is_across = leap > max(ends) and _LEAP * top < min(ends) and max(ends) < top / _LEAP
+            if is_across and state.rise < _BEFORE_LEAP * leap and top > _STEPS * state.step and pull < _LARGEST:
+                state.leapt = _LEAP_S * looks_per_s
             state.seen, state.rise, state.leapt = value, leap, state.leapt - 1
             clipped |= state.leapt >= 0
             for s in range(2):

@@ -40,7 +40,7 @@ def test_times_and_the_warning_say_how_long_and_where():
     summary = summary_of(murmur={2: "absent", 10: "present", 12: "unknown", 70: "present", 82: "absent"})
     times = summary.times(200)
     assert times.pop("murmur") == {"judged_s": 140, "present_s": 14}
-    assert times == {name: {"judged_s": 0, "present_s": 0} for name in ("s3", "rhythm", "wheeze", "crackles")}
+    assert times == {name: {"judged_s": 0, "present_s": 0} for name in ("s3", "s4", "rhythm", "wheeze", "crackles")}
     (warning,) = summary.warnings(200)
     assert warning.startswith("a murmur was present for 14 s of the 140 s judged") and "from 0:01:10" in warning
 

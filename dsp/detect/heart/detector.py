@@ -113,10 +113,8 @@ class HeartDetector:
         rhythm = rules["rhythm"].judge(t, pulse.unevenness if judging else None)
         pattern = rules["irregularity"].judge(t, pulse.disorder if rhythm == "present" else None)
         clear = self._clear.exceeds(evidence.seconds(Mean.SYSTOLIC_MURMUR), _ENOUGH_S)
-        doubt, in_diastole = (
-            _EQUIPMENT_DOUBT * bool(hidden),
-            judging and self._interference.checked and not self._interference.suspected,
-        )
+        interfered = self._interference.suspected or equipment.INTERFERENCE in warned
+        doubt, in_diastole = _EQUIPMENT_DOUBT * bool(hidden), judging and self._interference.checked and not interfered
         shown = {"s3", "murmur"} - hidden if self._equipment.checked else set()  # what would be heard if it were there
         murmur = self._judge_murmur(t, judging and clear, "murmur" in shown, doubt)
         s3 = self.s3.features(t) if in_diastole else None
@@ -127,7 +125,7 @@ class HeartDetector:
             "rhythm": _RHYTHMS[rhythm],
             "irregularity": _PATTERNS[pattern],
             "s3": rules["s3"].judge(t, s3, "s3" in shown and self.s3.can_rule_out(self._s4.s1_db), doubt),
-            "s4": rules["s4"].judge(t, s4, "s3" in shown and self._s4.can_rule_out, doubt),  # what hides one hides both
+            "s4": rules["s4"].judge(t, s4, "s3" in shown, doubt),  # what hides one hides both
             **murmur,
         }
 

@@ -26,14 +26,14 @@ _APART_S = 0.07  # from S1 or S2, of what belongs to neither. A copy that is soo
 _NEAR_S = 0.03  # of the time between two S1s, or two S2s, which are copies of each other too
 _PHASES, _PRIOR = 9, 60  # of a beat, each with a mean of its own; frames taken to have held no period
 _PER_S = slice(*(round(2 * _WINDOW_S * hz) for hz in (3, 20)))  # slower, it would be the breath or the beat itself
-_ECHO, _PERIODIC = 0.105, 0.23  # half of an echo's gain; a share of the variance
+_ECHO, _PERIODIC = 0.105, 0.2  # half of an echo's gain; a share of the variance
 
 
 class InterferenceCheck:
     def __init__(self, sound: History) -> None:
         self._sound, self._sounds = sound, deque[tuple[float, bool, bool]]()
         self._cepstrum = self._modulation = np.zeros(1)
-        self._interference, self._due_s = Schmitt(), -math.inf
+        self._interference, self._due_s, self._worst = Schmitt(), -math.inf, 0.0
         self.checked = False  # on a whole window. The first look has half of one, and can miss either
         self.confirmed = False  # by two looks on end
 
@@ -54,9 +54,10 @@ class InterferenceCheck:
         spectrum = np.fft.rfft(np.diff(x) * _TAPER)[: 2 * _FRAMES]  # without the slope, rumble would leak everywhere
         self._cepstrum = (1 - new) * self._cepstrum + new * self._cepstrum_of(spectrum)
         self._modulation = (1 - new) * self._modulation + new * self._modulation_of(spectrum, start_s)
-        self._due_s, before = t + _WINDOW_S / 2, self.suspected
-        worst = max(np.abs(self._cepstrum).max() / _ECHO, self._modulation.max() / _PERIODIC)
-        self.confirmed = self._interference.exceeds(float(worst), 1) and before and (self.confirmed or worst > 1)
+        worst = float(max(np.abs(self._cepstrum).max() / _ECHO, self._modulation.max() / _PERIODIC))
+        is_again = self.confirmed or min(worst, self._worst) > 1
+        self.confirmed = self.checked and self._interference.exceeds(worst, 1) and is_again
+        self._due_s, self._worst = t + _WINDOW_S / 2, worst
 
     def _cepstrum_of(self, spectrum: np.ndarray) -> Samples:
         ripple = np.log(np.abs(spectrum) + 1e-300)
@@ -77,9 +78,13 @@ class InterferenceCheck:
         latest = np.searchsorted(times, now) - 1
         since, until = now - times[latest], times[latest + 1] - now
         between = (since > _APART_S) & (until > _APART_S)
-        phase_s = min(2 * (times[-1] - times[0]) / max(len(times) - 1, 1), 1) / _PHASES
-        phases = (2 * (since[between] // phase_s) + firsts[latest[between]]).astype(int)
+        beat_s = 2 * (times[-1] - times[0]) / (len(times) - 1)
+        phases = (2 * (since[between] // (min(beat_s, 1) / _PHASES)) + firsts[latest[between]]).astype(int)
         means, left = np.bincount(phases, level[between]) / np.maximum(np.bincount(phases), 1), np.zeros(_FRAMES)
         left[between] = level[between] - means[phases]
-        power = np.abs(np.fft.rfft(left, 2 * _FRAMES)[_PER_S]) ** 2
-        return 2 * power / (len(phases) + _PRIOR) / (left @ left + 1e-300)
+        shares = 2 * np.abs(np.fft.rfft(left, 2 * _FRAMES)) ** 2 / (len(phases) + _PRIOR) / (left @ left + 1e-300)
+        # What is left of the beat itself has lines a heart rate apart, and a tremor has one alone.
+        lines, apart = np.maximum(np.maximum(shares[:-2], shares[2:]), shares[1:-1]), round(2 * _WINDOW_S / beat_s)
+        alone = shares[1:-1] - (np.roll(lines, apart) + np.roll(lines, -apart)) / 2
+        # The gaps between the sounds also alias the breath up to here, but no higher than its own line.
+        return (alone * (shares[1:-1] > shares[: _PER_S.start].max()))[_PER_S]

@@ -39,7 +39,7 @@ def _unevenness(intervals: list[float], plain: list[float]) -> list[float] | Non
     # Von Neumann's ratio is 2 for intervals at random, over 2 around early beats, and small for a swing with breathing.
     mean = fmean(intervals)
     ratio = sum(jump * jump for jump in jumps) / (sum((one - mean) ** 2 for one in intervals) + _ALIKE**2)
-    return [*shares, min(counts[-1], 4), total / len(weights), shares[0] * min(ratio, 2)]
+    return [*shares, min(counts[-1], 4), total / len(weights), shares[1] * min(ratio, 2)]
 
 
 def _disorder(intervals: list[float]) -> list[float] | None:

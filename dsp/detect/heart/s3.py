@@ -10,7 +10,7 @@ from statistics import median
 from stethos.dsp.decompose.envelope import BANDS, EDGE, FRAME_S, FRAMES, LENGTH, LOW, SynchronousEnvelope, levels_db
 from stethos.dsp.detect.evidence import LIMIT
 from stethos.dsp.detect.heart.decoder import KEPT, Sound
-from stethos.dsp.detect.verdict import Rule, probability
+from stethos.dsp.detect.verdict import Rule, Schmitt, probability
 from stethos.dsp.events import Event
 from stethos.dsp.history import History
 from stethos.dsp.learned.layers import Weights
@@ -23,7 +23,7 @@ from stethos.dsp.stage import RATE, Samples
 DELAYS_S = (0.085, 0.235)  # after S2; anything sooner is a split S2 or an opening snap
 FEWEST = 3  # beats that are averaged
 _PLAIN_DB, _IN_STEP = 10.0, 4.0  # a prominence and a t statistic, beyond which there is no further proof
-_STANDS_OUT_DB = 4.0  # so much is never `absent`, whatever the network hears
+_STANDS_OUT_DB, _AUDIBLE_DB = 4.5, -32.0  # a peak so prominent, and so loud against S2, is never `absent`
 _FAINTEST_MARK = 0.03  # a probability. Below it the network is no surer of none
 _SNAP_S, _SNAP_HZ = 0.125, 130  # a sound that is both this early and this high is an opening snap too
 _S4_S, _S4_SHARE = 0.18, 0.6  # a sound both this late and this far through diastole is an S4
@@ -51,7 +51,7 @@ class S3Detector:
         self._template = [0.0] * len(_COLUMNS)  # the marks' beat-synchronous mean
         self._features: list[float] | None = None
         self._floor_db = self._s2_db = self._loudest_db = self._excess_db = self._bound_db = self._in_step = 0.0
-        self._stands_out = False
+        self._stands_out = Schmitt()
 
     def after_s1(self, t: float) -> None:
         self._s1_s, self._latest_s = t, _latest_s(t - self._s2_s)
@@ -68,7 +68,7 @@ class S3Detector:
     def can_rule_out(self, s1_db: float) -> bool:
         """Whether an S3 would have shown, and nothing like one has."""
         is_quiet = self._loudest_db < max(s1_db, self._s2_db) + QUIET_DB
-        return len(self._envelope) > FEWEST and is_quiet and not self._stands_out
+        return len(self._envelope) > FEWEST and is_quiet and not self._stands_out.on
 
     def strength_db(self, s1_db: float, is_present: bool) -> float:
         """The S3's power over the floor, against S1. Where none is present, what an S3's must be under."""
@@ -107,7 +107,7 @@ class S3Detector:
         self._bound_db = _decibels(excess[LOW] + hidden[LOW])
         marks, low = sorted(map(max, self._marks)), bumps[LOW]
         self._in_step = min(low.t_statistic / _IN_STEP, 1)
-        self._stands_out = low.prominence_db > _STANDS_OUT_DB
+        self._stands_out.exceeds(low.prominence_db * (low.level_db > self._s2_db + _AUDIBLE_DB), _STANDS_OUT_DB)
         self._features = [
             *(min(bump.prominence_db, _PLAIN_DB) for bump in (best, low)),
             self._in_step,

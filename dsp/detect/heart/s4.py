@@ -26,7 +26,7 @@ class S4Detector:
     def forget(self) -> None:
         self._envelope, self._diastoles_s = SynchronousEnvelope(FRAMES - EDGE), deque[float](maxlen=2 * FEWEST)
         self.features: list[float] | None = None
-        self.s1_db, self.can_rule_out = 0.0, False
+        self.s1_db = 0.0
 
     @property
     def ready(self) -> bool:
@@ -45,9 +45,11 @@ class S4Detector:
         floor_db = sorted(quiet := self._envelope.median_db[LOW, _FLOOR].tolist())[len(quiet) // 3]
         height_db = bump.level_db - floor_db
         height = min(max(height_db / _PLAIN_DB, 0), 1)  # an S4 that runs into S1 has this, but no prominence
+        if floor_db > self.s1_db + QUIET_DB:  # S1 itself is buried
+            return None
         softness_db = min(max(self.s1_db - bump.level_db + QUIET_DB, 0), _PLAIN_DB)
-        self.features = [height, height * min(bump.prominence_db, _HALF), softness_db, len(self._envelope) ** -0.5]
-        self.can_rule_out = len(self._envelope) > FEWEST and floor_db < self.s1_db + QUIET_DB
+        self.features = [height * one for one in (1, min(bump.prominence_db, _HALF), softness_db)]
+        self.features.append(len(self._envelope) ** -0.5)
         peak = bump.frame - _HALF + int(levels[LOW, bump.frame - _HALF : bump.frame + _HALF].argmax())
         is_here = diastole_s >= _SHORTEST_S and levels[LOW, peak] > bump.level_db - height_db / 2
         return t - (_S1 - peak) * FRAME_S if is_here else None

@@ -29,6 +29,8 @@ FEEDBACK = (
 # The probability at which a sound goes on, the confidence at which it counts, and its least length; from validation.
 FINDERS = {"wheeze": (0.05, 0.15, 0.06), "crackles": (0.1, 0.35, 0.06), "breath": (0.4, 0.55, 0.2)}
 _EXPECTED = {"wheeze": 0.06, "crackles": 0.11}  # the confidence that is enough while the finding is present
+# Beside plain wheezes the network leans towards one in every breath, so a far fainter one does not count.
+_LEAST_SHARE, _PLAINEST_FADE = 0.22, 0.99  # the second is for each judgement: it halves in 18 s
 _MEANS = {"wheeze": (Mean.WHEEZE, Mean.PLAIN_WHEEZE), "crackles": (Mean.CRACKLES, Mean.PLAIN_CRACKLES)}
 _LOST_AFTER_S = (5.0, 13.0)  # with no sound: twice the longest recent gap, but within these
 _RENEWS_S = 1.0  # the rate
@@ -51,6 +53,7 @@ class LungDetector:
         self._breaths: deque[Span] = deque()
         self._trebles: deque[float] = deque(maxlen=3)
         self._renews_at = 0.0
+        self._plainest = 0.0  # the confidence of the plainest recent wheeze
         self._patience_s = 0.0  # of undisturbed silence, before the lungs are lost
         self._per_min: float | None = None
         self.decoded_per_min = 0.0  # trusted or not
@@ -86,6 +89,7 @@ class LungDetector:
         gap_s = max((b.start_s - a.start_s for a, b in pairwise(breaths)), default=math.inf)
         self._patience_s = min(max(2 * gap_s, _LOST_AFTER_S[0]), _LOST_AFTER_S[1])
         if kind == "wheeze":
+            self._plainest = max(self._plainest, span.confidence)
             return span.event(kind, frequency_hz=round(wheeze_pitch_hz(sound), 1))
         return span.event(kind, breaths_per_min=self._per_min if kind == "breath" else None)
 
@@ -119,6 +123,8 @@ class LungDetector:
             features = self._features(name) if judging and not (howling and name == "wheeze") else None
             found[name] = self.rules[name].judge(t, features, clear, doubt)
             self._finders[name].counts = _EXPECTED[name] if found[name] == "present" else FINDERS[name][1]
+        self._plainest *= _PLAINEST_FADE
+        self._finders["wheeze"].counts = max(self._finders["wheeze"].counts, _LEAST_SHARE * self._plainest)
         self.heard = breathing or "present" in found.values()
         return found | {"breaths_per_min": self._judge_rate(t, breathing and not overdriven, heart["heart_rate_bpm"])}
 

@@ -1,4 +1,4 @@
-"""An ordinary S3 or S4, made by moving real S3s into other people's beats, and the sounds that must not pass for one."""
+"""An ordinary S3 or S4, made by moving real S3s into other people's beats, and sounds that must not pass for one."""
 
 from collections.abc import Callable, Iterator
 

@@ -171,7 +171,7 @@ def _diastole_cases(rng: Generator, library: Library, donors: list[list[Samples]
 
 def _swinging(rng: Generator) -> PatientRhythm:
     """A young heart that slows and quickens with each deep breath."""
-    swing = rng.uniform(0.08, 0.28) * np.sin(2 * np.pi * np.arange(80) / rng.uniform(5.5, 13))
+    swing = rng.uniform(0.012, 0.035) * min(beats := rng.uniform(4, 13), 8) * np.sin(2 * np.pi * np.arange(80) / beats)
     return PatientRhythm("sinus", (rng.uniform(0.7, 1.1) * (1 + swing + rng.normal(0, 0.012, 80))).tolist())
 
 

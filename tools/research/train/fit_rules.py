@@ -27,7 +27,7 @@ from stethos.tools.research.train.provenance import Provenance, write_weights
 # beforehand. A false finding costs more than `unknown`, and the more so the rarer the finding.
 BANDS = {
     "heart": (0.5, 0.85),
-    "heart_over_lungs": (0.4, 0.65),
+    "heart_over_lungs": (0.15, 0.35),
     "rhythm": (0.6, 0.8),
     "irregularity": (0.45, 0.55),
     "s3": (0.35, 0.8),
