@@ -23,7 +23,7 @@ from stethos.dsp.stage import RATE, Samples
 DELAYS_S = (0.085, 0.235)  # after S2; anything sooner is a split S2 or an opening snap
 FEWEST = 3  # beats that are averaged
 _PLAIN_DB, _IN_STEP = 10.0, 4.0  # a prominence and a t statistic, beyond which there is no further proof
-_STANDS_OUT_DB, _AUDIBLE_DB = 4.5, -32.0  # a peak so prominent, and so loud against S2, is never `absent`
+_STANDS_OUT_DB, _AUDIBLE_DB = 4.2, -32.0  # a peak in step, so prominent and so loud against S2, is never `absent`
 _FAINTEST_MARK = 0.03  # a probability. Below it the network is no surer of none
 _SNAP_S, _SNAP_HZ = 0.125, 130  # a sound that is both this early and this high is an opening snap too
 _S4_S, _S4_SHARE = 0.18, 0.6  # a sound both this late and this far through diastole is an S4
@@ -107,7 +107,8 @@ class S3Detector:
         self._bound_db = _decibels(excess[LOW] + hidden[LOW])
         marks, low = sorted(map(max, self._marks)), bumps[LOW]
         self._in_step = min(low.t_statistic / _IN_STEP, 1)
-        self._stands_out.exceeds(low.prominence_db * (low.level_db > self._s2_db + _AUDIBLE_DB), _STANDS_OUT_DB)
+        is_audible = low.level_db > self._s2_db + _AUDIBLE_DB
+        self._stands_out.exceeds(is_audible * low.prominence_db * min(self._in_step * 1.4, 1), _STANDS_OUT_DB)
         self._features = [
             *(min(bump.prominence_db, _PLAIN_DB) for bump in (best, low)),
             self._in_step,

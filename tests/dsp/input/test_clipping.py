@@ -91,6 +91,13 @@ def test_blocks_do_not_matter(rate):
     np.testing.assert_array_equal(marks(x, rate, cuts), marks(x, rate))
 
 
+@pytest.mark.parametrize("rate", [2000, 4000, 16000])
+def test_samples_that_wrap_around_count_as_clipped(rate):
+    x = soxr.resample(CHEST, 4000, rate)
+    wrapped = marks(0.5 * ((x / np.percentile(np.abs(x), 99) + 1) % 2 - 1), rate)
+    assert wrapped.mean() > 0.005 and np.abs(CHEST[np.flatnonzero(np.diff(wrapped) > 0)]).min() > 0.4
+
+
 def test_real_recordings_are_clipped_only_where_they_reach_their_rail(shared):
     with (shared / "recordings.csv").open() as table:
         rows = [row for row in csv.DictReader(table) if row["split"] == "train" and row["kind"] in ("heart", "lung")]

@@ -11,13 +11,16 @@ from scipy import signal
 
 from stethos.devices.simulated import SimulatedPatient
 from stethos.dsp.learned import int8, layers
+from stethos.dsp.learned.ceiling import blank_ceilings, over_ceiling
 from stethos.dsp.learned.separator import Separator
 from stethos.dsp.learned.stft import BINS, TAPER, Framer, OverlapAdder, once, plan_spectra, spectra_of
+from stethos.dsp.parameters import BedsideParameters
 from stethos.dsp.stage import RATE, Block
 
 
-def separate(x, cuts=()):
-    stage, blocks = Separator(), [Block({"cancelled": piece}) for piece in (*np.split(x, cuts), np.zeros(RATE // 8))]
+def separate(x, cuts=(), **settings):
+    stage = Separator(parameters=BedsideParameters(**settings))
+    blocks = [Block({"cancelled": piece}) for piece in (*np.split(x, cuts), np.zeros(RATE // 8))]
     for block in blocks:
         stage.process(block)
     return {name: np.concatenate([b.signals[name] for b in blocks])[: len(x)] for name in ("heart", "lung", "clean")}
@@ -107,10 +110,35 @@ def test_crying_and_hiss_are_taken_off_the_heart():
     assert after > before + 10
 
 
-def test_clean_softens_noise_and_erases_nothing():
+@pytest.mark.parametrize(("settings", "least_db", "most_db"), [({}, 14, 30.1), ({"max_attenuation_db": 14}, 6, 14.1)])
+def test_clean_softens_noise_as_far_as_it_is_set_to(settings, least_db, most_db):
     hiss = np.random.default_rng(0).standard_normal(8 * RATE)
     x = scene(breathing=False)[0][: len(hiss)] + 0.03 * hiss
-    assert 6 < ratio_db(band(x, 900, 1900), band(separate(x)["clean"], 900, 1900)) < 14.1
+    assert least_db < ratio_db(band(x, 900, 1900), band(separate(x, **settings)["clean"], 900, 1900)) < most_db
+    np.testing.assert_allclose(separate(x, max_attenuation_db=0)["clean"], x, atol=1e-5)
+
+
+def test_knocks_are_taken_out_and_the_s3_between_them_is_not():
+    x, truth = scene(s3=True)
+    rng, knocks = np.random.default_rng(0), np.zeros(len(x))
+    for start in range(3 * RATE, 11 * RATE, 5300):
+        knocks[start : start + 600] = 4 * band(rng.standard_normal(600), 25, 300) * np.hanning(600)
+    found, s3 = separate(x + knocks), (truth.heart - scene()[1].heart) * (knocks == 0)
+    assert ratio_db(knocks, found["clean"] - x) > 14 and ratio_db(knocks, found["heart"] - truth.heart) > 14
+    assert 20 * np.log10(1 + (found["clean"] - x) @ s3 / (s3 @ s3)) > -1.5
+
+
+@given(st.lists(st.floats(-9, 9), min_size=1, max_size=9), st.floats(-9, 9))
+def test_a_ceiling_is_the_lowest_peak_of_the_last_six_stretches(tops, level):
+    peaks = blank_ceilings(1)
+    for frame in range(80 * len(tops)):
+        ceiling_of(peaks, frame, tops[frame // 80] - (frame % 80 != 7))
+    assert level - ceiling_of(peaks, 80 * len(tops), level) == pytest.approx(min(tops[-6:]), abs=1e-5)
+
+
+@njit
+def ceiling_of(peaks, frame, level):
+    return over_ceiling(peaks, frame, 0, level)
 
 
 def test_a_missed_beat_is_not_filled_in():

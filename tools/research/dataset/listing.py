@@ -12,7 +12,7 @@ import soundfile
 from stethos.tools.research.dataset.fingerprint import ALIKE_DB, best_start, checksum, checksum_of_samples, envelope
 
 HERE = Path(__file__).parent
-RECORDINGS, RHYTHMS, R_WAVES = "recordings.csv", "rhythms.csv", "r_waves.json"
+RECORDINGS, CONTACT, RHYTHMS, R_WAVES = "recordings.csv", "contact.csv", "rhythms.csv", "r_waves.json"
 DESCRIBING = ("original", "rate", "frames", "peak", "peak_at", "envelope", "sha256", "spans", "spans_sha256")
 
 Row = dict[str, str]
@@ -37,6 +37,8 @@ def labels_of(row: Row) -> Row:
 
 def write_list(folder: Path, out: Path) -> None:
     write_rows(out / RECORDINGS, [row | _described(folder, row) for row in read_rows(folder / RECORDINGS)])
+    if (folder / CONTACT).exists():
+        write_rows(out / CONTACT, read_rows(folder / CONTACT))
     if rhythms := _rhythms(folder):
         write_rows(out / RHYTHMS, rhythms)
     if (folder / R_WAVES).exists():
@@ -51,6 +53,8 @@ def verify(folder: Path, listed: Path = HERE) -> Iterator[tuple[str, str]]:
     for row in read_rows(listed / RECORDINGS):
         yield row["path"], _compared(folder, row, own.pop(row["path"], None))
     yield from ((path, "unlisted") for path in own)
+    if (listed / CONTACT).exists():  # only the table, since the clips cannot be cut again exactly
+        yield CONTACT, _same((folder / CONTACT).exists() and read_rows(folder / CONTACT), read_rows(listed / CONTACT))
     if (listed / RHYTHMS).exists():
         yield "rhythms.jsonl", _same(_rhythms(folder), read_rows(listed / RHYTHMS))
     if (listed / R_WAVES).exists():

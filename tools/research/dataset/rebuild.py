@@ -15,8 +15,18 @@ from scipy.signal import resample_poly
 from stethos.devices.file import read_sound
 from stethos.devices.formats.recognise import SOUND_SUFFIXES
 from stethos.dsp.stage import Samples
+from stethos.tools.research.dataset.contact import cut_contact
 from stethos.tools.research.dataset.fingerprint import ALIKE_DB, best_start, checksum_of_samples
-from stethos.tools.research.dataset.listing import HERE, R_WAVES, RECORDINGS, Row, labels_of, read_rows, write_rows
+from stethos.tools.research.dataset.listing import (
+    CONTACT,
+    HERE,
+    R_WAVES,
+    RECORDINGS,
+    Row,
+    labels_of,
+    read_rows,
+    write_rows,
+)
 from stethos.tools.research.dataset.spans import write_spans
 
 _FULL = 2**15
@@ -42,6 +52,8 @@ def rebuild(downloads: Path, out: Path, warn: Callable[[str], None], listed: Pat
     if not made:
         raise ValueError(f"no recording was found in {downloads}; unpack each collection there, as in circor/")
     write_rows(out / RECORDINGS, made)
+    if (listed / CONTACT).exists():
+        cut_contact(find(downloads / "circor")[1], out, listed, warn)
     if (listed / R_WAVES).exists():
         shutil.copyfile(listed / R_WAVES, out / R_WAVES)
 

@@ -56,7 +56,7 @@ class _Taps(torch.autograd.Function):
 class SeparatorNetwork(nn.Module):
     """Residual LSTM layers follow the whole sound; a tiny layer shared by the bands then sets each band's gains."""
 
-    def __init__(self, width: int = 128, layers: int = 2, units: int = 32) -> None:
+    def __init__(self, width: int = 192, layers: int = 2, units: int = 32) -> None:
         super().__init__()
         self.entry = nn.Linear(WIDE, width)
         self.lstm = nn.ModuleList(nn.LSTM(width, width) for _ in range(layers))

@@ -23,7 +23,7 @@ from stethos.tools.research.train.library import Library, pick, played
 TREBLE = 8  # the first band above 120 Hz: murmurs, wheezes and crackles lie there, far softer than the bass
 _FIR_TAPER = np.hanning(2 * REACH) * (WINDOW / (2 * REACH)) ** 0.5
 # How much worse than usual it is to lose the chest's sound.
-_CARE = {"wheeze": 13.0, "raw-heart": 5.0, "murmur": 5.0, "raw-lung": 5.0}
+_CARE = {"wheeze": 13.0, "raw-heart": 16.0, "murmur": 9.0, "raw-lung": 6.0}
 
 
 class Mixture(NamedTuple):
@@ -133,7 +133,7 @@ def separator_mixture(rng: Generator, library: Library, frames: int, kinds: Mapp
     stacked /= stacked[:, 0].sum(axis=1).mean() + 1e-20
     stacked[np.abs(stacked) < 1e-15] = 0
     usual = np.full((frames, 1), stacked[:, 0, TREBLE:].sum(axis=1).mean() + 1e-9)
-    care = np.full((frames, 1), _CARE.get(parts[-1], 1.0))
+    care = np.full((frames, 1), max(_CARE.get(part, 1.0) for part in parts))
     chest_share = stacked[:, -1].sum(axis=1).mean()
     floor = np.full((frames, 1), np.clip(2.5 * chest_share, 0.03, 1) if chest_share else 1.0)
     targets = stacked[:, :-3], stacked[:, -3:], usual, care, floor

@@ -10,7 +10,7 @@ from scipy.io import savemat
 from scipy.signal import decimate, resample_poly
 
 from stethos.devices import SimulatedPatient
-from stethos.tools.research.dataset.listing import HERE, RECORDINGS, read_rows, verify, write_list, write_rows
+from stethos.tools.research.dataset.listing import CONTACT, HERE, RECORDINGS, read_rows, verify, write_list, write_rows
 from stethos.tools.research.dataset.rebuild import rebuild
 
 
@@ -80,6 +80,20 @@ def test_each_recording_is_found_cut_and_scaled_with_its_marks(made):
     }
     ours, new = (soundfile.read(made / folder / "music/music-1.flac")[0] for folder in ("ours", "new"))
     assert np.corrcoef(ours, new)[0, 1] > 0.999
+
+
+def test_contact_noise_is_cut_from_where_nothing_is_annotated(made):
+    x = sound(60) / 50
+    for start_s in (0.5, 1.9, 6):  # the last is among the annotated beats
+        x[int(4000 * start_s) :][:800] += 0.5 * np.sin(np.arange(800) / 3)
+    put(made / "public/circor/training_data/8_AV.wav", x, 4000)
+    put(made / "public/circor/training_data/8_AV.tsv", "0\t2.25\t0\n2.25\t13\t1\n")
+    write_rows(made / CONTACT, [{"path": "contact/8_AV.flac"}, {"path": "contact/9_AV.flac"}])
+    rebuild(made / "public", made / "new", pytest.fail, made)
+    clip = soundfile.read(made / "new/contact/8_AV.flac")[0]
+    assert read_rows(made / "new" / CONTACT) == [{"path": "contact/8_AV.flac"}]
+    assert np.abs(clip).max() == pytest.approx(1 / 16, rel=0.01) and len(clip) / 4000 == pytest.approx(1.7, abs=0.15)
+    assert not clip[2400:5000].any() and dict(verify(made / "new", made))[CONTACT] == "different"
 
 
 def test_other_sound_labels_or_marks_are_noticed(made):
