@@ -70,7 +70,7 @@ class SynchronousEnvelope:
         """`frames` must lie `_WIDTH` or more from each end."""
         heights = np.empty(len(self))
         found = _find_bump(self._ring, band, self.median_db[band], frames.start, frames.stop, heights)
-        return Bump(*found, _t_statistic(heights.tolist()))
+        return Bump._make((*found, _t_statistic(heights.tolist())))
 
 
 @part

@@ -35,7 +35,7 @@ def test_a_line_begins_as_in_the_first_release():
     assert status_words(status(**BACK)) == (
         "running, level unknown, signal no heart sound, heart rate unknown, S3 unknown, murmur unknown, delay unknown, "
         "load 0%, lost samples 0, rhythm unknown, murmur timing unknown, wheeze present, crackles absent, "
-        "breathing rate 18 a minute, hearing lung, irregularity unknown"
+        "breathing rate 18 a minute, hearing lung, irregularity unknown, S4 unknown"
     )
 
 

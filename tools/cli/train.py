@@ -30,7 +30,7 @@ def train(
     seed: Annotated[int, typer.Option(min=0, max=2**32 - 1, help="The same seed gives the same weights.")] = 0,
     only: Annotated[list[Part] | None, typer.Option(help="Train just this part. May be repeated.")] = None,
     leave_out: Annotated[
-        list[str] | None, typer.Option(metavar="SOURCE", help="Keep a whole source for validation. May be repeated.")
+        str | None, typer.Option(metavar="SOURCE", help="Keep a whole source for validation, or several, as in a,b.")
     ] = None,
     scale: Annotated[float, typer.Option(help="The length of training, as a multiple of the usual.")] = 1.0,
     start: Annotated[
@@ -58,7 +58,7 @@ def train(
         if runner.is_finished(path := runner.file_of(out, part)):
             raise ValueError(f"{path} exists. Name the other parts with --only, or give another --out.")
     runner.device_named(device)
-    folds = read_folds(folder, leave_out or (), validate)
+    folds = read_folds(folder, [name.strip() for name in leave_out.split(",")] if leave_out else (), validate)
     if not folds.fit:
         raise ValueError(f"{folder} has nothing to fit. List recordings of 1 s or more, with `train` as their split.")
     say("Recordings: " + ", ".join(f"{len(fold)} to {name}" for name, fold in folds._asdict().items()) + ".")

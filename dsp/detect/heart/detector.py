@@ -54,7 +54,7 @@ class HeartDetector:
 
     def hear(self, outputs: Floats) -> list[tuple[int, Event]]:
         """Take the heart branch's next frames. Each event comes with the step that decided it."""
-        events, done = [], 0
+        events, done = list[tuple[int, Event]](), 0
         while done < len(outputs):
             taken, sounds = self._decoder.push(outputs[done:] if done else outputs)
             done += taken

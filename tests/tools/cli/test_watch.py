@@ -39,7 +39,7 @@ def test_beats_notes_and_the_events_of_a_users_stage_have_their_fields(spawn, en
     own = {"type": "rub", "extra": {"side": "\x1b[2J", "n": 2}}
     tell(endpoint, S1, *((EventMessage, event) for event in (beat, {"type": "note", "text": "turned"}, own)), ENDED)
     assert [line.partition("Zoë  ")[2] for line in watch.communicate(timeout=30)[0].splitlines()[:-1]] == [
-        "beat 812 ms after the last, systole 301 ms, S3 strength -18 dB",
+        "beat 812 ms after the last, systole 301 ms, S3 strength under -18 dB",
         "note turned",
         "rub side \\x1b[2J, n 2",
     ]

@@ -48,7 +48,7 @@ def gallops(recordings: list[Recording], player: Player) -> Iterator[Figure]:
     )
     yield Figure("S3 made 6 dB louder reads 4 to 8 dB stronger", [(one, 4 <= rise <= 8) for one, rise in rises])
     yield Figure("S3 called an S4", [(one, found.s4 == "present") for one, found in loud])
-    stray = heard(adults, 14, lambda diastoles, _: diastoles[:, 0] + rng.integers(0.8 * RATE, size=len(diastoles)))
+    stray = heard(adults, 14, lambda diastoles, _: diastoles[:, 0] + rng.integers(4 * RATE // 5, size=len(diastoles)))
     yield Figure("The same sound at any time, called an S3", [(one, found.s3 == "present") for one, found in stray])
     slow = [one for one in adults if np.median(np.diff(hosts[one])) >= _SLOW]
     fourths = heard(slow, 14, lambda diastoles, _: diastoles[:, 1] - RATE // 20)

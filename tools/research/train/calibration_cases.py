@@ -124,7 +124,7 @@ def _plain_cases(rng: Generator, library: Library, recordings: list[Recording], 
         breath = against(played(rng, synthetic_lungs.breathing(rng).samples, _LENGTH, 1.1), rng.uniform(10, 28))
         yield replace(case, sound=against(case.sound, 0) + breath, truths=case.truths | dict.fromkeys(_NO_LUNG_SOUND))
     for _ in range(round(20 * scale)):  # without these, no slow heart would be believed beside breathing
-        slow = min((library.synthetic_heart(1) for _ in range(4)), key=lambda one: np.size(one.states))
+        slow = min((library.synthetic_heart(1) for _ in range(4)), key=lambda one: np.asarray(one.states).size)
         breath = against(library.lung(_LENGTH), rng.uniform(8, 25))
         sound = against(looped(slow.samples, 0.0, 1.0, _LENGTH), 0) + passed(breath, "high", 80, 4)
         yield Case("slow", sound, {"heart": True})
