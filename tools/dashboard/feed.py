@@ -113,7 +113,7 @@ def _read(frames: Sequence[bytes]) -> Message:
         raise MessageError(f"the sound is not at {RATE} Hz, or its time is out of range")
     if abs(message.t) > _LATEST_S:
         raise MessageError("the time is out of range")
-    if isinstance(message, StatusMessage) and not (added := _added(frames[1])).s4:
+    if isinstance(message, StatusMessage) and not ((added := _added(frames[1])).irregularity and added.s4):
         release = NoS4Status if added.irregularity else EarlierStatus if added.hearing else HeartOnlyStatus
         return release(**msgspec.structs.asdict(message))
     return message

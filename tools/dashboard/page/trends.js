@@ -103,8 +103,10 @@ export class TrendPanel {
   #draw(trend, bed, { clock, remarks }) {
     const places = remarks.map(({ t }) => clock.onTrend(t));
     for (const lane of this.#lanes) {
-      const { row, canvas } = lane;
-      const bins = (lane.bins = trend && !(row.sound && bed.names_disturbances === false) ? binsOf(trend, row.name) : null);
+      lane.bins = trend && !(lane.row.sound && bed.names_disturbances === false) ? binsOf(trend, lane.row.name) : null;
+    }
+    for (const lane of this.#lanes) {
+      const { row, canvas, bins } = lane;
       lane.overall = bins ? summary(row, bins, this.#lanes, ({ earlier }) => !earlier) : trend ? "Not reported" : "No data";
       drawLane(canvas, row, bins && trend, places);
     }
