@@ -118,13 +118,15 @@ class HeartDetector:
         shown = {"s3", "murmur"} - hidden if self._equipment.checked else set()  # what would be heard if it were there
         murmur = self._judge_murmur(t, judging and clear, "murmur" in shown, doubt)
         s3 = self.s3.features(t) if in_diastole else None
-        s4 = self._s4.features if in_diastole and rules["diastolic_murmur"].verdict != "present" else None
+        rumbling = rules["diastolic_murmur"].verdict == "present"  # it swells after S2 and before S1
+        s4 = self._s4.features if in_diastole and not rumbling else None
+        s3_doubt = max(doubt, _EQUIPMENT_DOUBT * rumbling)
         return {
             "heart_rate_bpm": pulse.rate_bpm if self.heard else None,
             "quality": self._quality.value,
             "rhythm": _RHYTHMS[rhythm],
             "irregularity": _PATTERNS[pattern],
-            "s3": rules["s3"].judge(t, s3, "s3" in shown and self.s3.can_rule_out(self._s4.s1_db), doubt),
+            "s3": rules["s3"].judge(t, s3, "s3" in shown and self.s3.can_rule_out(self._s4.s1_db), s3_doubt),
             "s4": rules["s4"].judge(t, s4, "s3" in shown, doubt),  # what hides one hides both
             **murmur,
         }

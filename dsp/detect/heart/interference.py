@@ -23,7 +23,8 @@ _TAPER, _LOW = np.hanning(_LENGTH) ** 0.5, responses(_FRAMES)[LOW]
 _SMOOTH = np.hanning(13)
 _LAGS_S = np.arange(2 * _FRAMES) * FRAME_S / 8
 _APART_S = 0.07  # from S1 or S2, of what belongs to neither. A copy that is sooner is the chest piece's own ringing
-_NEAR_S = 0.03  # of the time between two S1s, or two S2s, which are copies of each other too
+_NEAR_S = 0.03  # of a beat's length or its systole, since the heart's own sounds can be copies of each other too
+_LONGEST_SYSTOLE_S = 0.4  # a longer one is rare, and near the lag of many a call
 _PHASES, _PRIOR = 9, 60  # of a beat, each with a mean of its own; frames taken to have held no period
 _PER_S = slice(*(round(2 * _WINDOW_S * hz) for hz in (3, 20)))  # slower, it would be the breath or the beat itself
 _ECHO, _PERIODIC = 0.105, 0.2  # half of an echo's gain; a share of the variance
@@ -63,7 +64,8 @@ class InterferenceCheck:
         ripple = np.log(np.abs(spectrum) + 1e-300)
         cepstrum = 2 * np.fft.irfft(ripple - ripple.mean(), 4 * len(ripple))[: len(ripple)] * (_LAGS_S > _APART_S)
         for (a, is_first, _), (b, is_also, _) in combinations((one for one in self._sounds if one[2]), 2):
-            if is_first == is_also and b - a < _LAGS_S[-1] + _NEAR_S:
+            is_systole = is_first and b - a < _LONGEST_SYSTOLE_S
+            if (is_first == is_also or is_systole) and b - a < _LAGS_S[-1] + _NEAR_S:
                 cepstrum[slice(*np.searchsorted(_LAGS_S, (b - a - _NEAR_S, b - a + _NEAR_S)))] = 0
         return cepstrum
 

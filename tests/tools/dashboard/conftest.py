@@ -143,7 +143,8 @@ def own_dashboard():
 def first_release(monkeypatch):
     """Every fake bed's status has only the fields that release 0.1.0 sent."""
     encode, added = publisher.encode, ("hearing", "rhythm", "murmur_timing", "wheeze", "crackles", "breaths_per_min")
-    added += ("irregularity", "recording", "outputs", "extra", *(row.name for row in FINDINGS.values() if row.detail))
+    added += ("irregularity", "recording", "outputs", "extra", "s4")
+    added += tuple(row.name for row in FINDINGS.values() if row.detail)
 
     def without_them(message):
         topic, header, payload = encode(message)

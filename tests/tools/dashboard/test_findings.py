@@ -105,7 +105,7 @@ def test_a_bed_of_the_first_release_is_not_taken_to_listen_to_lungs(first_releas
     bed = fake_bed()
     page.goto(dashboard(bed.endpoint).url)
     expect(page.locator("#s3")).to_contain_text("Present")
-    for name in ("rhythm", "wheeze", "crackles", "hearing"):
+    for name in ("rhythm", "s4", "wheeze", "crackles", "hearing"):
         expect(page.locator(f"#{name}")).to_contain_text("Not reported")
     expect(page.locator("[data-trend=heart_rate_bpm]")).to_contain_text("61 bpm")
     expect(page.locator("[data-trend=coughs]")).to_contain_text("Not reported")
@@ -168,6 +168,19 @@ def test_a_late_or_reloaded_page_has_the_history_and_its_holes(fake_bed, dashboa
     fake_bed("a", beds[0].endpoint)
     expect(page.locator("#restarted")).to_contain_text("another patient")
     expect(reading.first).to_have_text("61 bpm")
+
+
+@pytest.mark.slow
+def test_an_s4_is_shown_and_the_strength_of_an_absent_s3_is_a_bound(fake_bed, dashboard, page, drawn):
+    bed = fake_bed()
+    bed.status |= {"s3": "absent", "s3_strength_db": -31.2, "s4": "present"}
+    page.goto(dashboard(bed.endpoint).url)
+    expect(page.locator("#s4")).to_have_text(re.compile("S4.*Present", re.S))
+    expect(page.locator("#s3_strength_db dd")).to_have_text("Under \u221231 dB")
+    expect(page.locator("[data-trend=s3_strength_db] p")).to_contain_text("Under \u221231 dB")
+    bed.tell("s4", confidence=0.9, level_db=-12.0)
+    expect(page.locator("#log")).to_contain_text("S4\u221212 dB")
+    drawn("traces: S4")
 
 
 @pytest.mark.slow
