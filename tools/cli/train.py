@@ -40,7 +40,7 @@ def train(
     validate: Annotated[bool, typer.Option(help="Set subjects aside, to fit the rules to and to score on.")] = True,
     device: Annotated[str, typer.Option(metavar="NAME", help="Where PyTorch works, such as cuda for a GPU.")] = "cpu",
 ) -> None:
-    """Train the networks of the bedside preset from nothing, and validate them. Takes about three hours on one core."""
+    """Train the networks of the bedside preset from nothing, and validate them. Takes about four hours on one core."""
     if not 0 < scale <= 100:
         raise ValueError(f"--scale must be above 0 and at most 100, not {scale:g}")
     if start and not start.is_dir():

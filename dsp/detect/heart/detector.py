@@ -113,8 +113,8 @@ class HeartDetector:
         rhythm = rules["rhythm"].judge(t, pulse.unevenness if judging else None)
         pattern = rules["irregularity"].judge(t, pulse.disorder if rhythm == "present" else None)
         clear = self._clear.exceeds(evidence.seconds(Mean.SYSTOLIC_MURMUR), _ENOUGH_S)
-        interfered = self._interference.suspected or equipment.INTERFERENCE in warned
-        doubt, in_diastole = _EQUIPMENT_DOUBT * bool(hidden), judging and self._interference.checked and not interfered
+        faked = self._interference.suspected or any(text in faults or text in warned for text in equipment.MAKE_PEAKS)
+        doubt, in_diastole = _EQUIPMENT_DOUBT * bool(hidden), judging and self._interference.checked and not faked
         shown = {"s3", "murmur"} - hidden if self._equipment.checked else set()  # what would be heard if it were there
         murmur = self._judge_murmur(t, judging and clear, "murmur" in shown, doubt)
         s3 = self.s3.features(t) if in_diastole else None

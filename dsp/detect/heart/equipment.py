@@ -32,6 +32,7 @@ INTERFERENCE = (
 )
 # A phone's microphone, or voice processing, takes a low murmur out with the bass.
 HIDES = {NO_TREBLE: ("murmur",)} | dict.fromkeys((NO_BASS, AUTOMATIC_GAIN, DENOISED, INTERFERENCE), ("s3", "murmur"))
+MAKE_PEAKS = DENOISED, INTERFERENCE  # in diastole. A denoiser does so by erasing the floor around a bump of noise
 
 _LENGTH = 1024  # samples around each sound
 _TAPER = np.kaiser(_LENGTH, 12)  # lets nothing leak, so that a band 70 dB down is still its own

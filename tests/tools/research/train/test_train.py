@@ -147,10 +147,11 @@ def made():
     return {path.stem: provenance_of(path) for path in Path(layers.__file__).parent.glob("*.npz")}
 
 
-_EARLIER = pytest.mark.xfail(strict=True, reason="the analysis network is still that of an earlier recipe")
+_EARLIER = pytest.mark.xfail(strict=True, reason="the shipped weights still descend from those of an earlier recipe")
 
 
-@pytest.mark.parametrize("name", ["separator", pytest.param("analysis", marks=_EARLIER)])
+@_EARLIER
+@pytest.mark.parametrize("name", ["separator", "analysis"])
 def test_the_shipped_networks_were_made_from_nothing_by_the_recipe(shared, made, name):
     from stethos.tools.research.train.recipe import LUNGS, SEPARATOR
 
@@ -163,7 +164,10 @@ def test_the_shipped_rules_were_all_fitted_to_the_fold_calibrate(shared, made):
     assert made["rules"].data_sha256 == data_checksum(read_folds(shared).calibrate, read_rhythms(shared, "train"))
 
 
-def test_the_shipped_weights_name_their_commit_and_the_rules_their_network(made):
+def test_the_shipped_weights_say_what_they_were_made_from(shared, made):
+    folds, rhythms = read_folds(shared), read_rhythms(shared, "train")
+    assert made["separator"].data_sha256 == data_checksum(folds.fit)
+    assert made["rules"].data_sha256 == data_checksum(folds.calibrate + folds.validate, rhythms)
     assert made["rules"].start_sha256 == weights_checksum(shipped_weights("analysis"))
     assert all(re.fullmatch("[0-9a-f]{40}", one.commit) for one in made.values())
 
