@@ -17,7 +17,8 @@ class Folds(NamedTuple):
 
 
 def read_folds(folder: Path, leave_out: Collection[str] = (), set_aside: bool = True) -> Folds:
-    """A subject's name decides their fold. The sources in `leave_out` go whole to `validate`.
+    """A subject's name decides their fold. The sources in `leave_out` go whole to `validate`,
+    with any contact noise whose subject is named after them, as `circor-2530` is.
 
     Without `set_aside`, everyone else is in `fit`.
     """
@@ -27,9 +28,8 @@ def read_folds(folder: Path, leave_out: Collection[str] = (), set_aside: bool = 
         raise ValueError(f"{folder} has no source {unknown[0]!r} to leave out. Choose from {', '.join(sources)}.")
     folds = Folds([], [], [])
     aside = {0: folds.validate, 1: folds.calibrate} if set_aside else {}
-    unheard = {one.subject for one in recordings if one.source in leave_out and one.kind != "contact"}
     for one in recordings:
-        is_left_out = one.source in leave_out or one.subject in unheard  # a contact clip goes with its patient
+        is_left_out = one.source in leave_out or (one.kind == "contact" and one.subject.partition("-")[0] in leave_out)
         fold = folds.validate if is_left_out else aside.get(zlib.crc32(one.subject.encode()) % _PARTS, folds.fit)
         fold.append(one)
     return folds

@@ -20,11 +20,6 @@ ROOMS = {
     "speech, with blows on each": (-10, "each"),
     "loud speech": (5, "neither"),
 }
-STRUCK = [
-    pytest.mark.xfail(
-        strict=True, raises=AssertionError, reason="once the speech is cancelled, 1.3 dB more of a blow is kept"
-    )
-]
 
 
 def captures(room, count=6):
@@ -81,9 +76,7 @@ def test_nor_does_it_once_the_speech_has_stopped(speech_db):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    "room", [pytest.param(room, marks=STRUCK * (room == "speech, with blows on each")) for room in ROOMS]
-)
+@pytest.mark.parametrize("room", ROOMS)
 def test_nor_does_it_cost_more_in_the_outputs(room):
     changes = []
     for heard, scene in captures(room, 3):
