@@ -77,7 +77,7 @@ def test_a_sound_with_no_beats_gets_an_honest_page(tmp_path, samples):
     soundfile.write(tmp_path / "a.wav", samples, 4000)
     analysis = plan(tmp_path / "a.wav", None, None, None, None)
     text = Parsed(document(analysis, Study(analysis.outputs()))).text
-    assert (text.count("? Unknown"), "No whole beat" in text) == (8, True)
+    assert (text.count("? Unknown"), "No whole beat" in text) == (9, True)
     assert "no heart or breath sound was heard; check with a longer sound" in text and "Clearest" not in text
 
 
