@@ -25,8 +25,8 @@ _RIPPLE, _RIPPLED_SHARE = 0.06, 0.68
 _EXACT, _EXACT_SHARE = 0.004, 0.42
 _SHORTEST_TOP_S, _FEWEST = 0.0015, 4  # seconds and samples
 _VOTES = 3  # flat tops of one height that make a ceiling
-_LEAP, _BEFORE_LEAP = 0.8, 0.15  # a wrap's ends, against the highest swing; the step before it, against itself
-_LEAP_S = 0.005  # that is marked after it
+_LEAP, _BEFORE_LEAP = 0.8, 0.15  # a wrap's ends, against the highest swing; the steps before it, against itself
+_LEAP_S, _RISE_FADE = 0.005, 0.9  # that is marked after it; of an earlier step, with each sample
 
 _INPUT = np.dtype([(name, float) for name in ("last", "run", "heard", "centre", "step", "seen", "rise", "leapt")])
 _NUMBERS = ("highest", "ceiling", "margin", "votes", "age")
@@ -110,7 +110,7 @@ def mark_clipping(x: Samples, marks: Samples, position: int, rate: int, inputs: 
             is_across = leap > max(ends) and _LEAP * top < min(ends) and max(ends) < top / _LEAP
             if is_across and state.rise < _BEFORE_LEAP * leap and top > _STEPS * state.step and pull < _LARGEST:
                 state.leapt = _LEAP_S * looks_per_s
-            state.seen, state.rise, state.leapt = value, leap, state.leapt - 1
+            state.seen, state.rise, state.leapt = value, max(leap, _RISE_FADE * state.rise), state.leapt - 1
             clipped |= state.leapt >= 0
             for s in range(2):
                 side, sign = sides[s], 1 - 2 * s

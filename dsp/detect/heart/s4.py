@@ -13,6 +13,7 @@ _LEADS_S = (0.064, 0.16)  # before the centre of S1
 _SHORTEST_S = 0.37  # of diastole. In a shorter one, an S4 falls where an S3 would
 _FLOOR = slice(_S1 - 75, _S1 - 35)  # from 300 to 140 ms before S1
 _PLAIN_DB = 15.0  # over the floor: more is no further proof
+_ROOM_DB = 12.0  # from the floor up to S1: less leaves no room for a sound that is plainly neither
 _HALF = 6  # frames in which a sound's peak is looked for, on each side
 
 
@@ -42,10 +43,11 @@ class S4Detector:
             return None
         first, last = (_S1 - round(s / FRAME_S) for s in (min(_LEADS_S[1], usual_s - DELAYS_S[1]), _LEADS_S[0]))
         bump = self._envelope.bump(LOW, range(first, last + 1))
-        floor_db = sorted(quiet := self._envelope.median_db[LOW, _FLOOR].tolist())[len(quiet) // 3]
+        quiet = sorted(self._envelope.median_db[LOW, _FLOOR].tolist())
+        floor_db = quiet[len(quiet) // 3]  # an S3 may fill some of it
         height_db = bump.level_db - floor_db
         height = min(max(height_db / _PLAIN_DB, 0), 1)  # an S4 that runs into S1 has this, but no prominence
-        if floor_db > self.s1_db + QUIET_DB:  # S1 itself is buried
+        if median(quiet) > self.s1_db - _ROOM_DB:  # S1 is buried, or a murmur has passed for it
             return None
         softness_db = min(max(self.s1_db - bump.level_db + QUIET_DB, 0), _PLAIN_DB)
         self.features = [height * one for one in (1, min(bump.prominence_db, _HALF), softness_db)]

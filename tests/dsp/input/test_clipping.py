@@ -98,6 +98,11 @@ def test_samples_that_wrap_around_count_as_clipped(rate):
     assert wrapped.mean() > 0.005 and np.abs(CHEST[np.flatnonzero(np.diff(wrapped) > 0)]).min() > 0.4
 
 
+@pytest.mark.parametrize("rate", [1000, 4000, 96000])
+def test_noise_that_fills_its_range_does_not_wrap(rate):
+    assert not marks(np.random.default_rng(rate).uniform(-0.5, 0.5, 5 * rate), rate)[400:].any()
+
+
 def test_real_recordings_are_clipped_only_where_they_reach_their_rail(shared):
     with (shared / "recordings.csv").open() as table:
         rows = [row for row in csv.DictReader(table) if row["split"] == "train" and row["kind"] in ("heart", "lung")]
