@@ -59,24 +59,24 @@ SEPARATOR = TrainingStage(
 HEART = TrainingStage(
     "heart",
     "heart",
-    steps=14000,
+    steps=10000,
     batch=8,
-    rate=3e-3,
-    decay=0.06,
+    rate=1.5e-3,
+    decay=0.1,
     seed=2,
-    uses=3,
+    uses=1,  # at 3, and twice the rate, it learns them by heart: their loss is 0.83, and that of fresh ones 1.42
     mixtures={"heart": 0.57, "both": 0.19, "lung": 0.06, "breath": 0.1, "nobody": 0.08},
 )
-DRAFT = HEART._replace(name="draft", file="draft", steps=1500, seed=1)
+DRAFT = HEART._replace(name="draft", file="draft", steps=1500, rate=3e-3, decay=0.06, seed=1, uses=3)
 LUNGS = TrainingStage(
     "lungs",
     "analysis",
-    steps=10000,
+    steps=7000,
     batch=12,
-    rate=3e-3,
-    decay=0.12,
+    rate=1.5e-3,
+    decay=0.15,
     seed=3,
-    uses=4,
+    uses=2,
     mixtures={"heart": 0.26, "both": 0.2, "lung": 0.41, "breath": 0.055, "nobody": 0.075},
 )
 
