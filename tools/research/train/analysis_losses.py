@@ -11,7 +11,7 @@ from stethos.dsp.learned.network import KINDS, LOOK_AHEAD, PHASE, HeartOutput
 from stethos.tools.research.train.analysis_labels import MURMURS
 from stethos.tools.research.train.lungs import SOUNDS
 
-_HEART_IMPORTANCE = 2, 2, 4, 0.4, 0.4, 1.0, 0.7, 0.4, 0.15, 0.08, 0.08  # in the order of `HeartOutput`
+_HEART_IMPORTANCE = 2, 2, 4, 0.4, 0.4, 1.0, 0.7, 0.4, 0.15, 0.08, 0.2  # in the order of `HeartOutput`
 _LUNG_IMPORTANCE = 1.2, 1.2, 0.25, 0.3, 0.2, 0.4  # of `LungOutput`, up to the phase
 _POOLED_MURMURS, _POOLED_LUNG, _PHASE, _KIND = (0.35, 0.2), 0.15, 0.25, 0.4
 _SMOOTHED = 0.9  # the length of a phase's target, as in label smoothing

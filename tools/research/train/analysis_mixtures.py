@@ -76,7 +76,7 @@ class AnalysisMixtures:
             own, others = (uniform_filter1d(_powers(x), round(2.4 / STEP_S), axis=0)[:, :3] for x in (heart, rest))
             drowned = np.repeat((others > own).sum(axis=1) >= 2, FRAMES)
             labels.heart[drowned, HeartOutput.NOISE] = labels.heart_weights[drowned, HeartOutput.NOISE] = 1
-        sound, levelled, denoised = digitised(rng, heart + rest, 0.06 * (kind == "heart"))
+        sound, levelled, denoised = digitised(rng, heart + rest, 0.12 * (kind == "heart"))
         labels.heart[:, HeartOutput.AUTOMATIC_GAIN :] = levelled, denoised
         labels.heart_weights[:, HeartOutput.AUTOMATIC_GAIN :] = heart.any()
         if denoised:  # a faint sound may or may not be left

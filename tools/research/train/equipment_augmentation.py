@@ -1,5 +1,6 @@
 """Data augmentation with the equipment between a chest and the samples: chest pieces, gain control and codecs."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -101,15 +102,47 @@ def _automatic_gain(rng: Generator, x: Samples) -> Samples:
     return np.tanh(_levelled(x, attack, release, np.abs(x).max() * gain(rng, -36, -14) + 1e-12))
 
 
-def _coded(rng: Generator, x: Samples) -> Samples:
-    """As a transform codec leaves it: each short block is rounded coarsely, so that faint parts come and go."""
-    size = int(rng.choice([48, 96, 128]))
+def _in_spectra(x: Samples, size: int, change: Callable[[np.ndarray], np.ndarray]) -> Samples:
+    """`x` with a change to its STFT, whose frames are `size` apart and twice as long."""
     taper = np.sin(np.pi * (np.arange(2 * size) + 0.5) / (2 * size))
     halves = np.pad(x, (size, size + -len(x) % size)).reshape(-1, size)
-    spectra = np.fft.rfft(np.hstack((halves[:-1], halves[1:])) * taper)
-    steps = np.abs(spectra).max(axis=1, keepdims=True) * gain(rng, -55, -28) + 1e-12
-    blocks = np.fft.irfft(np.round(spectra / steps) * steps) * taper
+    blocks = np.fft.irfft(change(np.fft.rfft(np.hstack((halves[:-1], halves[1:])) * taper))) * taper
     return (blocks[:-1, size:] + blocks[1:, :size]).ravel()[: len(x)]
+
+
+def _coded(rng: Generator, x: Samples) -> Samples:
+    """As a transform codec leaves it: each short block is rounded coarsely, so that faint parts come and go."""
+
+    def rounded(spectra: np.ndarray) -> np.ndarray:
+        steps = np.abs(spectra).max(axis=1, keepdims=True) * gain(rng, -55, -28) + 1e-12
+        return np.round(spectra / steps) * steps
+
+    return _in_spectra(x, int(rng.choice([48, 96, 128])), rounded)
+
+
+@njit(cache=True, fastmath=True)
+def _wiener_gains(snrs: Samples, memory: float, least: float) -> Samples:
+    """With the decision-directed a priori SNR of Ephraim and Malah (1984)."""
+    gains = np.empty(snrs.shape)
+    for band in range(snrs.shape[1]):
+        before = 0.0
+        for frame in range(len(snrs)):
+            prior = memory * before + (1 - memory) * max(snrs[frame, band] - 1, 0)
+            gains[frame, band] = max(prior / (1 + prior), least)
+            before = gains[frame, band] * snrs[frame, band]
+    return gains
+
+
+def _suppressed(rng: Generator, x: Samples) -> Samples:
+    """As a browser's or a call's noise suppression leaves it. WebRTC's works on magnitudes, and cuts the bass first."""
+
+    def suppressed(spectra: np.ndarray) -> np.ndarray:
+        sizes = np.abs(spectra)
+        noise = np.percentile(sizes, 25, axis=0) * log_uniform(rng, 1, 2) + 1e-12
+        return spectra * _wiener_gains(sizes / noise, rng.uniform(0.97, 0.985), gain(rng, -24, -12))
+
+    x = passed(x, "high", log_uniform(rng, 60, 110), 2) if rng.random() < 0.8 else x
+    return _in_spectra(x, int(rng.choice([32, 32, 40, 64])), suppressed)
 
 
 def _wavelet_thresholded(rng: Generator, x: Samples) -> Samples:
@@ -168,9 +201,8 @@ def digitised(rng: Generator, x: Samples, denoising: float = 0.0) -> Digitised:
     elif share < 0.21:
         x = (_echoed, _wrapped, _restarted)[rng.integers(3)](rng, x)
     if denoised:
-        x = (_wavelet_thresholded if rng.random() < 0.7 else _gated)(
-            rng, passed(x, "high", log_uniform(rng, 10, 30), 4)
-        )
+        denoiser = (_suppressed, _wavelet_thresholded, _gated)[rng.choice(3, p=(0.55, 0.32, 0.13))]
+        x = denoiser(rng, passed(x, "high", log_uniform(rng, 10, 30), 4))
     if rng.random() < 0.06:
         x = filtered(butterworth(10, rng.choice([235, 470, 940, 940]), "low"), x)
     if rng.random() < 0.3:

@@ -59,7 +59,7 @@ SEPARATOR = TrainingStage(
 HEART = TrainingStage(
     "heart",
     "heart",
-    steps=10000,
+    steps=9000,
     batch=8,
     rate=1.5e-3,
     decay=0.1,
@@ -67,7 +67,7 @@ HEART = TrainingStage(
     uses=1,  # at 3, and twice the rate, it learns them by heart: their loss is 0.83, and that of fresh ones 1.42
     mixtures={"heart": 0.57, "both": 0.19, "lung": 0.06, "breath": 0.1, "nobody": 0.08},
 )
-DRAFT = HEART._replace(name="draft", file="draft", steps=1500, rate=3e-3, decay=0.06, seed=1, uses=3)
+DRAFT = HEART._replace(name="draft", file="draft", steps=1000, rate=2e-3, seed=1)
 LUNGS = TrainingStage(
     "lungs",
     "analysis",
