@@ -5,14 +5,18 @@ import os
 import threading
 from bisect import bisect_right
 from collections.abc import Iterable
+from datetime import timedelta
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+from msgspec.structs import replace
 from numpy.typing import NDArray
 
 from stethos.devices.source import check_format
 from stethos.dsp.events import Event
 from stethos.dsp.stage import OUTPUTS, RATE
+from stethos.stream.recording.boot import LEAST_STEP_S
 from stethos.stream.recording.event_file import EventFile
 from stethos.stream.recording.flac import open_part
 from stethos.stream.recording.layout import EVENTS, INDEX, INPUT, Lines, Mark, read_manifest, track_name
@@ -60,6 +64,7 @@ class Archive:
                 marks, lost = [*marks, end], [*lost, end]
             ends = [marks[-1].frame if marks else 0, progress.heard if progress else 0]
             self.marks, self.frames = marks, max(*ends, self._end_of_sound(math.inf))
+            self._corrected_marks = self._corrected(marks)
             rate = self.manifest.rate
             self.unrecorded = [
                 ((self._end_of_sound(mark.frame) if mark.since is None else mark.since) / rate, mark.frame / rate)
@@ -89,14 +94,24 @@ class Archive:
 
     @property
     def warnings(self) -> list[str]:
-        """`losses`, and the gaps in which the input itself was away."""
-        if not (spans := self._gaps()):
-            return self.losses
-        return [*self.losses, f"{self.name} has no sound or events where its input was lost ({self._in_words(spans)})"]
+        """`losses`, the gaps in which the input itself was away, and whether the clock was set."""
+        found = self.losses
+        if spans := self._gaps():
+            found.append(f"{self.name} has no sound or events where its input was lost ({self._in_words(spans)})")
+        if abs(step_s := self.time_of(0, corrected=True) - self.time_of(0)) >= LEAST_STEP_S:
+            step = f"{'forward' if step_s > 0 else 'back'} by {timedelta(seconds=round(abs(step_s)))}"
+            found.append(
+                f"the computer's clock was set {step} while {self.name} was recorded; "
+                "all times of day are given by the new setting"
+            )
+        return found
 
-    def time_of(self, t: float) -> float:
-        """The Unix time that the live run gave to sample time `t`. It is 0 if the run ended before anything came."""
-        marks, rate = self.marks, self.manifest.rate
+    def time_of(self, t: float, corrected: bool = False) -> float:
+        """The Unix time that the live run gave to sample time `t`. It is 0 if the run ended before anything came.
+
+        If the computer's clock was set during the run, a `corrected` time is by the clock as it was last set.
+        """
+        marks, rate = self._corrected_marks if corrected else self.marks, self.manifest.rate
         if not marks:
             return 0.0
         n = max(bisect_right(marks, t * rate + 1e-6, key=_frame) - 1, 0)
@@ -106,9 +121,9 @@ class Archive:
             time = min(time, after[0].time)
         return max(time, 0.0)
 
-    def t_of(self, time: float) -> float:
+    def t_of(self, time: float, corrected: bool = False) -> float:
         """The sample time of a Unix time. It is below 0 before the run, and over `duration_s` after it."""
-        marks, rate = self.marks, self.manifest.rate
+        marks, rate = self._corrected_marks if corrected else self.marks, self.manifest.rate
         if not marks:
             return 0.0
         n = max(bisect_right(marks, time, key=lambda mark: mark.time) - 1, 0)
@@ -155,6 +170,16 @@ class Archive:
                     found = part.read(max(-offset, 0), count - max(offset, 0))[:, 0]
                     samples[max(offset, 0) :][: len(found)] = found
         return samples
+
+    def _corrected(self, marks: list[Mark]) -> list[Mark]:
+        """Earlier releases did not store a replay's speed, so their times may lag with no clock being set."""
+        about, corrected, later_s = self.manifest, marks[-1:], 0.0
+        for after, mark in pairwise(reversed(marks)):
+            step_s = after.time - mark.time - (after.frame - mark.frame) / about.rate / about.speed
+            if not after.slept and (abs(step_s) if about.source_rate else step_s) >= LEAST_STEP_S:
+                later_s += step_s
+            corrected.append(replace(mark, time=mark.time + later_s) if later_s else mark)
+        return corrected[::-1]
 
     def _gaps(self) -> list[tuple[float, float]]:
         """Earlier releases did not mark where a gap began, but had no other marks without a part."""

@@ -1,6 +1,8 @@
 """Files that are whole after every write, so that a killed process leaves nothing to repair."""
 
+import os
 import struct
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -81,8 +83,12 @@ class Track:
         file, self._file = self._file, None
         if file:
             file.close()
+            path = self._folder / track_name(self._name, self.next_part - 1)
             if self._finish and self._frames:
-                self._finish(self._folder / track_name(self._name, self.next_part - 1))
+                self._finish(path)
+            for stored in (path, path.with_suffix(".flac"))[: 1 + bool(self._finish)]:
+                with suppress(OSError):  # its age is read off our clock, and a network disk would date it by its own
+                    os.utime(stored, (time.time(),) * 2)
 
     def _header(self, channels: int) -> bytes:
         frame, size = 4 * channels, 4 * channels * self._frames

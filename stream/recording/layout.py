@@ -12,6 +12,7 @@ from stethos.dsp.stage import OUTPUTS
 VERSION = 2  # the latest. A full recording is still of version 1, so that every release opens it
 MANIFEST, SETTINGS, INDEX, EVENTS = "recording.json", "settings.toml", "index.jsonl", "events.jsonl"
 PROGRESS = "progress.json"
+BOOT = "boot.json"  # only in dated recordings
 WARNINGS = "warnings.jsonl"  # only if there were any
 INPUT, CLIPPED = "input", "clipped"
 
@@ -48,7 +49,8 @@ class Mark(msgspec.Struct, omit_defaults=True):
     """Input frame number `frame` came at the Unix time `time`. It begins `part`, ends a gap, or only sets the clock.
 
     A gap began at the frame `since`. If it is `unrecorded`, its sound was heard live but could not be stored. A gap
-    of no length is where the findings began afresh.
+    of no length is where the findings began afresh. If the time jumps here, the clock was set, unless the computer
+    had `slept`.
     """
 
     frame: _Frame
@@ -56,6 +58,7 @@ class Mark(msgspec.Struct, omit_defaults=True):
     part: Annotated[int, msgspec.Meta(ge=1, le=2**31)] | None = None
     unrecorded: bool = False
     since: _Frame | None = None
+    slept: bool = False
 
 
 class Progress(msgspec.Struct):

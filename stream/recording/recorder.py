@@ -15,7 +15,8 @@ from stethos.dsp.events import Event
 from stethos.stream.live.annotations import ANNOTATIONS
 from stethos.stream.live.sink import RunInfo, Step
 from stethos.stream.private import make_private_folder
-from stethos.stream.recording.layout import EVENTS, INDEX, MANIFEST, PROGRESS, SETTINGS, Keeping
+from stethos.stream.recording.boot import LEAST_STEP_S, this_boot, uptime_s, write_boot
+from stethos.stream.recording.layout import BOOT, EVENTS, INDEX, MANIFEST, PROGRESS, SETTINGS, Keeping
 from stethos.stream.recording.retention import Retention, bytes_per_s
 from stethos.stream.recording.writer import Writer, manifest_of
 
@@ -90,6 +91,8 @@ class Recorder:
             make_private_folder(self.folder)
             with suppress(OSError):  # a FAT memory stick has no permissions
                 self.folder.chmod(0o700)
+            if self._retention:
+                write_boot(self.folder, this_boot())
             writer = Writer(self.folder, info, part_s, about)
         except OSError as error:
             if not isinstance(error, FileExistsError):  # those files are another run's, which began at the same time
@@ -134,18 +137,21 @@ class Recorder:
     def _clear_away(self, is_new: bool) -> None:
         """After a start that failed, so that the folder can be used again, and a service's retries leave no litter."""
         with suppress(OSError):
-            for name in (INDEX, EVENTS, SETTINGS, MANIFEST, PROGRESS):
+            for name in (INDEX, EVENTS, SETTINGS, MANIFEST, PROGRESS, BOOT):
                 (self.folder / name).unlink(missing_ok=True)
             if is_new:
                 self.folder.rmdir()
 
     def _run(self, writer: Writer) -> None:
         last, retry_at, surveyed = False, 0.0, (0, 0.0)
+        asleep_s = uptime_s() - time.monotonic()
         while not last:
             self._hurry.wait(_WRITE_S)
             self._hurry.clear()
             last, heard, annotated = self._closing, self._heard, writer.annotated
             batch = [self._waiting.popleft() for _ in range(len(self._waiting))]
+            was_asleep_s, asleep_s = asleep_s, uptime_s() - time.monotonic()
+            writer.has_slept |= asleep_s - was_asleep_s >= LEAST_STEP_S
             if batch and time.monotonic() >= retry_at:
                 try:
                     if self._fault and shutil.disk_usage(self.folder).free < _ROOM_BYTES:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from contextlib import ExitStack, closing, suppress
 from importlib.metadata import version
+from itertools import pairwise
 from pathlib import Path
 
 import msgspec
@@ -13,6 +14,7 @@ from stethos.dsp.stage import RATE
 from stethos.stream.live.annotations import ANNOTATIONS
 from stethos.stream.live.sink import RunInfo, Step
 from stethos.stream.processing.settings import settings_toml
+from stethos.stream.recording.boot import LEAST_STEP_S
 from stethos.stream.recording.files import GrowingFile
 from stethos.stream.recording.layout import (
     EVENTS,
@@ -66,6 +68,7 @@ class Writer:
         self._warnings: GrowingFile | None = None
         self._warned: set[str] = set()
         self._next_part = 1
+        self.has_slept = False  # the computer, since the time last jumped
         self.newest_part = self.annotated = 0  # the latter counts the notes and sites that steps have stored
         with ExitStack() as stack:
             self._progress = stack.enter_context(closing(ProgressFile(folder)))
@@ -175,7 +178,11 @@ class Writer:
 
     def _mark(self, marks: list[Mark]) -> None:
         if marks:
+            if self.has_slept and self._clock:
+                for before, mark in pairwise([self._clock, *marks]):
+                    mark.slept = mark.time - self._carried(before, mark.frame) >= LEAST_STEP_S
             self._index.append(_lines(marks))
+            self.has_slept &= not any(mark.slept for mark in marks)
             self._clock = marks[-1]
             self.newest_part = max(self.newest_part, *(mark.part or 0 for mark in marks))
 

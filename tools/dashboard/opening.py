@@ -59,7 +59,7 @@ def _recording(folder: Path) -> Stored:
     store = RecordingStore(folder)
     archive, about = store.archive, store.archive.manifest
     clock = [
-        (t, archive.time_of(t))
+        (t, archive.time_of(t, corrected=True))
         for t in sorted({0.0, archive.duration_s} | {mark.frame / about.rate for mark in archive.marks})
     ]
     warnings = list(archive.warnings)

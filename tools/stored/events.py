@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import msgspec
@@ -83,7 +84,7 @@ def part_span(folder: Path, part: int, named: Path | None = None) -> tuple[float
 
 
 def clock_in(archive: Archive) -> Clock:
-    return Clock(time_of=archive.time_of if archive.marks else None)
+    return Clock(time_of=partial(archive.time_of, corrected=True) if archive.marks else None)
 
 
 def marks_of(recording: Recording) -> list[Mark]:

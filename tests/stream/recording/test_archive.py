@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from stethos.devices import Gap
 from stethos.dsp.events import Event
-from stethos.stream.recording import Archive, Recording
+from stethos.stream.recording import Archive, Recording, recorder
 from stethos.stream.recording.files import GrowingFile
 
 
@@ -69,6 +69,23 @@ def test_the_stored_clock_follows_the_live_one_with_few_marks(tmp_path, run, noi
     archive = Archive(tmp_path)
     assert max(abs(archive.time_of(t) - time_of(t)) for t in np.arange(0, 200, 0.37)) < 0.055
     assert archive.t_of(time_of(170)) == pytest.approx(170, abs=0.06) and len(archive.marks) < 12
+
+
+@pytest.mark.parametrize(("step_s", "words"), [(4e6, "forward by 46 days"), (-30, "back by 0:00:30")])
+def test_times_before_the_clock_was_set_are_corrected(tmp_path, run, noise, step_s, words):
+    run(tmp_path, 1000, time_of=lambda t: 1e9 + t + step_s * (t >= 50), sound="none").add(*[noise(250)] * 400).end()
+    archive, times = Archive(tmp_path), np.arange(0, 100, 0.7)
+    assert [archive.time_of(t, corrected=True) - 1e9 - step_s for t in times] == pytest.approx(times, abs=0.001)
+    assert archive.t_of(1e9 + step_s + 20, corrected=True) == pytest.approx(20) and words in archive.warnings[0]
+
+
+def test_a_computer_that_slept_did_not_set_its_clock(tmp_path, run, noise, wait_until, monkeypatch):
+    live, uptime = run(tmp_path, time_of=lambda t: 1e9 + t + 3600 * (t >= 2)).add(noise(8000)), recorder.uptime_s
+    wait_until(lambda: live.recorder._taken_bytes)
+    monkeypatch.setattr(recorder, "uptime_s", lambda: uptime() + 3600)
+    live.add(noise(8000)).end()
+    archive = Archive(tmp_path)
+    assert [archive.time_of(t, corrected=True) - 1e9 for t in (1, 3)] == [1, 3603] and not archive.warnings
 
 
 def test_events_are_found_by_time_and_late_notes_too(tmp_path, run, noise):

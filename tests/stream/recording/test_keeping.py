@@ -3,6 +3,7 @@
 import json
 import os
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from scipy.signal import resample_poly
 from stethos.devices import Gap, SimulatedPatient
 from stethos.dsp.events import change_in
 from stethos.stream import process_sound
-from stethos.stream.recording import Archive, Recording
+from stethos.stream.recording import Archive, Recording, boot
 from stethos.stream.recording.retention import Retention, dated_folder
 
 
@@ -91,3 +92,61 @@ def test_sound_older_than_so_many_days_goes_but_never_a_part_that_is_being_writt
 def test_a_cap_that_cannot_be_kept_is_a_warning(tmp_path, run, noise):
     live = run(dated_folder(tmp_path, "a"), retention=Retention(gigabytes=1e-7)).add(noise(4000)).end()
     assert "pass --keep-gb" in live.recorder.warning
+
+
+@pytest.mark.parametrize("sound", ["full", "compact"])
+def test_only_what_the_index_lists_is_removed(tmp_path, run, noise, sound):
+    folder = run(dated_folder(tmp_path, "a"), retention=Retention(), sound=sound).add(noise(4000)).end().recorder.folder
+    mine = {"heart-2026.wav", "input-2026.flac", "input-00001.wav", "heart-0001.flac", "input-0002.wav"}
+    for name in mine:
+        (folder / name).write_bytes(b"mine")
+    Retention(gigabytes=1e-7).enforce(tmp_path, 0)
+    assert {path.name for path in folder.iterdir() if path.suffix in (".wav", ".flac")} == mine
+
+
+@pytest.fixture
+def days(monkeypatch):
+    """Moves the system's clock: `set_by` as a person or NTP would, and `passed` as time does."""
+    moved, clock, uptime = SimpleNamespace(set_by=0, passed=0), time.time, boot.uptime_s
+    monkeypatch.setattr(time, "time", lambda: clock() + 86_400 * (moved.set_by + moved.passed))
+    monkeypatch.setattr(boot, "uptime_s", lambda: uptime() + 86_400 * moved.passed)
+    return moved
+
+
+def inputs_in(folder):
+    return len(list(folder.glob("input-*")))
+
+
+@pytest.mark.parametrize("steps", [[40], [-40], [-1, 40], [20, 20], [-400, 400], [20_000]], ids=str)
+@pytest.mark.parametrize("running", [True, False], ids=["during a run", "between runs"])
+def test_no_sound_goes_because_the_clock_was_set_and_it_still_ages(
+    tmp_path, run, noise, wait_until, days, steps, running
+):
+    def dated():
+        return run(dated_folder(tmp_path, "a"), retention=Retention(days=30), part_s=1).add(noise(12_000))
+
+    earlier, live = dated().end().recorder.folder, dated()
+    (earlier / "boot.json").unlink()  # as if from before the computer started
+    for step in steps:
+        wait_until(lambda recorder=live.recorder: recorder._taken_bytes == recorder._queued_bytes)
+        if not running:
+            live.end()
+        days.set_by += step
+        live = live.add(noise(12_000)) if running else dated()
+    live.end()
+    for passed, count in ((0, 3 * (2 + len(steps))), (29, 3 * (2 + len(steps))), (31, 0)):
+        days.passed = passed
+        assert Retention(days=30).enforce(tmp_path, 0) is None
+        assert sum(map(inputs_in, tmp_path.iterdir())) == count
+
+
+def test_under_a_clock_that_is_behind_the_cap_still_takes_the_oldest_sound(tmp_path, run, noise, days):
+    def dated():
+        return run(dated_folder(tmp_path, "a"), retention=Retention(), part_s=1).add(noise(12_000)).end()
+
+    earlier = dated().recorder.folder
+    (earlier / "boot.json").write_text('{"id": "an earlier start", "time": 0}')
+    days.set_by = -400
+    fresh = dated().recorder.folder
+    Retention(gigabytes=size_of(tmp_path) * 0.9e-9).enforce(tmp_path, 0)
+    assert (inputs_in(earlier), inputs_in(fresh)) == (2, 3)
