@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 from threading import Event
 
-from stethos.devices.source import Frames, Gap, Intake, Sound, check_block
+from stethos.devices.source import SHORTEST_S, Frames, Gap, Intake, Sound, check_block
 
 BLOCK_S = 0.032
 _LARGEST_BLOCK_S = 1.0
@@ -16,7 +16,8 @@ class Replay:
     """A source that delivers `sound` at `speed` times its natural pace; `math.inf` is as fast as it is taken.
 
     A block comes every `block_s` of the clock. Each has its own deadline, counted from the start, so lateness never
-    adds up.
+    adds up. In a `loop`, the findings start afresh with each lap, as the join would pass for an early beat. A clip that
+    is too short to give any in one lap runs on.
     """
 
     can_wait = True
@@ -49,9 +50,11 @@ class Replay:
             intake.write(block)
 
     def _blocks(self) -> Iterator[Frames | Gap]:
-        again, size = True, self._frames
+        again, size, lap = True, self._frames, 0
         while again:
-            again = False
+            if lap >= SHORTEST_S * self.rate:
+                yield Gap(0)
+            again, lap = False, 0
             for read in self.sound.blocks(size * math.ceil(_LEAST_READ_S * self.rate / size)):
-                again = self._loop
+                again, lap = self._loop, lap + (0 if isinstance(read, Gap) else len(read))
                 yield from [read] if isinstance(read, Gap) else (read[n : n + size] for n in range(0, len(read), size))

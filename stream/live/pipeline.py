@@ -20,6 +20,7 @@ from stethos.stream.live.outlet import Outlet
 from stethos.stream.live.past import Past
 from stethos.stream.live.ring import Piece
 from stethos.stream.live.sink import RunInfo, Sink
+from stethos.stream.live.stall import Backlog
 from stethos.stream.live.status import Reporter
 from stethos.stream.network.publisher import Publisher
 from stethos.stream.network.wire import StatusMessage
@@ -34,6 +35,9 @@ _MOST_BEHIND_S = 2.0  # a shorter backlog is worked off; a longer one is given u
 _BITE_S = 1.0  # of backlog in one call: large blocks cost less for each sample
 _DEVICE_CLOSE_S = 0.3
 _AHEAD_S = 1.0  # by which a page's idea of now may lead ours
+_LONGEST_STALL_S = 600.0  # that a sender can make up for. Its backlog waits in memory
+# A user's stage that does not return: when that is told, and when it is dropped, which is before systemd's watchdog.
+_HANG_S, _LONGEST_HANG_S, _LAST_HANG_S = 3.0, 20.0, 1.0  # the last holds once the run is asked to stop
 
 
 class Pipeline:
@@ -85,6 +89,9 @@ class Pipeline:
         )
         self._state = Reporter(self._info, source, publisher, self._outlet, self._health, on_status)
         self._last_frame, self._position = round(min(duration_s * source.rate, 2**62)), 0
+        self._stalled_to = 0  # the frame that the clock has reached, while a stalled sender may yet catch up
+        self._made_up = 0  # frames that the capture thread took for lost, and that came after all
+        self._backlog: Backlog | None = None
         self._stop, self._done = threading.Event(), threading.Event()
         self._error: BaseException | None = None
         folders = (sink.folder for sink in sinks if hasattr(sink, "folder"))
@@ -102,8 +109,8 @@ class Pipeline:
 
     def note(self, text: str, t: float | None = None) -> None:
         """Send and record a `note` event, about now or an earlier sample time. Any thread may call it."""
-        if t is not None and not (isinstance(t, int | float) and 0 <= t <= self._processor.t + _AHEAD_S):
-            raise ValueError(f"a note must be about a moment from 0 to {self._processor.t:.1f} s into the run, not {t}")
+        if t is not None and not (isinstance(t, int | float) and 0 <= t <= self._now + _AHEAD_S):
+            raise ValueError(f"a note must be about a moment from 0 to {self._now:.1f} s into the run, not {t}")
         self._annotations.ask("note", text, t)
         self._capture.news.ring()
 
@@ -135,19 +142,26 @@ class Pipeline:
         self.stop()
         self.wait()
 
+    @property
+    def _now(self) -> float:
+        return max(self._processor.t, self._stalled_to / self._source.rate)
+
     def _run(self) -> None:
         processor, state = self._processor, self._state
         try:
             try:
                 state.report(processor.t)
+                processor._watch_stages(self._keep_waiting)
                 self._capture.start()
                 self._work()
+                self._end_stall()
                 self._annotations.close()
                 self._annotate(math.inf if self._capture.finished else processor.t)
                 self._outlet.deliver(processor.t, self._capture.ring.nothing, output := processor.flush())
                 state.findings, state.signal_warnings = output.findings, output.warnings
                 self._error = self._capture.error
             finally:
+                processor._watch_stages(None)
                 self._annotations.close()
                 self._capture.stop()
                 self._outlet.close()
@@ -172,34 +186,73 @@ class Pipeline:
             if ring.backlog > most_behind:
                 ring.drop_backlog()
             if piece := ring.take(bite):
-                self._take(piece)
+                self._receive(piece)
             elif ending:
                 return
-            else:
+            elif not self._backlog:
                 self._check_presence()
+            if self._backlog and self._backlog.is_settled(piece.arrivals[-1][1] if piece else before):
+                self._catch_up()
             # What the sound tells goes out at once. The rest is gathered less often, as that is the costly part.
             look = self._position // look_frames
-            heard = state.findings, state.signal_warnings, state.absence, state.lost_samples, look
+            heard = state.findings, state.signal_warnings, state.absence, state.lost_samples, state.hang, look
             if heard != last_heard or before >= state.due:
-                state.report(self._processor.t)
+                state.report(self._now)
                 last_heard = heard
             done = time.monotonic()
             if not (ending or ring.waiting):
                 capture.news.wait(min(STALL_S / 2 if piece else _IDLE_S, state.due - done))
             self._health.worked(done - before, time.monotonic() - before)
 
+    def _receive(self, piece: Piece) -> None:
+        source, first = self._source, piece.first - self._made_up
+        if self._backlog:
+            self._backlog.add(piece)
+        elif source.can_wait and first > self._position and len(piece.samples):  # a Gap has none, so this was a stall
+            self._backlog = Backlog(piece, first - self._position, source.rate)
+            if self._state.absence:
+                self._state.absence = f"{source.name} is sending again; waiting to see whether it catches up"
+        else:
+            if source.can_wait and time.monotonic() - piece.arrivals[0][1] > _MOST_BEHIND_S:
+                self._health.note(LATE, first / source.rate)
+            self._take(piece)
+
+    def _catch_up(self) -> None:
+        backlog, self._backlog = self._backlog, None
+        if backlog:
+            self._made_up, self._stalled_to = self._made_up + backlog.made_up, 0
+            for piece in backlog.pieces():
+                if self._position < self._last_frame:
+                    self._take(piece)
+                    self._state.report(self._processor.t)
+
+    def _end_stall(self) -> None:
+        """Wait no longer for a sender to catch up. What has not come is lost."""
+        self._catch_up()
+        self._skip_to(self._stalled_to)
+
+    def _keep_waiting(self, stage: str, waited_s: float, place: str) -> bool:
+        if waited_s >= (_LAST_HANG_S if self._stop.is_set() else _LONGEST_HANG_S):
+            return False
+        if waited_s >= _HANG_S:
+            state = self._state
+            state.hang = state.hang or (
+                f"the stage {stage} is holding up the sound{place}; it is dropped if that lasts {_LONGEST_HANG_S:g} s"
+            )
+            state.report(self._processor.t)
+        return True
+
     def _take(self, piece: Piece) -> None:
-        source, state, processor, (first, samples, arrivals) = self._source, self._state, self._processor, piece
+        source, state, processor = self._source, self._state, self._processor
+        first, samples, arrivals = piece.first - self._made_up, piece.samples, piece.arrivals
         if first > self._position:
             if not (state.absence or source.can_wait):
                 self._health.note(LOSING, first / source.rate)
             self._skip_to(first)
         elif not len(samples):
             self._skip(0)
-        if source.can_wait and time.monotonic() - arrivals[0][1] > _MOST_BEHIND_S:
-            self._health.note(LATE, first / source.rate)
         for end, at in arrivals:
-            self._clock.observe(end / source.rate, at)
+            self._clock.observe((end - self._made_up) / source.rate, at)
         state.absence = None
         if self._position > first or first + len(samples) > self._last_frame:
             samples = samples[self._position - first :][: self._last_frame - self._position]
@@ -208,7 +261,7 @@ class Pipeline:
                 self._annotate((self._position + len(samples)) / source.rate)
             t, output = processor.t, processor.process(samples)
             self._position += len(samples)
-            state.findings, state.signal_warnings = output.findings, output.warnings
+            state.findings, state.signal_warnings, state.hang = output.findings, output.warnings, None
             self._outlet.deliver(t, samples, output)
             self._health.heard(processor.t, samples)
 
@@ -219,7 +272,10 @@ class Pipeline:
         while events or asked:
             if not events:
                 kind, text, t = asked.popleft()
-                at = round(now if t is None else min(t, now), 4)
+                if kind == "site":  # sound from before it must not come after it
+                    self._end_stall()
+                    now = self._processor.t
+                at = round(self._now if t is None else min(t, self._now), 4)
                 events = [Event(kind, at, text=text) if kind == "note" else Event(kind, at, value=text)]
                 if kind == "site":
                     self._skip(0)
@@ -236,6 +292,7 @@ class Pipeline:
         start, rate, state = self._position, self._source.rate, self._state
         t, output = self._processor.t, self._processor.skip(frames)
         self._position, state.findings, state.signal_warnings = start + frames, output.findings, output.warnings
+        state.hang = None
         state.lost_samples += (-start * RATE // rate) - (-self._position * RATE // rate)  # the jump in `first_sample`
         self._outlet.deliver(t, Gap(frames), output)
 
@@ -254,4 +311,10 @@ class Pipeline:
                 self.stop()
         elif stall_s < math.inf and (newly or now >= state.due):  # otherwise nothing is lost, and time stands still
             # Sample time goes on, but stays short of wherever the next block may begin.
-            self._skip_to(frames + max(round((quiet_s - stall_s) * source.rate), 1))
+            reached = frames - self._made_up + max(round((quiet_s - stall_s) * source.rate), 1)
+            if not source.can_wait or quiet_s > _LONGEST_STALL_S or reached >= self._last_frame:
+                self._skip_to(reached)
+                return
+            if newly:
+                self._skip(0)
+            self._stalled_to = reached

@@ -38,6 +38,7 @@ class Reporter:
         self.findings, self.lost_samples = Findings(), 0
         self.signal_warnings: tuple[str, ...] = ()
         self.absence: str | None = None  # why no sound is arriving
+        self.hang: str | None = None  # why none is being processed
         self.last: StatusMessage | None = None
         self.started_at = self.due = 0.0
         self._link_problem: str | None = None
@@ -56,15 +57,17 @@ class Reporter:
             problem = self._publisher.tend()
             self._link_problem = problem if now - self.started_at >= _STATUS_S else None
         state: State = "ended" if ended else "disconnected" if absence else "running"
-        findings = Findings() if absence else self.findings
+        findings = Findings() if absence or self.hang else self.findings
         warnings = [absence] if absence else [*self._health.warnings(findings), *self.signal_warnings]
-        faults = self._link_problem, error and f"stopped by a fault: {error}"
+        faults = self.hang, self._link_problem, error and f"stopped by a fault: {error}"
         warnings += self._source.warnings + self._outlet.warnings + [fault for fault in faults if fault]
         words = [value for value in (findings.extra or {}).values() if isinstance(value, str)]
         news = state, _headlines(findings), words, warnings, self.lost_samples
         if not due and news == self._told:
             return
         self._told = news
+        # Time goes on through a stall, and must not go back if the sound of it comes after all.
+        t = t if ended or not self.last else max(t, self.last.t)
         status = StatusMessage(
             bed=info.bed,
             run=info.run,

@@ -2,8 +2,9 @@
 
 import re
 import traceback
+from collections.abc import Callable
+from functools import partial
 from numbers import Real
-from pathlib import Path
 from typing import Any
 
 import msgspec
@@ -12,6 +13,7 @@ import numpy as np
 from stethos.dsp.events import EVENT_TYPES, Event, change_event, extra_change_in
 from stethos.dsp.findings import FINDINGS
 from stethos.dsp.stage import OUTPUTS, RATE, Block, Samples, Stage
+from stethos.stream.processing.stage_thread import StageThread, place_in
 
 _NAME = re.compile(r"[a-z][a-z0-9_]{0,47}(_verdict)?")  # safe in a topic, and as a file's name on any system
 _NAME_RULE = "1 to 48 small letters, digits and underscores, beginning with a letter"
@@ -20,6 +22,7 @@ _OUR_TYPES = {*EVENT_TYPES, *(f"{name}_verdict" for name in FINDINGS)}
 # These keep an event, and a status that counts each type and holds each finding, within a header's 16 KiB.
 _MOST_TYPES, _MOST_EVENT_BYTES, _LONGEST_WORD, _MOST_WARNINGS, _LONGEST_WARNING = 32, 4096, 64, 4, 300
 _LONGEST_DELAY_S = 60.0
+_SPARE_LAG_S = 1.0  # of an output, beyond the stated delays
 _ROUNDING_S = 1e-4  # of an event's time
 _LARGEST = float(np.finfo(np.float32).max)
 
@@ -35,12 +38,9 @@ _encode, _decode = msgspec.json.Encoder(enc_hook=_plain).encode, msgspec.json.De
 
 def describe_error(error: BaseException) -> str:
     """One line, with the place where the user's code raised it."""
-    ours = Path(__file__).parents[2]
-    frames = traceback.extract_tb(error.__traceback__)
-    theirs = [f for f in frames if ours not in Path(f.filename).parents and "importlib" not in f.filename]
-    in_their_file = [frame for frame in theirs if frame.filename == theirs[0].filename]
-    place = f", at line {in_their_file[-1].lineno} of {Path(theirs[0].filename).name}" if theirs else ""
-    return _one_line(f"{type(error).__name__}: {error}") + place
+    return _one_line(f"{type(error).__name__}: {error}".removesuffix(": ")) + place_in(
+        traceback.extract_tb(error.__traceback__)
+    )
 
 
 def _one_line(text: str) -> str:
@@ -73,53 +73,85 @@ class Guarded:
     """Gives `stage` a block of its own, and passes on what it adds once all of that has been checked.
 
     A stage that raises, or adds what cannot be sent, is dropped: its findings are withdrawn and a warning stays.
+    `lag_s` is the delay of the stages before it.
     """
 
-    def __init__(self, stage: Stage) -> None:
+    def __init__(self, stage: Stage, lag_s: float = 0.0) -> None:
         check_stage(stage)
         self._stage, self._name = stage, type(stage).__name__
         self.outputs, self.delay_s = outputs_of(stage), float(getattr(stage, "delay_s", 0.0))
         self._types: set[str] = set()
         self._unlisted: tuple[str, ...] = ()
         self._failure: str | None = None
+        self._most_lag = (lag_s + self.delay_s + _SPARE_LAG_S) * RATE
+        self._thread = StageThread()
+        self._keep_waiting: Callable[[str, float, str], bool] | None = None
+
+    def watch(self, keep_waiting: Callable[[str, float, str], bool] | None) -> None:
+        """Run it on a thread of its own, until this is given None. It is dropped if `keep_waiting` says no.
+
+        That is asked while a call is slow, with the stage's name, the seconds so far, and its place in its code.
+        """
+        self._thread.close()
+        self._thread, self._keep_waiting = StageThread(), keep_waiting
 
     def reset(self) -> None:
         self._fed = self._heard = 0  # samples, with the padding and without
         self._written = dict.fromkeys(self.outputs, 0)
         self._findings: dict[str, str | float | None] = {}
         if not self._failure:
-            try:
-                self._stage.reset()
-            except (Exception, SystemExit) as error:
-                self._drop(error)
+            self._attempt(self._stage.reset)
 
     def process(self, block: Block) -> None:
         if not self._failure:
             start_s, count = self._heard / RATE, len(block.signals["raw"])
             self._fed += count
             self._heard += 0 if block.padding else count
-            try:
-                self._run(block)
-            except (Exception, SystemExit) as error:
-                self._drop(error)
+            self._run(block)
+            if self._failure:
                 block.events += [change_event(name, start_s, None) for name in self._findings]
         block.warnings += (self._failure,) if self._failure else self._unlisted
 
-    def _drop(self, error: BaseException) -> None:
-        self._failure = f"the stage {self._name} was dropped ({describe_error(error)}); the rest goes on without it"
+    def _attempt(self, function: Callable[[], object]) -> None:
+        """Run some of the user's code."""
+        if self._keep_waiting:
+            self._drop(self._thread.call(function, partial(self._keep_waiting, self._name)))
+            return
+        try:
+            function()
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:  # such as SystemExit, or asyncio's CancelledError
+            self._drop(error)
+
+    def _drop(self, error: BaseException | None) -> None:
+        if error is not None:
+            self._failure = f"the stage {self._name} was dropped ({describe_error(error)}); the rest goes on without it"
 
     def _run(self, block: Block) -> None:
         given = {name: samples.view() for name, samples in block.signals.items()}
         for samples in given.values():
             samples.flags.writeable = False
         own = Block(dict(given), block.padding, list(block.events), block.findings, block.warnings)
-        self._stage.process(own)
+        self._attempt(partial(self._stage.process, own))
+        if not self._failure:
+            try:
+                self._accept(own, given, block)
+            except Exception as error:
+                self._drop(error)
 
+    def _accept(self, own: Block, given: dict[str, Samples], block: Block) -> None:
         if own.findings != block.findings:
             raise ValueError("it set block.findings; to give a finding, add change_event(name, t, value) to the events")
         before = set(map(id, block.events))
         checked = [self._checked(event) for event in own.events if id(event) not in before]
         written = {name: self._samples(name, x, given) for name, x in own.signals.items() if x is not given.get(name)}
+        for name, count in self._written.items():
+            if self._fed - count > self._most_lag:
+                raise ValueError(
+                    f"{name!r} has {count} samples for {self._fed} of the input; an output has {RATE} a second, "
+                    "and a stage that holds some back must say for how long in its delay_s"
+                )
         if not isinstance(own.warnings, tuple | list):
             raise TypeError("block.warnings must be a tuple of sentences")
         warnings = [_one_line(str(text)) for text in own.warnings if text not in block.warnings]

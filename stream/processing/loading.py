@@ -33,7 +33,9 @@ def load_stage(name: str) -> Stage:
     try:
         module = _from_file(Path(where).resolve()) if is_file else _from_name(where)
         stage: Stage = attrgetter(factory_name)(module)()
-    except (Exception, SystemExit) as error:
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:
         remedy = "; install it, or run in the folder that holds it" * isinstance(error, ModuleNotFoundError)
         raise ValueError(f"cannot load the stage {name}: {describe_error(error)}{remedy}") from error
     try:

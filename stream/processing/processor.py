@@ -66,7 +66,9 @@ class Processor:
             preset = build_stages(preset, self.settings, has_reference, weights) + band_limit(self.rate)
         elif weights is not None:
             raise ValueError("weights are for a named preset; for a list of stages, give them to build_stages")
-        self._preset, self._added = list(preset), [Guarded(stage) for stage in stages]
+        self._preset, self._added = list(preset), list[Guarded]()
+        for stage in stages:
+            self._added.append(Guarded(stage, sum(earlier.delay_s for earlier in (*self._preset, *self._added))))
         self._stages = [*self._preset, *self._added]
         self.outputs = (*OUTPUTS, *(name for stage in self._stages for name in outputs_of(stage)))
         if repeated := [name for name in self.outputs if self.outputs.count(name) > 1]:
@@ -89,6 +91,11 @@ class Processor:
     def mended_samples(self) -> int:
         """How many of the input's were NaN or infinite."""
         return self._mended + self._input.mended
+
+    def _watch_stages(self, keep_waiting: Callable[[str, float, str], bool] | None) -> None:
+        """For a live run, which a stage that hangs must not stop. See `Guarded.watch`."""
+        for stage in self._added:
+            stage.watch(keep_waiting)
 
     def reset(self) -> None:
         """Forget everything: the next sample is at time 0."""

@@ -84,6 +84,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):  # a name that the terminal cannot show is no fault
             reconfigure(errors="backslashreplace")
+    _forbid_core_dumps()
     interrupts = _repeat_swallowed_interrupts()
     try:
         app(prog_name="stethos")
@@ -100,6 +101,14 @@ def main() -> None:
         else:
             raise
         sys.exit(1)
+
+
+def _forbid_core_dumps() -> None:
+    """One would hold a patient's sound, where no retention reaches it."""
+    if sys.platform != "win32":
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_CORE, (0, resource.getrlimit(resource.RLIMIT_CORE)[1]))
 
 
 def _repeat_swallowed_interrupts() -> list[threading.Timer]:

@@ -182,6 +182,63 @@ def test_a_pause_in_a_pipe_is_a_gap_and_no_finding_outlives_it(tmp_path, publish
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("lost_s", [0, 2])
+def test_what_a_stalled_sender_makes_up_is_not_missing_and_keeps_its_time(tmp_path, publisher, heard, pipe, lost_s):
+    (sound, send), samples = pipe, np.arange(32_000)
+    with Pipeline(Replay(sound, math.inf), publisher, [Through()], sinks=[Recorder(tmp_path)]) as pipeline:
+        began, sent = time.time() - 0.1, 0
+        for due in (*range(400, 4400, 400), *range(26_000, 32_400, 400)):
+            time.sleep(max(began + due / 4000 - time.time(), 0))
+            if due == 26_000:
+                pipeline.note("in the stall")
+                sent += 4000 * lost_s
+            send(samples[sent:due])
+            sent = due
+        heard.status(lambda status: status["t"] > 7.7, state="running")
+    last, archive = heard.status(state="ended"), Archive(tmp_path)
+    assert last["lost_samples"] / 4000 == pytest.approx(lost_s, abs=0.15 * lost_s)
+    assert bool(archive.warnings) == bool(lost_s) and archive.duration_s == pytest.approx(8, abs=0.15 * lost_s)
+    assert [archive.time_of(t) - began for t in (0.5, 4, 7.5)] == pytest.approx([0.5, 4, 7.5], abs=0.3)
+    assert "disconnected" in {status["state"] for status in heard.headers("status/")}
+    assert np.diff([status["t"] for status in heard.headers("status/")]).min() >= 0
+    assert archive.annotations()[0].t > 3 and len(heard.audio("raw")) == 32_000 - 4000 * lost_s
+
+
+def test_the_join_of_a_loop_is_no_early_beat(tmp_path, publisher, heard):
+    sound = file_of(tmp_path, SimulatedPatient(heart_rate_bpm=70).render(7.3).samples)
+    with Pipeline(Replay(sound, math.inf, loop=True), publisher, duration_s=73):
+        assert heard.status(state="ended")["lost_samples"] == 0
+    rhythms = {event["value"] for event in heard.headers("event/rhythm_verdict/")}
+    intervals = [beat["interval_ms"] for beat in heard.headers("event/beat/") if beat.get("interval_ms")]
+    assert rhythms == {"regular", "unknown"} and 750 < min(intervals) <= max(intervals) < 960
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("how", ["waits", "spins"])
+def test_a_stage_that_hangs_is_told_of_and_then_dropped(publisher, heard, wait_until, monkeypatch, how):
+    class Hanging:
+        def reset(self):
+            pass
+
+        def process(self, block):
+            free.wait(60 * (how == "waits"))
+            while not free.is_set():
+                pass
+
+    monkeypatch.setattr("stethos.stream.live.pipeline._LONGEST_HANG_S", 4)
+    free = threading.Event()
+    with Pipeline(Replay(SimulatedPatient(), math.inf), publisher, stages=[Hanging()], duration_s=8):
+        held = heard.status(lambda status: status["warnings"])
+        last = heard.status(state="ended")
+    assert "Hanging is holding up the sound, at line" in held["warnings"][0] and "test_pipeline" in held["warnings"][0]
+    assert any("dropped (TimeoutError: it did not return in" in warning for warning in last["warnings"])
+    assert last["t"] == 8 and last["heart_rate_bpm"] and not any("holding" in warning for warning in last["warnings"])
+    if how == "waits":
+        free.set()
+    wait_until(lambda: "stage" not in {thread.name for thread in threading.enumerate()})
+
+
+@pytest.mark.slow
 def test_a_sender_that_starts_late_and_gathers_8_kb_has_no_gap_and_never_holds_up_stopping(publisher, heard, pipe):
     sound, send = pipe
     with Pipeline(Replay(sound, math.inf), publisher, [Through()]):

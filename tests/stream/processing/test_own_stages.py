@@ -1,5 +1,6 @@
 """A user's stage adds outputs, events and findings, and none of its faults reaches ours."""
 
+import asyncio
 import sys
 
 import numpy as np
@@ -93,7 +94,16 @@ def writing(name, samples):
     return lambda block: block.signals.update({name: samples})
 
 
+def raising(error):
+    def fault(block):
+        raise error
+
+    return fault
+
+
 FAULTS = {
+    "(CancelledError, at line": raising(asyncio.CancelledError()),
+    "GeneratorExit": raising(GeneratorExit()),
     "ZeroDivisionError: division by zero, at line": lambda block: 1 / 0,
     "SystemExit": lambda block: sys.exit(1),
     "read-only": lambda block: block.signals["clean"].fill(0),
@@ -129,6 +139,14 @@ def test_one_that_fails_is_dropped_and_ours_are_untouched(words, plain):
         assert [event for event in output.events if not event.type.startswith("tick")] == expected.events
         assert replace(output.findings, extra=None) == expected.findings
         assert all(np.array_equal(output.audio[name], expected.audio[name]) for name in OURS)
+
+
+@pytest.mark.parametrize(("every", "delay_s", "dropped"), [(2, 0, True), (1, 0, False), (2, 60, False)])
+def test_an_output_that_falls_further_behind_than_was_stated_is_dropped(every, delay_s, dropped):
+    stage = Doubler(lambda block: block.signals.update(doubled=block.signals["heart"][::every]), 0)
+    stage.delay_s = delay_s
+    warnings = Processor(stages=[stage]).process(SOUND).warnings
+    assert len(warnings) == dropped and all("samples for 24000 of the input" in warning for warning in warnings)
 
 
 def test_its_warnings_pass_and_an_unlisted_stream_gets_one():

@@ -7,6 +7,7 @@ import signal
 import socket
 import time
 from datetime import datetime
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -75,6 +76,18 @@ def test_the_watchdog_is_fed_by_the_processing_thread_and_a_stage_is_recorded(sp
     archive = Archive(tmp_path / "kept")
     np.testing.assert_array_equal(archive.read("double", 0, 0.2), 2 * archive.read("raw", 0, 0.2))
     assert np.isfinite(archive.read("double", 0, 0.2)).all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_stage_that_hangs_is_in_the_log_and_a_signal_still_ends_the_run(spawn, tmp_path, number):
+    (tmp_path / "mine.py").write_text(STAGE)
+    (tmp_path / "hang").touch()
+    run = spawn("run", *ANY_PORT, "--stage", "mine:Double", "--record", "kept", "--quiet", cwd=tmp_path)
+    assert any("Double is holding up the sound, at line 1" in line for line in run.stdout)
+    assert re.search(r"core file size\s+0 ", Path(f"/proc/{run.pid}/limits").read_text())
+    run.send_signal(number)
+    assert run.wait(10) == 0 and not run.stderr.read() and not Archive(tmp_path / "kept").warnings
 
 
 def test_a_bed_waits_for_its_serial_port_and_says_so(spawn, tap, endpoint, tmp_path, wait_until):
