@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict, deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import timedelta
 from heapq import nlargest
 from typing import Any
@@ -122,13 +122,13 @@ class Summary:
 
     def findings(self, duration_s: float) -> Findings:
         """The beats counted, the median of each other number, the verdicts that held, and the commonest of the rest."""
-        found: dict[str, Any] = {name: _median(counts) for name, counts in self._numbers.items()}
+        found: dict[str, Any] = {name: weighted_median(counts) for name, counts in self._numbers.items()}
         for name, course in self._courses.items():
             is_verdict, seconds = name in _CLEAR, course.seconds(duration_s)
             found[name] = self._verdict(name, duration_s) if is_verdict else _commonest(name, seconds)
         self._settle_rates(found)
         is_present = found["s3"] == "present"  # a level and a bound do not mix
-        found[_STRENGTH] = _median(self._strengths[is_present] or self._strengths[not is_present])
+        found[_STRENGTH] = weighted_median(self._strengths[is_present] or self._strengths[not is_present])
         if found["murmur"] != "present":
             found |= {"murmur_timing": "unknown", "murmur_level_db": None, "murmur_pitch_hz": None}
         if found["rhythm"] != "irregular":
@@ -197,7 +197,7 @@ class Summary:
             found["heart_rate_bpm" if on_lungs else "breaths_per_min"] = None
 
 
-def _median(counts: dict[float, float]) -> float | None:
+def weighted_median(counts: Mapping[float, float]) -> float | None:
     left = sum(counts.values()) / 2
     for number in sorted(counts):
         left -= counts[number]
@@ -222,4 +222,6 @@ def _typical(seconds: dict[Any, float]) -> str | float | None:
     """Of a finding of the user's own: the word that held longest, or the median of its numbers over time."""
     if words := {value: held_s for value, held_s in seconds.items() if isinstance(value, str)}:
         return max(words, key=words.__getitem__)
-    return _median({value: held_s for value, held_s in seconds.items() if value is not None and math.isfinite(value)})
+    return weighted_median(
+        {value: held_s for value, held_s in seconds.items() if value is not None and math.isfinite(value)}
+    )

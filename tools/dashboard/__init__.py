@@ -5,11 +5,13 @@ import os
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import IO, Protocol
 
 PORT = 8556
+UNANSWERED = "the run does not answer, so that was not stored; try again"
 
 _CLOSE_S = 1.0
 
@@ -62,7 +64,9 @@ def _obey(controls: Controls, requests: IO[bytes], answers: IO[bytes]) -> None:
         for line in requests:
             asked, refusal = json.loads(line), ""
             try:
-                if asked["type"] == "note":
+                if time.monotonic() > asked["expires"]:  # the page has been told so, or soon will be
+                    refusal = UNANSWERED
+                elif asked["type"] == "note":
                     controls.note(asked["text"], asked["t"])
                 else:
                     controls.site(asked["site"])

@@ -8,19 +8,21 @@ import json
 import os
 import sys
 import threading
+import time
 from collections import deque
 from concurrent.futures import Future
 from pathlib import Path
 
 import msgspec
 
+from stethos.tools.dashboard import UNANSWERED
 from stethos.tools.dashboard.access import Access
 from stethos.tools.dashboard.bed import Own
 from stethos.tools.dashboard.server import serve_beds
 from stethos.tools.dashboard.ward import Ward
 from stethos.tools.dashboard.writing import Note, Site
 
-_ANSWER_S = 5.0
+_EXPIRES_S, _ANSWER_S = 4.0, 5.0  # the run takes none after the first, so its answer has time to come
 _MOST_UNANSWERED = 4  # so that the pipe never fills
 
 
@@ -36,11 +38,12 @@ def main(endpoint: str, port: str, recording: str | None = None) -> None:
     async def send(asked: Note | Site) -> str:
         if len(unanswered) < _MOST_UNANSWERED:
             unanswered.append(answer := Future[str]())
-            os.write(1, msgspec.json.encode(asked) + b"\n")
+            request = msgspec.to_builtins(asked) | {"expires": time.monotonic() + _EXPIRES_S}
+            os.write(1, msgspec.json.encode(request) + b"\n")
             await asyncio.wait([asyncio.wrap_future(answer)], timeout=_ANSWER_S)
             if answer.done():
                 return answer.result()
-        return "the run does not answer"
+        return UNANSWERED
 
     threading.Thread(target=hear_parent, daemon=True).start()
     own = None if recording is None else Own(Path(recording) if recording else None)

@@ -1,22 +1,45 @@
 """A bed's list of events, for people."""
 
 import itertools
-from collections import deque
+from collections import Counter, deque
 from typing import Any
 
 from stethos.dsp.events import Event, change_in, extra_change_in
+from stethos.dsp.summary import weighted_median
 from stethos.tools.dashboard.sounds import REMARKS, Fields, Joiner
 
 _SAME_SPELL_S = 12.0  # a little over a breath at the slowest rate
 _UNLISTED = ("s1", "s2", "beat", "breath")
 _line_numbers = itertools.count()
+_MOST_SPELLS, _MOST_VALUES = 100, 2000
+# The field of a sound, that of its spell's line, and the decimals that are kept.
+_MEDIANS = (*((name, name, 0) for name in ("delay_ms", "frequency_hz", "level_db")), ("duration_s", "usual_s", 2))
+
+
+class _Medians:
+    """Of a spell's sounds, in memory that does not grow with it."""
+
+    def __init__(self) -> None:
+        self._counts: dict[str, Counter[float]] = {}
+        self._last: dict[str, float] = {}
+
+    def add(self, sound: Fields) -> Fields:
+        """Returns the medians so far. A further piece of a long sound takes the place of the piece before."""
+        for name, value in () if sound["count"] else self._last.items():
+            self._counts[name] -= Counter([value])
+        self._last = {name: round(sound[field], digits) for field, name, digits in _MEDIANS if field in sound}
+        for name, value in self._last.items():
+            if len(counts := self._counts.setdefault(name, Counter())) < _MOST_VALUES:
+                counts[value] += 1
+        return {name: weighted_median(counts) for name, counts in self._counts.items() if counts}
 
 
 class Log:
     """The latest `length` lines, and as many notes and sites, which a night of other lines must not push out.
 
     `changed` holds the lines that await the next update, by their `id`. A line has its sample time `t` and its time
-    of day; a spell has those of its last sound, and `start` and `since` of its first.
+    of day; a spell has those of its last sound, and `start` and `since` of its first. Its other
+    figures are medians.
     """
 
     def __init__(self, length: int) -> None:
@@ -24,6 +47,7 @@ class Log:
         self.remarks: deque[Fields] = deque(maxlen=length)
         self.changed: dict[int, Fields] = {}
         self._joiner, self._on_lungs = Joiner(), False
+        self._medians: dict[tuple[str, str | None], _Medians] = {}  # of the latest spell of each kind
 
     def everything(self) -> list[Fields]:
         oldest = self.lines[0]["id"] if self.lines else 0
@@ -51,7 +75,14 @@ class Log:
     def note(self, kind: str, time: float, t: float, **details: Any) -> Fields:
         """Add a line. With a `count`, it joins a spell of its kind, which keeps its place and its start."""
         line = {"type": kind, "time": time, "t": t, **details}
-        if "count" in line and (spell := self._spell(line)):
+        spell = self._spell(line) if "count" in line else None
+        if "count" in line:
+            earlier = self._medians.pop(key := (kind, line.get("value")), None)
+            self._medians[key] = (spell and earlier) or _Medians()
+            line |= self._medians[key].add(line)
+            if len(self._medians) > _MOST_SPELLS:
+                del self._medians[next(iter(self._medians))]
+        if spell:
             line |= {name: spell[name] for name in ("id", "since", "start")} | {"count": spell["count"] + line["count"]}
             spell.clear()
             spell |= line

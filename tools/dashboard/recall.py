@@ -38,7 +38,8 @@ class Recall:
         stretch = await self._stretch(bed, request)
         if all(np.isnan(samples).all() for samples in stretch.audio.values()):
             raise web.HTTPGone(text="No sound is kept of this stretch.")
-        return await self._report(bed, [(bed.name, stretch)], of_sites=False)
+        name = ", ".join([bed.name, *bed.past.sites(stretch.start_s, stretch.end_s)])
+        return await self._report(bed, [(name, stretch)], of_sites=False)
 
     async def sites_report(self, request: web.Request) -> web.Response:
         bed = self._bed(request)

@@ -12,7 +12,7 @@ _PATIENCE_S = 120.0
 
 @dataclass(frozen=True)
 class Excerpt:
-    """`name` is a site's or the bed's, and `time` the Unix time at which the stretch begins, if that is known."""
+    """`name` is a site's, or the bed's with its sites, and `time` the Unix time of its start, if that is known."""
 
     name: str
     stretch: Stretch

@@ -34,13 +34,20 @@ export class Bedside {
   #screenChanged = changes();
   #moved = changes();
   #bed = { state: "waiting" };
+  #spacedAt = null;
   #heard; #past; #shown;
 
   constructor() {
     $("pause").onclick = () => this.#pause(!this.paused);
     onSpace(() => {
       if ($("bed").hidden) return false;
-      (this.#bed.state === "stored" ? $("play") : $("pause")).click();
+      // Resuming loses the moment, so the bar undoes only a pause of its own, in which nothing was sought or measured.
+      const isIdle = this.#spacedAt === this.#position.end && !this.#ruler.shown;
+      if (this.paused && !isIdle) $("play").click();
+      else {
+        this.#pause(!this.paused);
+        this.#spacedAt = this.paused ? this.#position.end : null;
+      }
       return true;
     });
     this.leave();
@@ -99,7 +106,7 @@ export class Bedside {
     this.#listening.offer(this.#bed.outputs ?? OUTPUTS);
     this.#listening.follow(sounding);
     const noteAt = screen && Math.min(ruler ? Math.min(...ruler) : (screen.from + screen.to) / 2, heard.newest);
-    this.#keeping.show({ bed: this.#bed, clock: heard.clock, screen: sounding, output: this.#listening.output, noteAt });
+    this.#keeping.show({ bed: this.#bed, clock: heard.clock, screen: sounding, output: this.#listening.output, noteAt, remarks: heard.remarks });
     this.#examination.show(this.#bed, heard.clock);
     // With no dashboard to go on marking time, the trend's last point would pass for the present.
     this.#trends.show(bed.run === undefined ? null : heard.trend, bed, heard, screen && (screen.from + screen.to) / 2);
@@ -130,6 +137,7 @@ export class Bedside {
 
   #pause(paused) {
     this.#position.pause(paused);
+    this.#spacedAt = null;
     this.#past = new Past();
     this.#ruler.clear();
     if (!paused) this.#list.followNewest();

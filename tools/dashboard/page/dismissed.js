@@ -1,30 +1,49 @@
-// The beds that were dismissed in this browser. One returns when it is live again, or is a new run.
+// The beds that were dismissed in this browser. A dismissal is of one last status, so any later one undoes it, even if
+// no page was open to see that.
 
 import { stored } from "./dom.js";
 
-const KEPT_AS = "stethos-dismissed";
+const KEPT_AS = "stethos-dismissed-beds";
 const MOST = 2000;
 
 // The name is hashed, since it can identify a patient.
-const keyOf = ({ name, run }) => `${run}/${[...name].reduce((hash, letter) => (31 * hash + letter.codePointAt(0)) | 0, 0)}`;
+const keyOf = ({ name }) => [...name].reduce((hash, letter) => (31 * hash + letter.codePointAt(0)) | 0, 0);
+const lastStatusOf = ({ run, t, time }) => `${run}/${t}/${time}`;
 
 export class Dismissed {
-  #runs = new Set(stored((storage) => storage.getItem(KEPT_AS))?.split(" "));
+  #statuses = new Map();
 
+  constructor() {
+    this.#load();
+    addEventListener("storage", () => this.#load()); // from another tab
+  }
+
+  // A dashboard that has just started knows nothing of a bed that it was told to list.
   has(bed) {
-    return Boolean(bed?.run) && this.#runs.has(keyOf(bed));
+    const status = bed && this.#statuses.get(keyOf(bed));
+    return Boolean(status) && (status === lastStatusOf(bed) || (!bed.run && bed.state === "waiting"));
   }
 
   add(bed) {
-    this.#runs.add(keyOf(bed));
-    this.#keep();
+    this.#change(() => this.#statuses.set(keyOf(bed), lastStatusOf(bed)));
   }
 
+  undo(beds) {
+    this.#change(() => beds.forEach((bed) => this.#statuses.delete(keyOf(bed))));
+  }
+
+  // So that a bed which came back is not hidden when the next dashboard waits for it.
   hear(bed) {
-    if (!["ended", "stale", "waiting"].includes(bed.state) && this.#runs.delete(keyOf(bed))) this.#keep();
+    if (bed.t !== undefined && this.#statuses.has(keyOf(bed)) && !this.has(bed)) this.undo([bed]);
   }
 
-  #keep() {
-    stored((storage) => storage.setItem(KEPT_AS, [...this.#runs].slice(-MOST).join(" ")));
+  #load() {
+    this.#statuses = stored((storage) => new Map(JSON.parse(storage.getItem(KEPT_AS)))) ?? this.#statuses;
+  }
+
+  #change(change) {
+    this.#load();
+    change();
+    stored((storage) => storage.setItem(KEPT_AS, JSON.stringify([...this.#statuses].slice(-MOST))));
   }
 }

@@ -4,7 +4,12 @@ const TOLD_MS = 7000;
 
 export const $ = (id) => document.getElementById(id);
 
+// An override of the direction of writing, in a name or a note, would turn the words around it back to front.
+const OVERRIDES = /[\u202a-\u202e\u2066-\u2069]/g;
+export const plain = (text) => text.replace(OVERRIDES, "");
+
 export function write(element, text, tone) {
+  text = plain(String(text));
   if (element.textContent !== text) element.textContent = text;
   if (tone !== undefined) tint(element, tone);
 }
@@ -14,7 +19,7 @@ export function tint(element, tone) {
 }
 
 export function make(tag, text = "") {
-  return Object.assign(document.createElement(tag), { textContent: text });
+  return Object.assign(document.createElement(tag), { textContent: plain(text) });
 }
 
 export const copyOf = (template) => $(template).content.firstElementChild.cloneNode(true);
@@ -37,9 +42,14 @@ export function toggle(button, pressed) {
   return () => pressed;
 }
 
-// The space bar does one thing wherever the focus is, except where it types or ticks. `act` says whether it acted.
+// The space bar presses a button that the keyboard reached, or one of the paused screen's. A button that was only
+// clicked keeps the focus unseen, and there, as elsewhere, the bar does `act`, which says whether it acted.
 export function onSpace(act) {
-  const isOurs = ({ key, target }) => key === " " && !target.matches("[type=text], [type=checkbox]");
+  let clicked = null;
+  addEventListener("pointerdown", ({ target }) => (clicked = target.closest("button")));
+  addEventListener("focusin", ({ target }) => target !== clicked && (clicked = null));
+  const takesSpace = (target) => target.matches(target === clicked ? "#pause, #review button" : "button, #log li, [type=text], [type=checkbox]");
+  const isOurs = ({ key, target }) => key === " " && !takesSpace(target);
   addEventListener("keydown", (event) => isOurs(event) && (event.repeat || act()) && event.preventDefault());
   addEventListener("keyup", (event) => isOurs(event) && !$("bed").hidden && event.preventDefault());
   for (const box of document.querySelectorAll("[type=checkbox]")) {
@@ -101,7 +111,7 @@ export function surface(canvas) {
 
 export function label(pen, text, x, y, colour, align = "left", font = "12px") {
   Object.assign(pen, { fillStyle: colour, textAlign: align, font: `${font} system-ui, sans-serif` });
-  pen.fillText(text, x, y);
+  pen.fillText(plain(String(text)), x, y);
 }
 
 // As much of `text` as fits in `width` pixels, in a label's usual font.

@@ -10,13 +10,14 @@ export class EventList {
   #rows = new Map();
   #lines = [];
   #until = null; // the number of the line after the page, or null to follow the newest
-  #clock; #keptFrom;
+  #clock; #keptFrom; #stop;
 
   // `onPick` gets the sample time of a line's start, and of its last sound.
   constructor(onPick) {
     this.onPick = onPick;
     $("earlier").onclick = () => this.#turn(this.#last() - PAGE);
     $("later").onclick = () => this.#turn(this.#last() + PAGE);
+    $("log").addEventListener("focusin", ({ target }) => this.#stopAt(target));
   }
 
   // `lines` are in order of time, and a new array whenever they have changed.
@@ -52,6 +53,13 @@ export class EventList {
     $("log").scrollTop = 0;
   }
 
+  // The whole list is one stop for Tab, and the arrow keys move within it.
+  #stopAt(row) {
+    if (row === this.#stop || row === $("log")) return;
+    if (this.#stop) this.#stop.tabIndex = -1;
+    if ((this.#stop = row)) row.tabIndex = 0;
+  }
+
   #fill() {
     const lines = this.#lines.slice(Math.max(this.#last() - PAGE, 0), this.#last());
     const rows = new Map(lines.map((line) => [line.id, this.#rows.get(line.id) ?? newRow()]));
@@ -68,6 +76,7 @@ export class EventList {
       row.onclick = () => this.onPick(startOf(line), line.t);
       older = row;
     }
+    if (!$("log").contains(document.activeElement)) this.#stopAt(older);
     $("paging").hidden = this.#lines.length <= PAGE;
     [$("earlier").disabled, $("later").disabled] = [this.#last() <= PAGE, this.#until === null];
   }
@@ -76,14 +85,15 @@ export class EventList {
 export const startOf = (line) => line.start ?? line.t;
 
 function newRow() {
-  const row = Object.assign(make("li"), { tabIndex: 0 });
+  const row = Object.assign(make("li"), { tabIndex: -1 });
   row.append(make("time"), make("span"), make("small"));
   row.onkeydown = (event) => {
-    const neighbour = { ArrowUp: row.previousSibling, ArrowDown: row.nextSibling }[event.key];
-    if (event.key === "Enter") row.click();
-    if (!neighbour) return;
+    const { firstChild: Home, lastChild: End } = row.parentNode;
+    const neighbour = { ArrowUp: row.previousSibling, ArrowDown: row.nextSibling, Home, End }[event.key];
+    if (!neighbour && !["Enter", " "].includes(event.key)) return;
     event.preventDefault();
-    neighbour.focus();
+    if (neighbour) neighbour.focus();
+    else row.click();
   };
   return row;
 }

@@ -1,6 +1,6 @@
 // Saves the stretch on the screen, as sound or as a report, and sends notes.
 
-import { $, busy, download, tell, write } from "./dom.js";
+import { $, busy, download, plain, tell, write } from "./dom.js";
 import { MOST_LETTERS } from "./findings.js";
 import { get, post } from "./requests.js";
 import { RATE } from "./track.js";
@@ -20,44 +20,69 @@ export class Keeping {
       const text = $("note-text").value.trim();
       if (text) busy($("note-add"), async () => {
         await post(this.#now.bed, { type: "note", text, t: this.#now.noteAt });
-        $("note-text").value = "";
+        $("note-text").value = $("note-text").value.trim().replace(text, "").trim(); // more may have been typed meanwhile
       });
     };
+    $("unsent").lastChild.onclick = () => ($("unsent").hidden = true);
+    addEventListener("beforeunload", (event) => ($("note-text").value.trim() || !$("unsent").hidden) && event.preventDefault());
   }
 
-  // `now` has the bed, its clock, the paused screen or null, the chosen output, and the time that a note would get.
+  // `now` has the bed, its clock, the paused screen or null, the chosen output, the time that a note would get, and
+  // the notes and sites so far.
   show(now) {
     const { bed, clock, screen, noteAt } = (this.#now = now);
     $("save-sound").disabled = $("save-report").disabled = !screen?.tracks; // until the screen's sound has been fetched
     $("note").hidden = !bed.own || bed.state === "ended";
+    if (bed.state === "ended") this.leave();
     const when = noteAt === null ? "now" : `at ${clock.second(clock.timeOf(noteAt))}`;
     $("note-text").placeholder = $("note-text").ariaLabel = `Note ${when}`;
-    write($("note-when"), $("note-text").value ? `It is for ${when.replace("at ", "")}${bed.recording ? "" : ". This bed is not being recorded"}.` : "");
+    write($("note-when"), $("note-text").value ? `Not added yet. It is for ${when.replace("at ", "")}${bed.recording ? "" : ". This bed is not being recorded"}.` : "");
   }
 
+  // A note that can no longer be added stays in sight, to be copied.
   leave() {
+    const text = $("note-text").value.trim();
     $("note-text").value = "";
+    if (!text) return;
+    const earlier = $("unsent").hidden ? "" : `${$("unsent").firstChild.textContent} `;
+    write($("unsent").firstChild, `${earlier}⚠ This note was typed for an earlier or ended run, and was not added: “${text}”`);
+    $("unsent").hidden = false;
+  }
+
+  // The sites whose sound is on the screen.
+  #sites() {
+    const { remarks, screen: { from, to } } = this.#now;
+    const chosen = remarks.filter(({ type, t }) => type === "site" && t < to);
+    return chosen.slice(Math.max(chosen.findLastIndex(({ t }) => t <= from), 0)).map(({ value }) => value);
   }
 
   #named(ending) {
     const { bed, clock, screen } = this.#now;
-    return `${bed.name}_${clock.stamp(clock.timeOf(screen.from))}_${ending}`;
+    return [bed.name, ...this.#sites(), bed.simulated && "SIMULATED", clock.stamp(clock.timeOf(screen.from)), ending].filter(Boolean).join("_");
   }
 
   #saveSound() {
     const [{ tracks, from, to }, output] = [this.#now.screen, this.#now.output || "clean"];
     const samples = tracks.of(output).slice(Math.round(from * RATE), Math.round(to * RATE));
     if (samples.every(Number.isNaN)) return tell("There is no sound on the screen to save.");
-    download(wav(samples.map((value) => value || 0)), this.#named(`${output}.wav`));
+    const { name, simulated } = this.#now.bed;
+    const tags = {
+      INAM: [name, ...this.#sites(), output].join(", "),
+      ICMT: `${simulated ? "SIMULATED: not a patient. " : ""}From Stethos, which is research software and not a medical device.`,
+    };
+    download(wav(samples.map((value) => value || 0), tags), this.#named(`${output}.wav`));
     if (samples.some(Number.isNaN)) tell("Sound that never came is silence in the file.");
   }
 }
 
-// 32-bit floats, as in a recording, so that a quiet input loses nothing.
-function wav(samples) {
-  const [bytes, count] = [samples.byteLength, samples.length];
-  const format = [3 | (1 << 16), RATE, 4 * RATE, 4 | (32 << 16)];
-  const chunks = [["RIFF", 50 + bytes], "WAVE", ["fmt ", 18, ...format], new Uint16Array(1), ["fact", 4, count], ["data", bytes]];
-  const parts = chunks.flatMap((chunk) => (Array.isArray(chunk) ? [chunk[0], Uint32Array.from(chunk.slice(1))] : [chunk]));
-  return new Blob([...parts, samples], { type: "audio/wav" });
+// 32-bit floats, as in a recording, so that a quiet input loses nothing. `tags` are RIFF's INFO, which players show.
+function wav(samples, tags) {
+  const chunk = (name, ...parts) => {
+    const { size } = new Blob(parts);
+    return new Blob([name, Uint32Array.of(size), ...parts, new Uint8Array(size % 2)]);
+  };
+  const format = chunk("fmt ", Uint32Array.of(3 | (1 << 16), RATE, 4 * RATE, 4 | (32 << 16)), new Uint16Array(1));
+  const info = Object.entries(tags).map(([name, text]) => chunk(name, `${plain(text)}\0`));
+  const parts = [format, chunk("fact", Uint32Array.of(samples.length)), chunk("LIST", "INFO", ...info), chunk("data", samples)];
+  return new Blob([chunk("RIFF", "WAVE", ...parts)], { type: "audio/wav" });
 }

@@ -5,12 +5,14 @@ import { unpack } from "./requests.js";
 const LATE_S = 1.5;
 const GIVE_UP_S = 4;
 const RETRY_MS = 500;
+const MOST_UNOPENED = 2;
 const DRIFT = 0.001; // far more than two clocks differ by
 
 const seconds = () => performance.now() / 1000;
 
 export class Link {
-  refused = false;
+  #refused = false;
+  #unopened = 0; // WebSockets in a row, though the dashboard answered before each
   #socket = null;
   #probing = false;
   #wanted = { watch: null };
@@ -38,6 +40,12 @@ export class Link {
     return this.#socket !== null && this.lagS < LATE_S;
   }
 
+  // The name of the state that explains why it is not live.
+  get failure() {
+    if (this.#refused) return "refused";
+    return this.#unopened <= MOST_UNOPENED ? "offline" : location.protocol === "https:" ? "untrusted" : "blocked";
+  }
+
   // `watch` is a bed's name, or null for the tiles, and `span_s` the time in the trends. Either may be left as it is.
   ask(wanted) {
     Object.assign(this.#wanted, wanted);
@@ -48,7 +56,11 @@ export class Link {
     const socket = new WebSocket(new URL("live", location.href).href.replace(/^http/, "ws"));
     [this.#socket, this.#openedAt, this.#lead, this.#sentAt] = [socket, seconds(), Infinity, -Infinity];
     socket.binaryType = "arraybuffer";
-    socket.onopen = () => this.ask({});
+    this.#unopened++;
+    socket.onopen = () => {
+      this.#unopened = 0;
+      this.ask({});
+    };
     socket.onmessage = ({ data }) => this.#receive(data);
     socket.onclose = () => (this.#socket = null);
   }
@@ -58,8 +70,9 @@ export class Link {
   async #probe() {
     this.#probing = true;
     const answer = await fetch("icon.svg", { signal: AbortSignal.timeout(1000 * GIVE_UP_S) }).catch(() => null);
-    [this.#probing, this.refused] = [false, answer?.status === 401];
+    [this.#probing, this.#refused] = [false, answer?.status === 401];
     if (answer?.ok) this.#connect();
+    else this.#unopened = 0;
   }
 
   #tend() {
@@ -75,7 +88,7 @@ export class Link {
   #receive(data) {
     const update = unpack(data);
     this.#lead = Math.min(this.#lead + DRIFT * (update.now - this.#sentAt), seconds() - update.now);
-    [this.#sentAt, this.refused] = [update.now, false];
+    [this.#sentAt, this.#refused] = [update.now, false];
     this.onUpdate(update);
   }
 }

@@ -2,7 +2,7 @@
 
 import { Bedside } from "./bedside.js";
 import { Dismissed } from "./dismissed.js";
-import { $, make, tint, write } from "./dom.js";
+import { $, make, plain, tint, write } from "./dom.js";
 import { Link } from "./link.js";
 import { Tiles } from "./tiles.js";
 import { chooseSpan } from "./trends.js";
@@ -55,20 +55,25 @@ function route() {
 function current(name) {
   const bed = beds.get(name) ?? { name, state: "waiting" };
   if (!link.live && bed.last) return bed;
-  if (!link.live) return { name, label: bed.label, simulated: bed.simulated, state: link.refused ? "refused" : "offline" };
+  if (!link.live) return { name, label: bed.label, simulated: bed.simulated, state: link.failure };
   const silent = bed.heard_at && (bed.state === "stale" || bed.state === "ended");
   return silent ? { ...bed, heard: `Last heard ${words.ago(link.serverTime - bed.heard_at)}.` } : bed;
 }
 
 function show() {
   const all = [...beds.keys()].filter((name) => !dismissed.has(beds.get(name))).map(current);
+  const away = [...beds.values()].filter((one) => dismissed.has(one));
+  const found = all.filter((one) => words.notable(one).length && one.state === "live").length;
   const faults = all.filter(({ name, state }) => name !== watched && words.state(state).tone === "fault").length;
   const bed = watched === null ? null : current(watched);
   const connecting = !link.live && !beds.size && performance.now() < CONNECTING_MS;
   const state = bed || !link.live ? words.state(current(watched).state) : wardState(all);
   [$("bed").hidden, $("ward").hidden, $("back").hidden] = [!bed, Boolean(bed), !bed || beds.size < 2];
-  [$("simulated").hidden, $("empty").hidden] = [!bed?.simulated, all.length > 0 || !link.live];
-  $("ward-controls").hidden = all.length === 0;
+  [$("simulated").hidden, $("empty").hidden] = [!bed?.simulated, beds.size > 0 || !link.live];
+  [$("ward-controls").hidden, $("undismiss").hidden, $("found").hidden] = [!beds.size, !away.length, Boolean(bed) || !found];
+  write($("undismiss"), `Show ${words.counted(away.length, "hidden bed")}`);
+  write($("found"), `▲ ${found} WITH FINDINGS`);
+  document.body.classList.toggle("ward", !bed);
   $("recording").hidden = !bed?.recording || !["live", "disconnected"].includes(bed.state);
   write($("title"), bed?.label ?? watched ?? "Stethos");
   write($("subtitle"), bed ? (bed.source ?? "") : words.counted(all.length, "bed"));
@@ -80,7 +85,7 @@ function show() {
   tint($("alarm"), state.tone);
   write($("alarm-title"), state.text);
   write($("alarm-text"), state.advice);
-  document.title = [state.tone === "live" ? "" : state.text, watched, "Stethos"].filter(Boolean).join(" · ");
+  document.title = plain([state.tone === "live" ? "" : state.text, !$("found").hidden && $("found").textContent, watched, "Stethos"].filter(Boolean).join(" · "));
   showWarnings([...(bed?.warnings ?? []).map(words.warning), ...(link.live ? problems.flatMap(worded) : [])]);
   write($("technical"), bed ? technical(bed) : "");
   if (bed) bedside.show(bed);
@@ -107,7 +112,7 @@ function worded({ text, beds: names }) {
 }
 
 function showWarnings(lines) {
-  if ($("warnings").textContent !== lines.join("")) $("warnings").replaceChildren(...lines.map((l) => make("li", l)));
+  if ($("warnings").textContent !== plain(lines.join(""))) $("warnings").replaceChildren(...lines.map((l) => make("li", l)));
 }
 
 function technical({ heard, preset, delay_ms, lost_samples }) {
@@ -136,6 +141,7 @@ document.addEventListener("visibilitychange", show);
 setInterval(show, SHOW_MS);
 // After each control's own handler, so that the next one pressed, such as Save, acts on what the screen now shows.
 for (const type of ["click", "input", "keydown"]) addEventListener(type, show);
+$("undismiss").onclick = () => dismissed.undo([...beds.values()]);
 chooseSpan((span_s) => link.ask({ span_s }));
 route();
 requestAnimationFrame(draw);

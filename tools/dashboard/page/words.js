@@ -2,6 +2,7 @@
 
 import { FINDINGS } from "./findings.js"; // made by table.py
 
+const OTHER_CAUSES = "Have any proxy pass WebSockets on, or close some of the dashboard’s other pages.";
 const STATES = {
   live: ["● LIVE", "live", ""],
   stored: ["◷ STORED", "idle", ""],
@@ -13,6 +14,10 @@ const STATES = {
   clash: ["✕ NAME CLASH", "fault", "Two beds have this name, or names that look the same. Give each its own with --bed."],
   offline: ["✕ NO CONNECTION", "fault", "This page has lost the dashboard, and shows nothing live. Reconnecting."],
   refused: ["✕ NO CONNECTION", "fault", "The token has changed. Open the address that the dashboard printed."],
+  blocked: ["✕ NO CONNECTION", "fault", `The dashboard answers, but its WebSocket is refused. ${OTHER_CAUSES}`],
+  untrusted: ["✕ NO CONNECTION", "fault", "The dashboard answers, but its WebSocket is refused. On an iPad or iPhone, accepting "
+    + "a self-signed certificate’s warning is not enough: install the certificate, and turn it on in Settings › General › "
+    + `About › Certificate Trust Settings. Otherwise: ${OTHER_CAUSES}`],
 };
 const ADVICE = {
   noisy: "Hold still; quieten the room",
@@ -81,8 +86,8 @@ export function inBrief(found, organ) {
     organ !== "heart" && found.breaths_per_min && `${whole(found.breaths_per_min)} breaths a minute`,
     names.length && `▲ ${names.join(", ")}`,
     organ === "heart" && found.murmur_level_db != null && `murmur level ${whole(found.murmur_level_db)} dB`,
-    having("absent").length && `no ${having("absent").join(", ")}`,
-    having("unknown").length && `unknown: ${having("unknown").join(", ")}`,
+    having("absent").map((name) => `no ${name}`).join(", "),
+    having("unknown").map((name) => `${name} unknown`).join(", "),
   ];
   return { text: parts.filter(Boolean).join(" · "), tone: names.length ? "notice" : "plain" };
 }
@@ -135,13 +140,15 @@ export function ago(seconds) {
   return seconds < 7200 ? `${Math.floor(seconds / 60)} min ago` : `${Math.floor(seconds / 3600)} h ago`;
 }
 
-export function soundDetails({ delay_ms, duration_s, frequency_hz, level_db }) {
-  return [
+// Those of a spell are the medians of its sounds.
+export function soundDetails({ delay_ms, duration_s, usual_s = duration_s, frequency_hz, level_db, count }) {
+  const details = [
     delay_ms && `${whole(delay_ms)} ms after S2`,
-    duration_s && lasting(duration_s),
+    usual_s && lasting(usual_s),
     frequency_hz && `${whole(frequency_hz)} Hz`,
     level_db !== undefined && `${whole(level_db)} dB`,
   ].filter(Boolean).map((part) => part.replaceAll(" ", "\u00a0")).join(", "); // a line breaks only between them
+  return details && count > 1 ? `Median ${details}` : details;
 }
 
 // A line of the event list, as [text, tone, details].
@@ -168,7 +175,7 @@ export function logLine(line) {
   // What is left comes from a stage of the user's own.
   const said = line.number ?? line.value ?? line.verdict ?? line.text;
   const name = titled(line.type.replace(/_verdict$/, ""));
-  const fields = Object.entries(line.extra ?? {}).map(([field, value]) => `${field} ${own(value)}`);
+  const fields = Object.entries(line.extra ?? {}).map(([field, value]) => `${line.count > 1 ? "last " : ""}${field} ${own(value)}`);
   const details = [line.type.endsWith("_verdict") ? times && `Changed${times}` : times.trim(), soundDetails(line), ...fields];
   return [said === undefined ? name : `${name}: ${own(said)}`, "plain", details.filter(Boolean).join(", ")];
 }

@@ -29,6 +29,12 @@ class Past:
         self.remarks.append(event)
         del self.remarks[: -self._most_remarks]
 
+    def sites(self, start_s: float, end_s: float) -> list[str]:
+        """Those whose sound is in a stretch."""
+        chosen = [event for event in self.remarks if event.type == "site" and event.t < end_s]
+        first = max(sum(event.t <= start_s for event in chosen) - 1, 0)
+        return [event.value or "" for event in chosen[first:]]
+
     def cut(self, start_s: float, end_s: float) -> Stretch:
         """What is in memory of a stretch."""
         return self._cutting(start_s, end_s, None)()
