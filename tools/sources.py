@@ -1,10 +1,8 @@
 """Turns the names that people type into sources."""
 
 import math
-import re
 import sys
 from dataclasses import fields
-from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +20,7 @@ from stethos.devices import (
 from stethos.devices.excerpt import Excerpt
 from stethos.devices.source import Sound, Source
 from stethos.stream.recording import Recording, is_recording
+from stethos.tools.stored.start import start_s_of
 
 Device = AudioInput | SerialPort
 
@@ -103,31 +102,13 @@ def _look_again(name: str) -> None:
         portaudio.refresh()
 
 
-def read_start(start: str) -> float | datetime:
-    """The moment that `--start` names: seconds or [H:]MM:SS from the beginning, or a date and time with its zone."""
-    if found := re.fullmatch(r"(?:(?:(\d{1,6}):)?(\d{1,6}):)?(\d{1,9}(?:\.\d*)?|\.\d+)", start.strip()):
-        return sum(float(part or 0) * unit for part, unit in zip(found.groups(), (3600, 60, 1), strict=True))
-    try:
-        return datetime.fromisoformat(start.strip()).astimezone()
-    except (ValueError, OverflowError, OSError):
-        raise ValueError(
-            f"--start takes seconds, as in 90 or 1:30:00, or a date and time, as in 2026-03-01T03:10; not {start!r}"
-        ) from None
-
-
 def from_start(sound: Sound | Device, start: str) -> Sound:
     """`sound` from the moment that `--start` names."""
     if isinstance(sound, Device):
         raise ValueError("a device is heard from now on; leave out --start")
-    if not isinstance(moment := read_start(start), datetime):
-        return Recording(sound.path, moment) if isinstance(sound, Recording) else Excerpt(sound, moment)
-    if not isinstance(sound, Recording):
-        raise ValueError(f"{sound.name} has no time of day; give --start in seconds from its beginning")
-    # A time is given to the second, within which the run may have begun.
-    if not -1 < (seconds := sound.archive.t_of(moment.timestamp())) < sound.archive.duration_s:
-        first, last = (datetime.fromtimestamp(sound.time_of(t)) for t in (0, sound.archive.duration_s))
-        raise ValueError(f"{sound.name} runs from {first:%Y-%m-%dT%H:%M:%S} to {last:%Y-%m-%dT%H:%M:%S}, not {start}")
-    return Recording(sound.path, max(seconds, 0))
+    if isinstance(sound, Recording):
+        return Recording(sound.path, start_s_of(start, sound.name, sound.archive))
+    return Excerpt(sound, start_s_of(start, sound.name, None))
 
 
 def as_source(sound: Sound | Device, speed: float | None, loop: bool, block_s: float | None) -> Source:

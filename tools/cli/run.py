@@ -32,7 +32,7 @@ _SOURCE = (
 )
 _PRESET = "bedside (the default, but a recording keeps its own), rls, avmd, itd, vwg, vgw or vmd-wavelet."
 _FORMAT = "Of raw samples: s16le (the default), s16be, u16le, u8, s24le, s32le, f32le, f64le, or text."
-_START = "Begin so far into a file or recording: 90, 1:30:00, or for a recording 2026-03-01T03:10."
+_START = "Begin so far into a file or recording: 90, 1:30:00, or for a recording its time of day, 2026-03-01T03:10."
 _LOOK_S = 0.25  # each waking costs a ward of beds more than a line does
 _PATIENCE_S = 4.0
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from stethos.dsp.findings import FINDINGS, Finding, extra_words, strength_words
 from stethos.tools.report.markup import text
+from stethos.tools.report.murmurs import seconds_by_phase
 from stethos.tools.report.study import Study
 from stethos.tools.stored.clock import lasting
 
@@ -24,6 +25,7 @@ _UNDER = {
 }
 OWN = "Your own stages"
 _MOST_OWN = 40
+_UNMEASURED_DB = -50  # the strength that release 0.2.0 stored where it could measure none, even of an S3 that was there
 
 
 class Card(NamedTuple):
@@ -72,8 +74,8 @@ def _card(row: Finding, study: Study) -> Card:
         words = _HEARING.get(value, words)
     elif row.name == "quality" and hearing == "lung" and value != "clipped":
         sign, words, details = "○", "No heart sound", ["As is usual over the lungs"]
-    elif row.name == "murmur_timing" and study.findings.murmur == "absent" and value == "unknown":
-        sign, words = "", "No murmur"
+    elif row.name == "murmur_timing":
+        sign, words = _timing(study) or (sign, words)
     elif value == "no_heart_sound" and hearing != "neither":
         sign = "○"
     elif sign == "○" and times["present_s"] >= LONG_S:  # an hour of it must not read as none
@@ -85,6 +87,16 @@ def _card(row: Finding, study: Study) -> Card:
     return Card(row.name, _TITLES.get(row.name, row.title), f"{sign} {words}".strip(), details, sign in ("▲", "!"))
 
 
+def _timing(study: Study) -> tuple[str, str] | None:
+    """Its sign and words, where the summary's would leave out a murmur that has a clip."""
+    found, phases = study.findings, list(seconds_by_phase(study.spells, 0, study.duration_s))
+    if found.murmur == "present":
+        return ("▲", f"Mostly {found.murmur_timing}") if len(phases) == 2 and found.murmur_timing in phases else None
+    if phases:
+        return "▲" * _card(FINDINGS["murmur"], study).notice, f"{' and '.join(phases).capitalize()} at times"
+    return ("", "No murmur") if found.murmur == "absent" and not study.seconds("murmur", {"present"}) else None
+
+
 def _details(row: Finding, study: Study) -> Iterator[str]:
     counts, value = study.counts, getattr(study.findings, row.name)
     yield time_found(row, study)
@@ -94,17 +106,27 @@ def _details(row: Finding, study: Study) -> Iterator[str]:
         yield f"{counts['s2']:,} beats heard"
     elif row.name == "breaths_per_min" and value:
         yield "Median"
+    elif row.name == "murmur_timing" and _timing(study):
+        for phase, seconds in seconds_by_phase(study.spells, 0, study.duration_s).items():
+            yield f"{phase.capitalize()} for {lasting(seconds)}"
     elif row.name == "s3" and counts["s3"]:
         detail, thirds = f"In {counts['s3']:,} of {max(counts['s2'], counts['s3']):,} beats", study.thirds.items
         delay_ms, hz = median(e.delay_ms or 0 for e in thirds), median(e.frequency_hz or 0 for e in thirds)
         detail += f"; {delay_ms:.0f} ms after S2, {hz:.0f} Hz"
-        if study.findings.s3_strength_db is None and (levels := [e.level_db for e in thirds if e.level_db is not None]):
+        if not _has_strength(study) and (levels := [e.level_db for e in thirds if e.level_db is not None]):
             detail += f", {median(levels):+.0f} dB against S1"
         yield detail
 
 
+def _has_strength(study: Study) -> bool:
+    strength_db = study.findings.s3_strength_db
+    return strength_db is not None and not (study.findings.s3 == "present" and strength_db <= _UNMEASURED_DB)
+
+
 def _measures(row: Finding, study: Study) -> Iterator[str]:
     for measure in (FINDINGS[name] for name in _UNDER.get(row.name, ())):
+        if measure.name == "s3_strength_db" and not _has_strength(study):
+            continue
         if (value := getattr(study.findings, measure.name)) not in (None, "unknown"):
             words = strength_words(study.findings) if measure.name == "s3_strength_db" else measure.words(value)
             yield words.capitalize() if measure.values else f"{measure.title} {words}"

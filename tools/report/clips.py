@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from statistics import fmean, median
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 from stethos.dsp.events import Event
 from stethos.dsp.findings import FINDINGS
 from stethos.dsp.stage import RATE
-from stethos.tools.report.murmurs import BESIDE_S, murmur_spans, phases
+from stethos.tools.report.murmurs import BESIDE_S, PHASES, murmur_spans, phases, timing_in
 from stethos.tools.report.pages import MARGIN, Page
 from stethos.tools.report.spells import Spells
 
@@ -66,13 +67,14 @@ def _s3(clip: Clip) -> float:
     return _sureness(clip) * share * plain * loud
 
 
-def _murmur(clip: Clip) -> float:
-    """The level between the heart sounds, in the louder phase. A murmur is alike in each beat; a rub is not."""
+def _murmur(clip: Clip, timing: str = "both") -> float:
+    """The level between the heart sounds, in the timing's louder phase. Unlike a rub, it is alike in each beat."""
     levels: dict[str, list[float]] = {"s1": [], "s2": []}
     for one, following in phases(clip.events):
         levels[one.type].append(clip.level("heart", one.t + BESIDE_S, following.t - BESIDE_S))
     heard = [found for found in levels.values() if found] or [[_FLOOR]]
-    loudest, alike = max(map(median, heard)), min(median(found) / max(found) for found in heard)
+    loudest = max(median(levels[sound] or [_FLOOR]) for sound in PHASES[timing])
+    alike = min(median(found) / max(found) for found in heard)
     rest = clip.level("lung", clip.start_s, clip.end_s) + clip.level("heart", clip.start_s, clip.end_s) / 2
     return _sureness(clip) * _standing_out(loudest, rest) * alike + _FLOOR  # a loud murmur can bury every beat
 
@@ -119,6 +121,10 @@ KINDS = {
         "Fourth heart sound (S4)", "heart", "s4", lambda clip: sum(e.confidence or 0 for e in clip.of("s4"))
     ),
     "murmur": _notable("Murmur", "heart", "murmur", _murmur),
+    **{
+        one: Kind(f"{one.capitalize()} murmur", "heart", "murmur_timing", (one, "both"), partial(_murmur, timing=one))
+        for one in ("systolic", "diastolic")
+    },
     "wheeze": _notable("Wheeze", "lung", "wheeze", _lung_sound("wheeze")),
     "crackles": _notable("Crackles", "lung", "crackles", _lung_sound("crackles")),
     "breath": Kind("Breathing", "lung", "hearing", ("lung", "both"), _lung_sound("breath")),
@@ -138,6 +144,12 @@ class Clearest:
         for start in sorted({min(start, latest) for start in range(page.start, page.end, _STEP)}):
             self._try(_cut(page, start, min(start + CLIP_S * RATE, held_end)))
 
+    def chosen(self) -> dict[str, Clip]:
+        """In the order of `KINDS`. A murmur of one timing has a clip only if the clearest murmur's does not show it."""
+        shown = PHASES.get(timing_of(self.clips["murmur"], self._spells) or "", ()) if "murmur" in self.clips else ()
+        names = (name for name in KINDS if name in self.clips and not (name in PHASES and PHASES[name][0] in shown))
+        return {name: with_murmurs(self.clips[name], self._spells, name if name in PHASES else None) for name in names}
+
     def _try(self, clip: Clip) -> None:
         start_s, end_s, share = clip.start_s, clip.end_s, self._spells.share
         # A clip of a poor signal is better than none.
@@ -152,9 +164,13 @@ class Clearest:
                 self._scores[name], self.clips[name] = score, clip
 
 
-def with_murmurs(clip: Clip, spells: Spells) -> Clip:
-    """A murmur that was called at any time in the clip is marked on all its beats."""
-    return replace(clip, murmurs=murmur_spans(clip.events, spells, CLIP_S + VERDICT_LAG_S))
+def timing_of(clip: Clip, spells: Spells) -> str | None:
+    return timing_in(spells, clip.start_s, clip.end_s + VERDICT_LAG_S)
+
+
+def with_murmurs(clip: Clip, spells: Spells, timing: str | None = None) -> Clip:
+    """A murmur that was called at any time in the clip is marked on all its beats, as is one of a given `timing`."""
+    return replace(clip, murmurs=murmur_spans(clip.events, spells, CLIP_S + VERDICT_LAG_S, timing))
 
 
 def clip_of(page: Page, start: int, spells: Spells) -> Clip:

@@ -8,9 +8,9 @@ from stethos.dsp.stage import RATE
 from stethos.tools.report import beat_figures, time_figures
 from stethos.tools.report.cards import time_found
 from stethos.tools.report.clip_figure import clip_figure
-from stethos.tools.report.clips import KINDS, VERDICT_LAG_S, Clip
+from stethos.tools.report.clips import KINDS, Clip, timing_of
 from stethos.tools.report.markup import page, players, section
-from stethos.tools.report.murmurs import timing_in
+from stethos.tools.report.murmurs import PHASES, seconds_by_phase
 from stethos.tools.report.opening import notes_section, opening, own_events_section
 from stethos.tools.report.pages import Page
 from stethos.tools.report.study import Study
@@ -58,13 +58,16 @@ def _clip(name: str, clip: Clip, study: Study, clock: Clock) -> str:
     if pitches := [event.frequency_hz for event in sounds if event.frequency_hz]:
         facts.append(f"{median(pitches):.0f} Hz")
     if name == "murmur":
-        if timing := timing_in(study.spells, clip.start_s, clip.end_s + VERDICT_LAG_S):
+        if timing := timing_of(clip, study.spells):
             facts.append("systolic and diastolic" if timing == "both" else timing)
         for row in (FINDINGS["murmur_level_db"], FINDINGS["murmur_pitch_hz"]):
             if values := [value for beat in clip.of("beat") if (value := getattr(beat, row.name)) is not None]:
                 facts.append(f"{row.label} {row.words(median(values))}")
-    caption = ", ".join(facts) + "." + f" {time_found(FINDINGS[kind.finding], study)}.".removesuffix(" .")
-    draw = partial(clip_figure, clip, kind.output, name)
+    held = time_found(FINDINGS[kind.finding], study)
+    if name in PHASES:
+        held = f"Present for {lasting(seconds_by_phase(study.spells, 0, study.duration_s).get(name, 0))}"
+    caption = ", ".join(facts) + "." + f" {held}.".removesuffix(" .")
+    draw = partial(clip_figure, clip, kind.output, "murmur" if name in PHASES else name)
     return section(kind.title, caption, draw, players({kind.output: clip.audio[kind.output]}))
 
 

@@ -147,7 +147,7 @@ def time_axis(axes: Axes, duration_s: float, clock: Clock) -> None:
     ticks = clock.ticks(duration_s)
     every = -(-len(ticks) // 4) if _width(axes) == NARROW else 1
     axes.set_xticks(list(ticks)[::every], list(ticks.values())[::every])
-    axes.set(xlim=(0, duration_s), xlabel=clock.axis_title)
+    axes.set(xlim=(0, duration_s), xlabel=clock.axis_title(duration_s))
 
 
 def data_uri(kind: str, data: bytes) -> str:

@@ -25,10 +25,18 @@ def timing_in(spells: Spells, start_s: float, end_s: float) -> str | None:
     return timing if seconds[timing := max(seconds, key=seconds.__getitem__)] else None
 
 
-def murmur_spans(events: Iterable[Event], spells: Spells, lag_s: float) -> list[tuple[float, float, str]]:
-    """The phases that hold a murmur, by the verdicts up to `lag_s` after each."""
+def seconds_by_phase(spells: Spells, start_s: float, end_s: float) -> dict[str, float]:
+    """For how long there was a systolic murmur and a diastolic one, of those that there were, the longer first."""
+    seconds = {one: spells.seconds("murmur_timing", {one, "both"}, start_s, end_s) for one in ("systolic", "diastolic")}
+    return {one: seconds[one] for one in sorted(seconds, key=lambda one: -seconds[one]) if seconds[one]}
+
+
+def murmur_spans(
+    events: Iterable[Event], spells: Spells, lag_s: float, timing: str | None = None
+) -> list[tuple[float, float, str]]:
+    """The phases that hold a murmur of that `timing`, or else by the verdicts up to `lag_s` after each."""
     return [
         (one.t + SOUND_S, following.t - SOUND_S, "murmur")
         for one, following in phases(events)
-        if one.type in PHASES.get(timing_in(spells, one.t, following.t + lag_s) or "", ())
+        if one.type in PHASES.get(timing or timing_in(spells, one.t, following.t + lag_s) or "", ())
     ]

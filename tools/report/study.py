@@ -15,7 +15,7 @@ from stethos.dsp.detect import Summary
 from stethos.dsp.events import EVENT_TYPES, SOUNDS, Event, extra_change_in
 from stethos.dsp.stage import OUTPUTS, RATE, Samples
 from stethos.stream.processing.processor import Output
-from stethos.tools.report.clips import KINDS, Clearest, with_murmurs
+from stethos.tools.report.clips import Clearest
 from stethos.tools.report.pages import Page, pages
 from stethos.tools.report.spells import Disturbances, Spells
 from stethos.tools.trends import Trends
@@ -104,7 +104,7 @@ class Study:
                 raise ValueError("there is too little sound for a report; record for a few seconds at least")
             spool.seek(0)
             self.trends = _trends(map(msgspec.json.Decoder(Event).decode, spool), self.duration_s)
-        self.clips = {name: with_murmurs(clearest.clips[name], self.spells) for name in KINDS if name in clearest.clips}
+        self.clips = clearest.chosen()
         self.findings = summary.findings(self.duration_s)
         self.times, self.warnings = summary.times(self.duration_s), summary.warnings(self.duration_s)
         self.marks = self.trends.marks()

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from datetime import datetime
 from functools import cached_property
 from pathlib import Path
 
@@ -13,10 +12,11 @@ from stethos.stream.processing.processor import Output
 from stethos.stream.processing.settings import Settings, load_settings
 from stethos.stream.recording import Archive, Recording
 from stethos.stream.recording.layout import is_recording
-from stethos.tools.sources import open_sound, read_start, reference_of
+from stethos.tools.sources import open_sound, reference_of
 from stethos.tools.stored.events import processed_from
 from stethos.tools.stored.results import StoredResults
 from stethos.tools.stored.run import StoredRun
+from stethos.tools.stored.start import start_s_of
 from stethos.tools.stored.subject import About, Subject, about_sound, annotated
 
 # A shorter run takes seconds to process, and so gains from whatever Stethos has learned since.
@@ -95,11 +95,4 @@ def subject_of(
 
 def start_in(about: About, start: str) -> float:
     """The sample time that `--start` names."""
-    if not isinstance(moment := read_start(start), datetime):
-        return moment
-    if not ((first := about.clock.local(0)) and (last := about.clock.local(about.duration_s or 0))):
-        raise ValueError(f"{about.name} has no time of day; give --start in seconds from its beginning")
-    # A time is given to the second, which the run's first may lie within.
-    if not first.timestamp() - 1 < moment.timestamp() < last.timestamp():
-        raise ValueError(f"{about.name} runs from {first:%Y-%m-%dT%H:%M:%S} to {last:%Y-%m-%dT%H:%M:%S}, not {start}")
-    return max(Archive(about.path).t_of(moment.timestamp()), 0.0)
+    return start_s_of(start, about.name, Archive(about.path) if about.clock.local(0) else None)

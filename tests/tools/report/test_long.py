@@ -93,6 +93,22 @@ def test_ticks_fall_on_round_times_of_day_even_when_the_clocks_change(time_zone)
     assert [lasting(s) for s in (0.25, 59.6, 3599, 5400)] == ["0.2 s", "60 s", "1 h", "1 h 30 min"]
 
 
+@pytest.mark.parametrize(
+    ("time_of", "of_day"),
+    [
+        (lambda t: 1e9 + 1.003 * t + 0.6 * (t % 7 > 3), True),
+        (lambda t: 1e9 + t / 40, False),
+        (lambda t: 1e9 + t + 3600 * (t > 100), False),
+        (lambda t: 1e9 + t - 29 * (100 < t < 130), False),
+    ],
+    ids=["drift and jitter", "a fast replay", "a sleep", "a stall of an earlier release"],
+)
+def test_ticks_are_even_and_tell_the_time_of_day_only_if_the_clock_kept_pace(time_of, of_day):
+    clock = Clock(time_of=time_of)
+    seconds = [np.dot(list(map(int, label.split(":"))), (3600, 60, 1)) for label in clock.ticks(250).values()]
+    assert set(np.diff(seconds)) == {30} and (clock.axis_title(250) == "Time of day") == of_day
+
+
 @given(st.floats(120, 1e9), st.none() | st.floats(0, 1e11))
 def test_any_length_gets_a_few_ticks(duration_s, started):
     ticks = Clock([] if started is None else [(0, started)]).ticks(duration_s)

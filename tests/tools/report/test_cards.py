@@ -1,0 +1,62 @@
+"""No card contradicts itself, or the clips below it."""
+
+import numpy as np
+import pytest
+
+from stethos.devices import AudioFile
+from stethos.dsp.events import Event, change_event
+from stethos.dsp.stage import OUTPUTS
+from stethos.stream import process_sound
+from stethos.tools.report.cards import cards
+from stethos.tools.report.study import Study
+from stethos.tools.stored.tracks import as_outputs
+
+
+def study_of(events, seconds=100):
+    beats = [Event(kind, n + at, 1.0) for n in range(seconds) for kind, at in (("s1", 0.1), ("s2", 0.4))]
+    sound = dict.fromkeys(OUTPUTS, np.random.default_rng(0).normal(0, 0.01, 4000 * seconds).astype("f4"))
+    blocks = [(at, {name: x[at : at + 40_000] for name, x in sound.items()}) for at in range(0, 4000 * seconds, 40_000)]
+    return Study(as_outputs(OUTPUTS, blocks, sorted(beats + events, key=lambda event: event.t), 4000 * seconds))
+
+
+def card_of(study, name):
+    return next(card for card in cards(study)["Heart"] if card.name == name)
+
+
+@pytest.mark.parametrize(
+    ("timings", "words", "clips"),
+    [
+        ({}, "No murmur", 0),
+        ({0: "systolic"}, "▲ Systolic", 1),
+        ({0: "both"}, "▲ Both", 1),
+        ({40: "systolic", 48: "unknown"}, "Systolic at times", 1),
+        ({40: "systolic", 70: "unknown"}, "▲ Systolic at times", 1),
+        ({0: "systolic", 70: "diastolic"}, "▲ Mostly systolic", 2),
+        ({10: "systolic", 14: "unknown", 60: "diastolic", 68: "unknown"}, "Diastolic and systolic at times", 2),
+    ],
+)
+def test_every_kind_of_murmur_has_its_words_and_its_clip(timings, words, clips):
+    events = [change_event("murmur", 0, "absent")]
+    for t, timing in timings.items():
+        events.append(change_event("murmur", t, "absent" if timing == "unknown" else "present"))
+        events.append(change_event("murmur_timing", t, timing))
+    study = study_of(events)
+    assert (card_of(study, "murmur_timing").value, len(study.clips)) == (words, clips)
+    shaded = {round(start % 1, 2) for clip in study.clips.values() for start, *_ in clip.murmurs}
+    kinds = " ".join(timings.values())
+    assert (0.14 in shaded, 0.44 in shaded) == tuple(one in kinds or "both" in kinds for one in ("syst", "diast"))
+
+
+def test_the_floor_that_an_earlier_release_stored_is_no_strength():
+    events = [Event("beat", n + 0.1, s3_strength_db=-50) for n in range(100)]
+    events += [Event("s3", n + 0.55, 0.9, None, 150, 40, level_db=-14) for n in range(100)]
+    details = " ".join(card_of(study_of([change_event("s3", 0, "present"), *events]), "s3").details)
+    assert "-14 dB" in details and "-50" not in details
+
+
+@pytest.mark.parametrize("name", ["c0003", "c0015"])
+def test_the_s3s_strength_agrees_with_its_verdict(shared, name):
+    study = Study(process_sound(AudioFile(shared / "cinc-c" / f"{name}.flac")))
+    found, details = study.findings, " ".join(card_of(study, "s3").details)
+    assert ("strength under" in details) == (found.s3 != "present") and found.s3_strength_db > -50
+    assert found.s3 != "absent" or found.s3_strength_db < -10
