@@ -12,12 +12,20 @@ import numpy as np
 import soundfile
 from scipy.signal import resample_poly
 
+from stethos.devices.channels import choose_channels
+from stethos.devices.file import AudioFile
 from stethos.dsp.stage import RATE, Samples
+from stethos.tools.console import warn
 
 S1, SYSTOLE, S2, DIASTOLE = 1, 2, 3, 4  # the states of a segmentation; 0 is unannotated
 _COLUMNS = ("path", "kind", "source", "subject", "split", "label", "s3", "murmur", "reference")
 _KINDS = ("heart", "lung", "chest", "cry", "noise", "contact")
 _HEARD = ("normal", "wheeze", "crackles", "both")
+_LABELS = {
+    "s3": ("yes", "no"),
+    "s3_by": ("source", "model"),
+    "murmur": ("present", "faint", "elsewhere", "absent", "unknown"),
+}
 
 
 class Breath(NamedTuple):
@@ -46,7 +54,7 @@ class Recording:
     clear: bool
     samples: Samples
     states: Samples | None  # rows of start, end and state
-    s3_by: str = ""  # who gave the S3 label: `source` or `model`
+    s3_by: str = ""  # who gave the S3 label: `source`, `model`, or nobody named
     breaths_per_min: float | None = None
     breaths: tuple[Breath, ...] = ()
 
@@ -65,30 +73,44 @@ def _read(folder: Path, row: dict[str, str]) -> Recording:
     path = folder / row["path"]
     if row["kind"] not in _KINDS:
         raise ValueError(f"{path} is listed with the kind {row['kind']!r}. Choose from {', '.join(_KINDS)}.")
+    labels = {name: row.get(name, "").strip().lower() for name in _LABELS}
+    for name, known in _LABELS.items():
+        if labels[name] not in ("", *known):
+            warn(f"{path} has the {name} label {row[name]!r}, which is not used; give {', '.join(known)} or nothing")
+            labels[name] = ""
     try:
         samples, rate = soundfile.read(path, always_2d=True)
+        samples = samples[:, _chest_column(path) if samples.shape[1] > 1 and samples.any() else 0]
         if not np.isfinite(samples).all():
             raise ValueError("some samples are not finite")
         states, breaths = _states(path.with_suffix(".tsv")), _breaths(path.with_suffix(".txt"))
         breaths_per_min = _breathing_rate(row.get("breaths_per_min", "").strip())
     except (soundfile.LibsndfileError, ValueError) as error:
         raise ValueError(f"Cannot read {path} or its labels ({error}). Mend it, or remove its row.") from None
-    mono = samples[:, 0] if rate == RATE or not len(samples) else resample_poly(samples[:, 0], RATE, rate)
+    mono = samples if rate == RATE or not len(samples) else resample_poly(samples, RATE, rate)
     return Recording(
         name=row["path"],
         kind=row["kind"],
         source=row["source"],
         subject=row["subject"],
         label=row["label"],
-        s3=row["s3"],
-        murmur=row["murmur"],
+        s3=labels["s3"],
+        murmur=labels["murmur"],
         clear=row["reference"] == "1",
         samples=np.ascontiguousarray(mono),
         states=states,
-        s3_by=row.get("s3_by", ""),
+        s3_by=labels["s3_by"],
         breaths_per_min=breaths_per_min,
         breaths=breaths,
     )
+
+
+def _chest_column(path: Path) -> int:
+    """The one that `stethos process` listens to."""
+    column = choose_channels(sound := AudioFile(path), None, None)[0]
+    for warning in sound.warnings:
+        warn(warning.removesuffix(" (--channel chooses)"))
+    return column
 
 
 def _lines(path: Path) -> list[list[str]]:

@@ -17,6 +17,7 @@ from stethos.tools.research.measures import beat_counts, f1
 _S3_AFTER_S2_S = (0.08, 0.25)
 _LEAST_CLIP_S = 12  # a shorter teaching clip is repeated, so that there are beats enough for a verdict
 _LUNGS_FOR_EACH_S3 = 6
+_LABELLED_BY = {"model": "People (model-labelled)", "source": "Manikin and teaching clips", "": "Recordings"}
 
 
 def beats(recordings: list[Recording], player: Player) -> Iterator[Figure]:
@@ -34,11 +35,11 @@ def beats(recordings: list[Recording], player: Player) -> Iterator[Figure]:
 
 
 def s3(recordings: list[Recording], player: Player) -> Iterator[Figure]:
-    for by, who in (("model", "People (model-labelled)"), ("source", "Manikin and teaching clips")):
+    for by, who in _LABELLED_BY.items():
         labelled = [one for one in recordings if one.s3 in ("yes", "no") and one.s3_by == by]
-        heard = player.hear(labelled, int if by == "model" else lambda count: max(count, _LEAST_CLIP_S * RATE))
+        heard = player.hear(labelled, int if by != "source" else lambda count: max(count, _LEAST_CLIP_S * RATE))
         for label, has, right in (("yes", "with", "present"), ("no", "without", "absent")):
-            fair = [(one, r) for one, r in heard if one.s3 == label and (one.clear or by == "model")]
+            fair = [(one, r) for one, r in heard if one.s3 == label and (one.clear or by != "source")]
             yield Figure(f"{who} {has} an S3, called `{right}`", [(one, r.findings.s3 == right) for one, r in fair])
         without = [(one, r) for one, r in heard if one.s3 == "no"]
         yield Figure(f"{who} without an S3, called `present`", [(o, r.findings.s3 == "present") for o, r in without])

@@ -124,3 +124,16 @@ def test_a_bad_label_file_is_named(folder, name, text):
     (folder / name).write_text(text)
     with pytest.raises(ValueError, match=f"{name[:4]}.* or its labels"):
         read_recordings(folder, "check")
+
+
+def test_the_channel_is_that_of_process_and_no_label_is_silently_left_out(folder, capsys):
+    sound = soundfile.read(folder / "adult.wav")[0]
+    ecg = sum(np.exp(-(((np.arange(len(sound)) / 4000 - at) / 0.012) ** 2)) for at in np.arange(0.3, 10, 0.8))
+    soundfile.write(folder / "adult.wav", np.stack((ecg / 2, sound), axis=1), 4000, "FLOAT")
+    rows = "adult.wav,heart,mine,a,check,,Yes ,,,,\nchild.wav,heart,mine,b,check,,maybe,,,,\n"
+    (folder / "recordings.csv").write_text(HEADER + rows)
+    recordings, warned = read_recordings(folder, "check"), capsys.readouterr().err
+    np.testing.assert_array_equal(recordings[0].samples, sound)
+    assert "ECG on channel 1; using channel 2" in warned and "label 'maybe', which is not used" in warned
+    ((_, figures),) = score(recordings, sections=["s3"])
+    assert [(figure.name, len(figure.cases)) for figure in figures] == [("Recordings with an S3, called `present`", 1)]
