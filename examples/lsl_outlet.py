@@ -19,6 +19,8 @@ outlets: dict[str, tuple[pylsl.StreamOutlet, pylsl.StreamOutlet]] = {}
 def outlets_of(bed: str) -> tuple[pylsl.StreamOutlet, pylsl.StreamOutlet]:
     if bed not in outlets:
         sound = pylsl.StreamInfo(f"{bed} heart", "PCG", 1, 4000, "float32", f"stethos/{bed}/heart")
+        # Or readers of XDF would space the samples evenly, right across a gap.
+        sound.desc().append_child("synchronization").append_child_value("can_drop_samples", "true")
         marks = pylsl.StreamInfo(f"{bed} events", "Markers", 1, pylsl.IRREGULAR_RATE, "string", f"stethos/{bed}/events")
         outlets[bed] = pylsl.StreamOutlet(sound), pylsl.StreamOutlet(marks)
     return outlets[bed]
@@ -35,5 +37,6 @@ with Subscriber(sys.argv[1] if len(sys.argv) > 1 else "tcp://127.0.0.1:5556", ["
             last_time = message.time + (len(message.samples) - 1) / message.rate  # a chunk's stamp is its last sample's
             outlets_of(message.bed)[0].push_chunk(message.samples[:, None].copy(), on_lsl_clock(last_time))
         elif isinstance(message, EventMessage):
-            words = [message.type, message.verdict or message.quality or message.value]
+            words = [message.type, message.verdict or message.quality or message.value, message.text]
+            words.append(None if message.number is None else f"{message.number:g}")
             outlets_of(message.bed)[1].push_sample([" ".join(filter(None, words))], on_lsl_clock(message.time))

@@ -5,10 +5,17 @@ import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+_OVERRIDES = ("LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI")  # of the direction of writing
+
 
 def printable(text: str) -> str:
-    """`text` with control characters spelt out, so that a name can neither steer the terminal nor forge a line."""
-    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs", "Zl", "Zp") else c for c in text)
+    """`text` with control characters spelt out, so that a name cannot steer a terminal, or forge or reverse a line."""
+    return "".join(ascii(c)[1:-1] if _is_control(c) else c for c in text)
+
+
+def _is_control(letter: str) -> bool:
+    """The marks and joiners that Arabic, Hebrew and Persian need affect only their neighbours, and are not."""
+    return unicodedata.category(letter) in ("Cc", "Cs", "Zl", "Zp") or unicodedata.bidirectional(letter) in _OVERRIDES
 
 
 def say(text: str) -> None:

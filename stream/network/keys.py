@@ -6,7 +6,7 @@ from pathlib import Path
 
 import zmq
 
-from stethos.stream.private import create_private, make_private_folder
+from stethos.stream.private import create_private, is_shared, make_private_folder
 
 PUBLIC, SECRET = ".key", ".key_secret"
 
@@ -36,7 +36,7 @@ def make_keys(folder: Path, name: str) -> tuple[Path, Path]:
 def read_secret(path: Path) -> tuple[bytes, bytes]:
     """The public and the secret key in a secret key file."""
     secret = _read(path, "secret", SECRET)
-    if os.name == "posix" and path.stat().st_mode & 0o077:
+    if is_shared(path):
         raise PermissionError(f"other users have access to the secret key {path}; run chmod 600 on it")
     return zmq.curve_public(secret), secret
 

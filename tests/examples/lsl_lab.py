@@ -17,11 +17,13 @@ outlet = subprocess.Popen([sys.executable, sys.argv[1]])
 try:
     with Publisher() as publisher, Subscriber(topics=["audio/heart/", "status/"]) as subscriber:
         to_lsl = min(-time.time() + pylsl.local_clock() for _ in range(9))
-        with Pipeline(Replay(SimulatedPatient()), publisher):
+        with Pipeline(Replay(SimulatedPatient()), publisher) as pipeline:
             found = (pylsl.resolve_byprop("type", kind, timeout=60)[0] for kind in ("PCG", "Markers"))
             sound, marks = inlets = [pylsl.StreamInlet(info) for info in found]
             for inlet in inlets:
                 inlet.open_stream(timeout=30)
+            can_drop = sound.info().desc().child("synchronization").child_value("can_drop_samples")
+            pipeline.note("sat up")
             end, sent = time.monotonic() + 5, []
             while time.monotonic() < end:
                 sent.append(subscriber.receive(0.1))
@@ -39,6 +41,8 @@ np.savez(
     sys.argv[2],
     samples=np.ravel(samples),
     stamps=stamps,
+    can_drop=can_drop,
+    words=np.ravel(words),
     s1_stamps=[at for (word,), at in zip(words, word_stamps, strict=True) if word == "s1"],
     sent=np.concatenate([message.samples for message in audio]),
     captured=np.concatenate([message.time + to_lsl + np.arange(len(message.samples)) / 4000 for message in audio]),

@@ -100,7 +100,7 @@ def test_lsl_gets_the_sound_and_its_beats_stamped_with_their_capture(examples, r
 
     heard = np.load(tmp_path / "heard.npz")
     start = len(heard["sent"]) - len(heard["samples"])  # the inlet joined late
-    assert len(heard["samples"]) > 8000
+    assert len(heard["samples"]) > 8000 and heard["can_drop"] == "true" and "note sat up" in heard["words"]
     np.testing.assert_array_equal(heard["samples"], heard["sent"][start:])
     # `heart` arrives 80 ms late or more, and an S1 400 ms, so stamps of arrival would be far out.
     np.testing.assert_allclose(heard["stamps"], heard["captured"][start:], atol=0.002)

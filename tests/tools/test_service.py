@@ -46,3 +46,11 @@ def test_each_command_starts_says_so_and_stops_cleanly(spawn, name, options):
             assert "http://" in service.stdout.readline()
         service.terminate()
         assert service.wait(10) == 0
+
+
+def test_they_wait_for_the_clock_dump_no_core_and_may_write_where_the_manual_records():
+    for unit in UNITS:
+        assert re.search(r"^After=.* time-sync.target", text := unit.read_text(), re.M) and "\nLimitCORE=0\n" in text
+    manual = (UNITS[0].parents[2] / "docs" / "unattended.md").read_text()
+    (folder,) = set(re.findall(r"--record-under (/[\w/]+)", manual))
+    assert f"\nReadWritePaths=-{folder}\n" in UNITS[0].read_text()

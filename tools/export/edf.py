@@ -23,9 +23,14 @@ from stethos.tools.stored.subject import Subject
 from stethos.tools.trends import Trends
 
 # In steps of a hundredth. EDF has no way to say that a sample is unknown.
+# They have the sound's rate, since MNE resamples a slower signal by FFT, which rings at every step to 0.
 _RATES = {
-    "heart_rate_bpm": Signal("Heart rate", "Mean over each second; 0 means unknown", "bpm", 1, 327.67),
-    "breaths_per_min": Signal("Breathing rate", "Mean over each second; 0 means unknown", "1/min", 1, 327.67),
+    "heart_rate_bpm": Signal("Heart rate", "Mean over each second; 0 means unknown", "bpm", RATE, 327.67),
+    "breaths_per_min": Signal("Breathing rate", "Mean over each second; 0 means unknown", "1/min", RATE, 327.67),
+}
+# To sleep scorers such as Luna, S1 to S4 are the stages of Rechtschaffen and Kales.
+_HEART_SOUNDS = {
+    f"S{n}": f"{nth} heart sound (S{n})" for n, nth in enumerate(("First", "Second", "Third", "Fourth"), 1)
 }
 _BLOCK_S = 60
 _GAP = "no sound"  # as the type of an event, which no stage can give
@@ -101,7 +106,11 @@ def write_edf(subject: Subject, file: IO[bytes], scratch: Path) -> None:
     writer = EdfWriter(about.clock.local(0))
 
     def annotations(events: list[Event]) -> bytes:
-        return b"".join(writer.annotation(e.t, label, e.duration_s) for e in events if (label := label_of(e)))
+        labels = ((event, label.partition(":")) for event in events if (label := label_of(event)))
+        return b"".join(
+            writer.annotation(event.t, _HEART_SOUNDS.get(kind, kind) + colon + rest, event.duration_s)
+            for event, (kind, colon, rest) in labels
+        )
 
     with ExitStack() as stack:
         spool = _Spool(stack, scratch)
@@ -116,7 +125,9 @@ def write_edf(subject: Subject, file: IO[bytes], scratch: Path) -> None:
         words = [about.bed, f"Stethos_{version('stethos')}", *["SIMULATED"] * about.simulated]
         writer.begin(file, [*sounds, *_RATES.values()], spool.seconds, room, words)
         for second, events, rates in _seconds(spool.events(), spool.seconds):
-            writer.write([*(spool.sound(name, second) for name in spool.peaks), *rates], annotations(events))
+            writer.write(
+                [*(spool.sound(name, second) for name in spool.peaks), *rates.repeat(RATE, axis=1)], annotations(events)
+            )
 
 
 def _seconds(

@@ -7,7 +7,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import IO
 
 import numpy as np
@@ -19,6 +19,7 @@ _MOST = 32767
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")  # in every locale
 _YEARS = range(1985, 2085)  # that two digits stand for
 _LABEL = 16  # characters
+_MOST_TEXT_BYTES = 500  # of an annotation. EDFlib, and so pyEDFlib and EDFbrowser, cut one off at 512
 
 
 @dataclass(frozen=True)
@@ -41,13 +42,20 @@ class EdfWriter:
     """Each record lasts 1 s, and has `room` bytes for annotations. `start` is local time, if the time is known."""
 
     def __init__(self, start: datetime | None) -> None:
-        self._start = start if start and start.year in _YEARS else None
-        # The header has whole seconds, and every onset counts from there.
-        self._lead_s = self._start.microsecond // 100 / 1e4 if self._start else 0.0
+        # The header has whole seconds. EDF+ can put a fraction in every onset, but Luna then misplaces annotations.
+        nearest = start and (start + timedelta(seconds=0.5)).replace(microsecond=0)
+        self._start = nearest if nearest and nearest.year in _YEARS else None
+        self._error_s = (start - self._start).total_seconds() if start and self._start else 0.0
 
     def annotation(self, t: float, text: str, duration_s: float | None = None) -> bytes:
+        """A long text becomes several, which are cut between characters."""
         lasting = f"\x15{duration_s:.4f}" if duration_s and duration_s > 0 else ""
-        return f"+{max(t, 0) + self._lead_s:.4f}{lasting}\x14{printable(text)}\x14\0".encode()
+        rest, pieces = printable(text), list[str]()
+        while rest or not pieces:
+            lead = f"{printable(text).partition(':')[0][:64]}, continued: " * bool(pieces)
+            pieces.append((lead + rest).encode()[:_MOST_TEXT_BYTES].decode(errors="ignore"))
+            rest = (lead + rest)[len(pieces[-1]) :]
+        return "".join(f"+{max(t, 0):.4f}{lasting}\x14{piece}\x14\0" for piece in pieces).encode()
 
     def begin(self, file: IO[bytes], signals: Sequence[Signal], records: int, room: int, about: Sequence[str]) -> None:
         """`about` is the investigation's code, the equipment, and any further words."""
@@ -57,9 +65,10 @@ class EdfWriter:
         date = f"{start.day:02}-{_MONTHS[start.month - 1]}-{start.year}" if self._start else "X"
         code, *others = (re.sub(r"[^!-~]", "_", word)[:24] or "X" for word in about)
         count, labels = len(signals) + 1, _labels([signal.label for signal in signals])
+        exactly = f"; begins {self._error_s:+.3f} s from the start time" * bool(self._error_s)
         columns: list[tuple[int, Sequence[object], object]] = [
             (_LABEL, labels, "EDF Annotations"),
-            (80, [signal.description for signal in signals], ""),
+            (80, [signal.description[: 80 - len(exactly)] + exactly for signal in signals], ""),
             (8, [signal.unit for signal in signals], ""),
             (8, [f"-{_number(signal.reach)}" for signal in signals], "-1"),
             (8, [_number(signal.reach) for signal in signals], "1"),

@@ -1,13 +1,15 @@
 import asyncio
 import os
+import struct
 import time
+from contextlib import nullcontext
 
 import pytest
 import zmq
 import zmq.auth
 
 from stethos.stream import Publisher, Security, StatusMessage, Subscriber
-from stethos.stream.network.keys import make_keys, read_public
+from stethos.stream.network.keys import make_keys, read_public, read_secret
 
 ANY_PORT = "tcp://127.0.0.1:*"
 
@@ -133,3 +135,29 @@ def test_keys_work_where_the_event_loop_cannot_watch_a_socket_as_on_windows(keys
         Subscriber(publisher.endpoint, security=client(keys, "nurse")) as nurse,
     ):
         assert wait_until(lambda: heard(publisher, nurse)).state == "running"
+
+
+@pytest.mark.parametrize(
+    ("group_may", "reader", "accepted"),
+    [(0, os.geteuid(), True), (0, os.geteuid() + 1, False), (4, os.geteuid(), False)],
+    ids=["us", "another user", "a group"],
+)
+def test_a_key_may_be_opened_to_us_alone_by_an_acl_as_systemd_does(tmp_path, group_may, reader, accepted):
+    _, secret = make_keys(tmp_path, "bed")
+    expected, nobody = read_secret(secret), 2**32 - 1
+    entries = [(1, 4, nobody), (2, 4, reader), (4, group_may, nobody), (16, 4, nobody), (32, 0, nobody)]
+    acl = struct.pack("<I", 2) + b"".join(struct.pack("<HHI", *entry) for entry in entries)
+    os.setxattr(secret, "system.posix_acl_access", acl)
+    assert secret.stat().st_mode & 0o777 == 0o440
+    with nullcontext() if accepted else pytest.raises(PermissionError):
+        assert read_secret(secret) == expected
+
+
+def test_a_services_own_credential_is_taken_unless_anyone_can_read_it(tmp_path, monkeypatch):
+    _, secret = make_keys(tmp_path, "bed")
+    expected = read_secret(secret)
+    for folder, mode, accepted in ((tmp_path, 0o440, True), (tmp_path, 0o444, False), (tmp_path / "x", 0o440, False)):
+        monkeypatch.setenv("CREDENTIALS_DIRECTORY", str(folder))
+        secret.chmod(mode)
+        with nullcontext() if accepted else pytest.raises(PermissionError):
+            assert read_secret(secret) == expected

@@ -1,5 +1,7 @@
 """Each export is read back by pyEDFlib, whose EDFlib refuses a file that breaks the specification, and by edfio."""
 
+import json
+import re
 import tracemalloc
 from datetime import datetime
 from pathlib import Path
@@ -44,10 +46,13 @@ def test_a_quiet_sound_comes_back_with_its_rates_and_events(stethos, tmp_path):
     for name, sound in results.audio.items():
         np.testing.assert_allclose(signals[f"Sound {name}"][:50_000], sound, atol=np.abs(sound).max() / 30_000)
     assert signals["Heart rate"][0] == pytest.approx(0, abs=1e-6)
-    assert signals["Heart rate"][-3] == pytest.approx(results.findings.heart_rate_bpm, abs=5)
+    assert signals["Heart rate"][-3 * 4000] == pytest.approx(results.findings.heart_rate_bpm, abs=5)
     thirds = [event.t for event in results.events if event.type == "s3"]
-    assert [t for t, _, text in annotations if text == "S3"] == pytest.approx(thirds) and thirds
-    assert (12.5, 0.5, "No sound") in annotations and "S3: present" in [text for *_, text in annotations]
+    assert [t for t, _, text in annotations if text == "Third heart sound (S3)"] == pytest.approx(thirds) and thirds
+    assert (12.5, 0.5, "No sound") in annotations
+    assert "Third heart sound (S3): present" in [text for *_, text in annotations]
+    assert not [text for *_, text in annotations if re.match(r"S\d", text)], "these are sleep stages"
+    assert len({len(signal) for signal in signals.values()}) == 1, "MNE would resample the slower ones"
     assert edfio.read_edf(tmp_path / "a.EDF").labels == tuple(signals)
     assert {path.name for path in tmp_path.iterdir()} == {"a.wav", "a.EDF"}
 
@@ -66,7 +71,7 @@ def test_a_run_keeps_its_time_of_day_its_notes_and_its_gaps(stethos, night, tmp_
     assert not signals["Sound heart"][: 300 * 4000].round(9).any()
     part, _ = soundfile.read(night / "heart-0003.wav")
     np.testing.assert_allclose(signals["Sound heart"][600 * 4000 :], part, atol=1e-5)
-    rates = [signals[name][[100, 241, 359, 400]] for name in ("Heart rate", "Breathing rate")]
+    rates = [signals[name][::4000][[100, 241, 359, 400]] for name in ("Heart rate", "Breathing rate")]
     np.testing.assert_allclose(rates, [[60, 0, 0, 60], [15, 0, 0, 15]], atol=0.01)
 
     stethos("export", night, "--out", out, "--part", 3, "--force", check=True)
@@ -87,6 +92,26 @@ def test_any_text_level_and_date_make_a_valid_file(tmp_path_factory, text, peak,
     assert t == pytest.approx(1.25, abs=1e-4) and said.startswith("Note")
     if text.isprintable() and text:
         assert edfio.read_edf(path).annotations[0].text == f"Note: {text}"
+
+
+def test_it_starts_on_a_whole_second_and_a_long_note_is_whole(tmp_path, time_zone):
+    time_zone("UTC")
+    text, sound = "心雑音あり。" * 83, [(0, {"clean": np.ones(8000, np.float32)})]
+    path = exported(tmp_path / "a.edf", sound, [Event("note", 1.25, text=text)], 8000, clock=Clock([(0, 1e9 + 0.7)]))
+    pieces = read(path)[1]
+    assert "".join(said.partition(": ")[2] for *_, said in pieces) == text and {t for t, *_ in pieces} == {1.25}
+    assert edfio.read_edf(path).startdatetime == datetime(2001, 9, 9, 1, 46, 41)
+    assert all(found in path.read_bytes() for found in (b"+0.0000\x14\x14", b"+1.2500\x14Note", b"begins -0.300 s"))
+
+
+@pytest.mark.slow
+def test_it_starts_by_the_clock_as_it_was_last_set(stethos, night, tmp_path, time_zone):
+    time_zone("UTC")
+    first, *rest = (night / "index.jsonl").read_text().splitlines()
+    (night / "index.jsonl").write_text("\n".join([json.dumps(json.loads(first) | {"time": 1e9}), *rest]))
+    done = stethos("export", night, "--out", tmp_path / "n.edf", "--part", 1, check=True)
+    assert edfio.read_edf(tmp_path / "n.edf").startdatetime == datetime(2026, 12, 20, 23, 55)
+    assert "clock was set forward" in done.stderr
 
 
 def test_a_users_outputs_events_and_findings_are_there(tmp_path):
