@@ -25,7 +25,8 @@ def start_s_of(start: str, name: str, archive: Archive | None) -> float:
     first, last = (datetime.fromtimestamp(archive.time_of(t, corrected=True)) for t in (0, archive.duration_s))
     if of_day:
         days = (first.date() + timedelta(n) for n in range(min((last.date() - first.date()).days, 2) + 1))
-        moments = [datetime.combine(day, time(*(int(part or 0) for part in of_day.groups()))) for day in days]
+        hour, minute, second = (int(part or 0) for part in of_day.groups())
+        moments = [datetime.combine(day, time(hour, minute, second)) for day in days]
     # A time is given to the second, within which the run may have begun.
     inside = {m: t for m in moments if -1 < (t := archive.t_of(m.timestamp(), corrected=True)) < archive.duration_s}
     if elapsed_s is not None and (elapsed_s < archive.duration_s or not of_day):

@@ -15,7 +15,7 @@ import soxr
 from stethos.devices import SimulatedPatient
 from stethos.dsp.stage import RATE
 from stethos.tools.console import say
-from stethos.tools.research.bench.latency import run_command, watch
+from stethos.tools.research.bench.latency import run_command, sound_card_command, watch
 from stethos.tools.research.bench.release import environment_of
 
 # The input's rate and channels, and a block's seconds.
@@ -43,6 +43,9 @@ def run(quick: bool, release: str | None = None) -> None:
         later = [watch(run_command(2 if quick else 8), one) for one in versions]
         _row("A later start, s", [seen.first_sound_s for seen in later], 1)
         _row("Memory of `stethos run`, MB", [seen.memory_mb for seen in later], 0)
+        with sound_card_command(3 if quick else 30) as command:
+            shares = [100 * watch(command, one).core_share for one in versions]
+        _row("A paced run at 48 kHz, % of a core", shares, 1, ratio=True)
         _speeds(versions, scratch, *((8, 1) if quick else (32, 7)))
 
 
@@ -67,7 +70,9 @@ def _speeds(versions: list[_Environment], scratch: Path, seconds: int, turns: in
             # In turns, so that a slow spell of the machine falls on both alike.
             spent = np.min([[_ask(child, request) for child in children] for _ in range(turns)], axis=0)
             _row(f"{name}, times real time", list(seconds / spent), 0, ratio=True)
-    say(f"Speeds are the best of {turns}, over {seconds} s of a patient with an S3, a murmur, lung sounds and hum.")
+    say(
+        f"Speeds are of a loop with warm caches: the best of {turns}, over {seconds} s of a patient with every finding."
+    )
 
 
 def _ask(child: "subprocess.Popen[bytes]", request: str) -> float:

@@ -3,21 +3,27 @@
 import gc
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import psutil
+import soundfile
+import soxr
 
 from stethos.devices import Replay, SimulatedPatient
-from stethos.dsp.stage import OUTPUTS, Block
+from stethos.dsp.stage import OUTPUTS, RATE, Block
 from stethos.stream import AudioMessage, EventMessage, Pipeline, Publisher, StatusMessage, Subscriber
 from stethos.tools.console import say
 
 _ANY_PORT = "tcp://127.0.0.1:*"
-_BLOCK_S = 0.01  # a sound card's own
+_CARD_RATE, _BLOCK_S = 48_000, 0.01  # a sound card's own
 _SILENCE_S = 120  # longer than any first start; after which the publisher is taken to have died
 
 
@@ -37,6 +43,7 @@ class Seen(NamedTuple):
     ages_s: dict[str, np.ndarray]  # of the messages on arrival, by output or as `sound`
     memory_mb: float  # the most that was resident
     first_sound_s: float  # from starting the process
+    core_share: float  # that all of its threads took, between the first and the last status while it ran
 
 
 def run(quick: bool) -> None:
@@ -46,18 +53,28 @@ def run(quick: bool) -> None:
     say(f"{'Milliseconds until a subscriber has it':<56}{'Count':>6}{'Median':>8}{'99%':>8}{'Most':>8}")
     # Only `raw` is sure to hold the block that has just come in.
     _row("A block: threads and sockets alone", watch(["-m", __name__, str(seconds)]).ages_s["raw"] - _BLOCK_S)
-    ages = watch(command).ages_s
-    _row("A block: `stethos run`, with the work of its stages", ages["raw"] - _BLOCK_S)
-    _row("The oldest sample in a message of `clean`", ages["clean"])
-    _row("The oldest sample in a message of `heart`", ages["heart"])
-    _row("S1, S2 or S3, from the sound's centre", ages["sound"])
+    _row("A block: `stethos run`, with the work of its stages", watch(command).ages_s["raw"] - _BLOCK_S)
+    with sound_card_command(seconds) as from_a_card:
+        ages = watch(from_a_card).ages_s
+    _row("From 48 kHz: the oldest sample in a message of `clean`", ages["clean"])
+    _row("From 48 kHz: the oldest sample in a message of `heart`", ages["heart"])
+    _row("From 48 kHz: S1, S2 or S3, from the sound's centre", ages["sound"])
     served = watch([*command, "--dashboard", "--dashboard-port", "0"]).ages_s
     _row("A block: `stethos run --dashboard`, with no browser", served["raw"] - _BLOCK_S)
 
 
-def run_command(seconds: float) -> list[str]:
+def run_command(seconds: float, source: str = "simulated:s3") -> list[str]:
     options = ["--duration", str(seconds), "--bind", _ANY_PORT, "--wait-for-subscriber"]
-    return ["-m", "stethos.tools.cli", "run", "simulated:s3", *options]
+    return ["-m", "stethos.tools.cli", "run", source, *options]
+
+
+@contextmanager
+def sound_card_command(seconds: float) -> Iterator[list[str]]:
+    """A run that is paced as a sound card's is, and so has to resample. Its patient has every finding, and hum."""
+    sound = SimulatedPatient(s3=True, murmur=True, wheeze=True, crackles=True, hum=50).render(max(seconds, 5)).samples
+    with tempfile.TemporaryDirectory() as folder:
+        soundfile.write(path := Path(folder, "patient.wav"), soxr.resample(sound, RATE, _CARD_RATE), _CARD_RATE)
+        yield [*run_command(seconds, str(path)), "--block", f"{1000 * _BLOCK_S:g}"]
 
 
 def _row(name: str, ages_s: np.ndarray) -> None:
@@ -69,6 +86,7 @@ def watch(arguments: list[str], environment: dict[str, str] | None = None) -> Se
     """Run Python with `arguments`, and subscribe to what it publishes."""
     memory_mb, first_sound_s, started = 0.0, 0.0, time.monotonic()
     ages: dict[str, list[float]] = defaultdict(list, sound=[])
+    used: list[tuple[float, float]] = []  # the time, and the processor's seconds so far
     with subprocess.Popen(
         [sys.executable, *arguments], env=environment, stdout=subprocess.PIPE, text=True
     ) as publisher:
@@ -85,9 +103,13 @@ def watch(arguments: list[str], environment: dict[str, str] | None = None) -> Se
                         case EventMessage(type="s1" | "s2" | "s3"):
                             ages["sound"].append(time.time() - message.time)
                         case StatusMessage(state="ended"):
-                            return Seen({name: np.array(one) for name, one in ages.items()}, memory_mb, first_sound_s)
+                            wall_s, cpu_s = np.subtract(used[-1], used[0])
+                            arrays = {name: np.array(one) for name, one in ages.items()}
+                            return Seen(arrays, memory_mb, first_sound_s, cpu_s / max(wall_s, 1e-9))
                         case StatusMessage():
-                            memory_mb = max(memory_mb, psutil.Process(publisher.pid).memory_info().rss / 1e6)
+                            process = psutil.Process(publisher.pid)
+                            memory_mb = max(memory_mb, process.memory_info().rss / 1e6)
+                            used.append((time.monotonic(), sum(process.cpu_times()[:2])))
             raise OSError("the publisher stopped sending; see its message above")
         finally:
             publisher.terminate()

@@ -16,6 +16,7 @@ def test_the_chain_is_measured(capsys):
     chain.run(quick=True)
     report = capsys.readouterr().out
     assert 50 < float(re.search(r"run`, MB +(\d+)", report)[1]) < 1000
+    assert 0 < float(re.search(r"% of a core +([\d.]+)", report)[1]) < 200
     assert [float(speed) > 1 for speed in re.findall(r"real time +(\d+)", report)] == [True] * 4
 
 
