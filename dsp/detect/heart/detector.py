@@ -49,8 +49,13 @@ class HeartDetector:
         self._quality = Debounce[Quality]("no_heart_sound")
         self._faults = {text: Debounce(False) for text in (*equipment.HIDES, OUT_OF_RANGE, TOO_SLOW)}
         self.pulse, self._last, self._lost_at = Pulse(), Sound(HeartOutput.S2, -math.inf, 0), 0.0
-        self.heard = False
+        self.heard = self._makes_peaks = False
         self.warnings: list[str] = []
+
+    @property
+    def _is_faked(self) -> bool:
+        """Whether a peak in diastole may be the equipment's. It holds back an S3's events and its verdict alike."""
+        return self._interference.suspected or self._makes_peaks
 
     def hear(self, outputs: Floats) -> list[tuple[int, Event]]:
         """Take the heart branch's next frames. Each event comes with the step that decided it."""
@@ -64,7 +69,7 @@ class HeartDetector:
 
     def _events_of(self, sound: Sound) -> Iterator[Event]:
         if sound.kind == HeartOutput.S3:
-            if not self._interference.suspected and (event := self.s3.hear(sound)):
+            if not self._is_faked and (event := self.s3.hear(sound)):
                 yield event
             return
         t, first, last, self._last = sound.t, sound.kind == HeartOutput.S1, self._last, sound
@@ -113,8 +118,9 @@ class HeartDetector:
         rhythm = rules["rhythm"].judge(t, pulse.unevenness if judging else None)
         pattern = rules["irregularity"].judge(t, pulse.disorder if rhythm == "present" else None)
         clear = self._clear.exceeds(evidence.seconds(Mean.SYSTOLIC_MURMUR), _ENOUGH_S)
-        faked = self._interference.suspected or any(text in faults or text in warned for text in equipment.MAKE_PEAKS)
-        doubt, in_diastole = _EQUIPMENT_DOUBT * bool(hidden), judging and self._interference.checked and not faked
+        self._makes_peaks = any(text in faults or text in warned for text in equipment.MAKE_PEAKS)
+        doubt = _EQUIPMENT_DOUBT * bool(hidden)
+        in_diastole = judging and self._interference.checked and not self._is_faked
         shown = {"s3", "murmur"} - hidden if self._equipment.checked else set()  # what would be heard if it were there
         murmur = self._judge_murmur(t, judging and clear, "murmur" in shown, doubt)
         s3 = self.s3.features(t) if in_diastole else None
