@@ -36,9 +36,11 @@ def start_s_of(start: str, name: str, archive: Archive | None) -> float:
     if len(inside) == 1:
         return max(*inside.values(), 0.0)
     problem = f"so {text} comes more than once" if inside else f"not {text}"
+    if elapsed_s is not None:
+        problem += f", and lasts {archive.duration_s:.1f} s, so it cannot start at {elapsed_s:g} s"
     raise ValueError(
-        f"{name} runs from {first:{_FULL}} to {last:{_FULL}}, {problem}; give such a date and time, "
-        f"or seconds from its beginning, up to {archive.duration_s:.0f}"
+        f"{name} runs from {first:{_FULL}} to {last:{_FULL}}, {problem}; "
+        "give such a date and time, or seconds from its beginning"
     )
 
 
