@@ -27,7 +27,7 @@ def test_one_that_could_be_either_stays_elapsed_time_and_says_how_to_get_the_oth
 
 
 def test_one_that_fits_neither_or_two_days_says_what_to_type(night):
-    with pytest.raises(ValueError, match="from 2026-12-20T23:55:00 to 2026-12-21T00:10:00, not 09:10:40, .*; give such"):
+    with pytest.raises(ValueError, match=r"2026-12-20T23:55:00 to 2026-12-21T00:10:00, not 09:10:40.*; give such"):
         start_s_of("09:10:40", "night", Archive(night))
     with (night / "index.jsonl").open("a") as index:
         index.write(json.dumps({"frame": 4000 * 200_000, "time": 1_797_810_900 + 200_000}) + "\n")

@@ -142,12 +142,15 @@ def test_keys_work_where_the_event_loop_cannot_watch_a_socket_as_on_windows(keys
     [(0, os.geteuid(), True), (0, os.geteuid() + 1, False), (4, os.geteuid(), False)],
     ids=["us", "another user", "a group"],
 )
-def test_a_key_may_be_opened_to_us_alone_by_an_acl_as_systemd_does(tmp_path, group_may, reader, accepted):
+def test_a_key_may_be_opened_to_us_alone_by_an_acl_as_systemd_does(tmp_path, require, group_may, reader, accepted):
     _, secret = make_keys(tmp_path, "bed")
     expected, nobody = read_secret(secret), 2**32 - 1
     entries = [(1, 4, nobody), (2, 4, reader), (4, group_may, nobody), (16, 4, nobody), (32, 0, nobody)]
     acl = struct.pack("<I", 2) + b"".join(struct.pack("<HHI", *entry) for entry in entries)
-    os.setxattr(secret, "system.posix_acl_access", acl)
+    try:
+        os.setxattr(secret, "system.posix_acl_access", acl)
+    except (OSError, AttributeError):
+        require("a file system with POSIX access control lists")
     assert secret.stat().st_mode & 0o777 == 0o440
     with nullcontext() if accepted else pytest.raises(PermissionError):
         assert read_secret(secret) == expected
