@@ -4,16 +4,13 @@ import math
 import os
 import select
 import time
+from collections import deque
 from collections.abc import Iterator
 
-import numpy as np
-
-from stethos.devices.raw.decoder import Decoder, check_sample_format
-from stethos.devices.raw.pcm import width_of
-from stethos.devices.source import STALL_S, Frames, check_format
+from stethos.devices.raw.byte_stream import StreamDecoder, check_stream, frame_bytes
+from stethos.devices.source import STALL_S, Frames, Gap
 
 _FILE_MARKS = (b"RIFF", b"RF64", b"fLaC", b"OggS", b"FORM", b"caff", b".snd", b"#!AMR", b"\x1aE\xdf\xa3", b"MATLAB")
-_LINE_BYTES = 8  # about; it only sizes the reads
 _RETRY_S = 0.002
 _BUFFER_BYTES = 8192  # that sox, and Python and C programs, gather before they write: a second of sound at 4 kHz
 
@@ -30,26 +27,28 @@ class RawPipe:
 
     def __init__(self, rate: int, format: str = "s16le", channels: int = 1, descriptor: int = 0) -> None:
         self.name = "standard input" if descriptor == 0 else "pipe"
-        check_sample_format(format)
-        check_format(self.name, rate, channels)
+        check_stream(self.name, rate, format, channels)
         self.rate, self.channels, self._descriptor = rate, channels, descriptor
         self.warnings: list[str] = []
-        self._decoder = Decoder(self.name, rate, format, channels, False, self.warnings)
-        self._frame_bytes = channels * (_LINE_BYTES if format == "text" else width_of(format))
-        self._ready: Frames = np.zeros((0, channels), np.float32)
+        self._decoder = StreamDecoder(self.name, rate, format, channels, False, self.warnings)
+        self._frame_bytes = frame_bytes(format, channels)
+        self._ready: deque[Frames | Gap] = deque()
         self._begun = self._ended = False
         self._patience_s, self.stall_s = STALL_S + _BUFFER_BYTES / self._frame_bytes / rate, math.inf
 
-    def blocks(self, frames: int) -> Iterator[Frames]:
-        while len(self._ready) or not self._ended:
-            if not len(self._ready):
-                data = self._read(frames * self._frame_bytes)
+    def blocks(self, frames: int) -> Iterator[Frames | Gap]:
+        while self._ready or not self._ended:
+            if not self._ready:
+                data = self._read(math.ceil(frames * self._frame_bytes))
                 self._ended = not data
-                self._ready = self._decoder.push(data) if data else self._decoder.flush()
-            block, self._ready = self._ready[:frames], self._ready[frames:]
-            if len(block):
-                yield block
-                self.stall_s = math.inf
+                self._ready.extend(self._decoder.push(data) if data else self._decoder.flush())
+                continue
+            block = self._ready.popleft()
+            if not isinstance(block, Gap) and len(block) > frames:
+                self._ready.appendleft(block[frames:])
+                block = block[:frames]
+            yield block
+            self.stall_s = math.inf
 
     def _read(self, size: int) -> bytes:
         if not self._has_input():

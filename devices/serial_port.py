@@ -1,15 +1,16 @@
 """A stethoscope on a serial port: a microcontroller, or a Bluetooth serial bridge."""
 
 import errno
-import math
 import time
 from threading import Event
 from typing import TYPE_CHECKING
 
 from stethos.devices.portaudio import DeviceError
-from stethos.devices.raw.decoder import Decoder, WrongFormatError, check_sample_format
+from stethos.devices.raw.byte_stream import StreamDecoder, check_stream
+from stethos.devices.raw.decoder import WrongFormatError
+from stethos.devices.raw.pace import PaceCheck
 from stethos.devices.raw.port_identity import PortIdentity, usb_adapters
-from stethos.devices.source import STALL_S, Frames, Intake, check_block, check_format
+from stethos.devices.source import STALL_S, Gap, Intake, check_block
 
 if TYPE_CHECKING:
     from serial import Serial
@@ -20,8 +21,6 @@ BLOCK_S = 0.01
 _MOST_BYTES = 1 << 16  # in one read
 _RETRY_S = 0.5
 _REOPEN_S = 5.0  # of silence. Opening a port restarts many boards, which then take up to 2 s to speak
-_PACE_S = 10.0  # over which the rate is checked
-_PACE_ERROR = 0.05
 
 
 class SerialPort:
@@ -42,8 +41,7 @@ class SerialPort:
         self.warnings: list[str] = []
         if not port:
             raise DeviceError(f"name the port, as in serial:/dev/ttyUSB0 or serial:COM3; {_ports_now()}")
-        check_sample_format(format)
-        check_format(port, rate, channels)
+        check_stream(port, rate, format, channels)
         if not 0 < baud < 2**31:
             raise ValueError(f"--baud must be a speed such as {BAUD}, not {baud}")
         if channels > 1 and format != "text":
@@ -53,7 +51,7 @@ class SerialPort:
         # Opened at once, so that a fault is told before anything starts, and kept, so that the board restarts once.
         self._line: Serial | None = self._open(port)
         self._identity = PortIdentity(port)
-        self._pace_warning: str | None = None
+        self._pace = PaceCheck(port, rate, "that --baud is high enough", self.warnings)
 
     def capture(self, intake: Intake, stop: Event) -> None:
         """Raises ValueError if what comes at first is not in the format. After that, no fault of the port is fatal."""
@@ -113,32 +111,12 @@ class SerialPort:
                         return
                     continue
                 if not decoder or now - heard_at > STALL_S:  # the board may have restarted, in mid-sample
-                    decoder = Decoder(self.name, self.rate, self._format, self.channels, True, self.warnings)
-                    self._paced_from, self._paced_frames = math.inf, 0
+                    decoder = StreamDecoder(self.name, self.rate, self._format, self.channels, True, self.warnings)
+                    self._pace.restart()
                 heard_at = now
-                if len(samples := decoder.push(data)):
-                    intake.write(samples)
-                    self._check_pace(samples, now)
-
-    def _check_pace(self, samples: Frames, now: float) -> None:
-        """A wrong --rate would make every rate and pitch wrong, and nothing in the samples shows it."""
-        if now < self._paced_from:
-            self._paced_from = now
-            return
-        self._paced_frames += len(samples)
-        if now - self._paced_from < _PACE_S:
-            return
-        found = self._paced_frames / (now - self._paced_from)
-        self._paced_from, self._paced_frames = now, 0
-        if self._pace_warning:
-            self.warnings.remove(self._pace_warning)
-        self._pace_warning = None
-        if abs(found / self.rate - 1) > _PACE_ERROR:
-            self._pace_warning = (
-                f"{self.name} sends about {found:.0f} samples a second, not {self.rate}, so the findings are wrong; "
-                "check --rate, --format and --channels, and that --baud is high enough"
-            )
-            self.warnings.append(self._pace_warning)
+                for block in decoder.push(data):
+                    intake.write(block)
+                    self._pace.count(block.frames if isinstance(block, Gap) else len(block), now)
 
 
 def _ports_now() -> str:

@@ -17,13 +17,21 @@ from stethos.devices import (
     replay,
     serial_port,
 )
+from stethos.devices.core import CoreStethoscope
 from stethos.devices.excerpt import Excerpt
+from stethos.devices.raw import core_format
 from stethos.devices.source import Sound, Source
+from stethos.devices.wifi.port import parse_address
+from stethos.devices.wifi.tcp import TcpPort
+from stethos.devices.wifi.udp import UdpPort
+from stethos.stream.network.security import is_loopback
 from stethos.stream.recording import Recording, is_recording
 from stethos.tools.stored.start import start_s_of
 
-Device = AudioInput | SerialPort
+Device = AudioInput | SerialPort | CoreStethoscope | UdpPort | TcpPort
 
+_RAW = ("-", "serial", "udp", "tcp")
+_SELF_DESCRIBED = ("device", "core", "simulated")
 _SWITCH = {"on": True, "yes": True, "true": True, "off": False, "no": False, "false": False}
 
 
@@ -54,31 +62,47 @@ def open_input(
     baud: int | None = None,
     variable: str | None = None,
     patient: bool = False,
+    counter: str | None = None,
+    insecure: bool = False,
 ) -> Sound | Device:
     """What `stethos run NAME` listens to. A `patient` caller tries again for as long as it raises DeviceError."""
     kind, colon, rest = name.partition(":")
-    is_serial = kind == "serial" and (bool(colon) or not Path(name).exists())
-    if patient and not (kind == "device" or (is_serial and rest)):
-        raise ValueError("--wait-for-device is for device:NAME or serial:PORT; leave it out for other sources")
-    if baud is not None and not is_serial:
+    if (kind in ("serial", "core", "udp", "tcp") and not colon and Path(name).exists()) or (kind == "-" and colon):
+        kind = "file"
+    if patient and not (kind in ("device", "core") or (kind == "serial" and rest)):
+        raise ValueError("--wait-for-device is for device:NAME, core:NAME or serial:PORT; leave it out for others")
+    if baud is not None and kind != "serial":
         raise ValueError("--baud is the speed of a serial port; name one, as in serial:/dev/ttyUSB0 or serial:COM3")
-    if variable is not None and (is_serial or kind in ("-", "device", "simulated")):
+    if counter is not None and kind != "udp":
+        raise ValueError("--counter numbers the packets of udp:PORT; leave it out for other sources")
+    if variable is not None and kind in _RAW + _SELF_DESCRIBED:
         raise ValueError("--variable chooses the sound in a MATLAB file; leave it out for other sources")
-    if name == "-" or is_serial:
-        if rate is None:
+    if kind in _RAW:
+        if rate is None and format != "core":
             raise ValueError("raw samples do not say their rate; give it with --rate, for example --rate 4000")
+        rate = core_format.RATE if rate is None else rate
         described = rate, format or "s16le", highest_channel if channels is None else channels
-        if is_serial:
+        if kind == "serial":
             speed = serial_port.BAUD if baud is None else baud
             return SerialPort(rest, *described, speed, block_s or serial_port.BLOCK_S)
+        if kind != "-":
+            host, port = parse_address(kind, rest)
+            if not (insecure or is_loopback(host)):
+                raise ValueError(
+                    f"{host} is not a loopback address, and a board's sound is not encrypted, so others could hear the "
+                    "patient or send sound of their own; on a network that you trust, accept that with --insecure"
+                )
+            return UdpPort(host, port, *described, counter) if kind == "udp" else TcpPort(host, port, *described)
         if sys.stdin is None or sys.stdin.isatty():
             raise ValueError("- reads samples from standard input; pipe them in, as in: BRIDGE | stethos run - ...")
         return RawPipe(*described)
-    if (format, channels) != (None, None) or (rate is not None and kind in ("device", "simulated")):
+    if (format, channels) != (None, None) or (rate is not None and kind in _SELF_DESCRIBED):
         raise ValueError(
-            "--rate, --format and --channels describe standard input (-) or a serial port, "
+            "--rate, --format and --channels describe standard input (-) or a serial or network port, "
             "and --rate also a file's; leave them out for this source"
         )
+    if kind == "core":
+        return CoreStethoscope(rest)
     if kind == "device":
         if patient:
             _look_again(rest)

@@ -1,4 +1,4 @@
-"""From the bytes of a pipe or a port to samples, in any of the formats."""
+"""From the bytes of a pipe or a port to samples, as PCM or text."""
 
 import numpy as np
 
@@ -8,8 +8,6 @@ from stethos.devices.raw.lines import Despiker, Lines, looks_like_text
 from stethos.devices.raw.scale import Scale, Values, fit_scale
 from stethos.devices.raw.step import Stepper
 from stethos.devices.source import Frames
-
-FORMATS = (*pcm.FORMATS, "text")
 
 _SETTLING_S = 0.25  # from which the zero and the scale are taken, where the format does not fix them
 _MOST_OVER = 4  # samples far beyond full scale, after which the scale was wrong; fewer may be garbled
@@ -23,11 +21,6 @@ _MOST_UNREAD = 8192  # bytes with no number in them
 
 class WrongFormatError(ValueError):
     """The bytes are not what the format says."""
-
-
-def check_sample_format(format: str) -> None:
-    if format not in FORMATS:
-        raise ValueError(f"there is no sample format {format!r}; choose from {', '.join(FORMATS)}")
 
 
 class Decoder:

@@ -65,12 +65,16 @@ class Capture:
     def write(self, block: Frames | Gap) -> None:
         now = time.monotonic()
         first, last_at = self.latest or (0, now)
+        lost, rate, quiet_s = 0, self._source.rate, now - last_at
         if isinstance(block, Gap):
-            first, samples = first + block.frames, self.ring.nothing
+            lost, samples = block.frames, self.ring.nothing
         elif not len(samples := block[:, self._columns]):
             return
-        if self.latest and ((self._interrupted and not self._source.can_wait) or now - last_at > self.stall_s):
-            first += max(round((now - last_at) * self._source.rate) - len(samples), 1)
+        if self.latest and ((self._interrupted and not self._source.can_wait) or quiet_s > self.stall_s):
+            # A source's own count is better than the clock's, but sample time may have gone on during the stall.
+            lost = max(lost, round((quiet_s - self.stall_s) * rate)) if lost else round(quiet_s * rate) - len(samples)
+            lost = max(lost, 1)
+        first += lost
         self._interrupted, self.absence = False, None
         self.latest = first + len(samples), now
         while not self.ring.put(first, samples, now) and self._source.can_wait and not self._stop.wait(_ROOM_POLL_S):

@@ -4,15 +4,15 @@ import os
 import threading
 import time
 import tty
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from stethos.devices import DeviceError, SerialPort, SimulatedPatient, serial_port
-from stethos.devices.raw import port_identity
+from stethos.devices import DeviceError, SerialPort, SimulatedPatient
+from stethos.devices.raw import pace, port_identity
 from stethos.devices.raw.decoder import Decoder
 from stethos.devices.raw.port_identity import Adapter, PortIdentity
 
@@ -143,38 +143,6 @@ class Board:
         os.close(self._far)
 
 
-class Heard:
-    def __init__(self):
-        self.blocks, self.absence, self.error = [], None, None
-
-    def write(self, block):
-        self.blocks.append(block)
-        self.absence = None
-
-    def interrupt(self, reason=None):
-        self.blocks, self.absence = [], reason
-
-    def holds(self, frames):
-        return sum(map(len, self.blocks)) > frames
-
-
-@contextmanager
-def capturing(port):
-    def capture():
-        try:
-            port.capture(heard, stop)
-        except ValueError as error:
-            heard.error = str(error)
-
-    heard, stop = Heard(), threading.Event()
-    (thread := threading.Thread(target=capture)).start()
-    try:
-        yield heard
-    finally:
-        stop.set()
-        thread.join()
-
-
 def is_the_sound(blocks):
     x = np.concatenate(blocks)[-4000:, 0]
     x, y = x - x.mean(), SOUND - SOUND.mean()
@@ -182,7 +150,7 @@ def is_the_sound(blocks):
 
 
 @pytest.mark.parametrize(("format", "data"), [("s16le", SENDERS["s16le"][1].tobytes()), ("text", LINES)], ids=["", ""])
-def test_an_unplugged_port_is_reported_and_picked_up_again(tmp_path, wait_until, format, data):
+def test_an_unplugged_port_is_reported_and_picked_up_again(tmp_path, wait_until, capturing, format, data):
     link = tmp_path / "ttyUSB0"
     first = Board(link, data, 3 * len(data))
     with capturing(SerialPort(str(link), 4000, format)) as heard:
@@ -195,13 +163,13 @@ def test_an_unplugged_port_is_reported_and_picked_up_again(tmp_path, wait_until,
             assert heard.absence is None and is_the_sound(heard.blocks)
 
 
-def test_text_sent_as_binary_ends_the_capture_with_the_remedy(tmp_path, wait_until):
+def test_text_sent_as_binary_ends_the_capture_with_the_remedy(tmp_path, wait_until, capturing):
     with Board(link := tmp_path / "tty", LINES, 24_000), capturing(SerialPort(str(link), 4000)) as heard:
         assert "looks like text" in wait_until(lambda: heard.error)
 
 
-def test_a_wrong_rate_is_noticed(tmp_path, wait_until, monkeypatch):
-    monkeypatch.setattr(serial_port, "_PACE_S", 0.5)
+def test_a_wrong_rate_is_noticed(tmp_path, wait_until, capturing, monkeypatch):
+    monkeypatch.setattr(pace, "_PACE_S", 0.5)
     with Board(link := tmp_path / "tty", LINES, 12_000), capturing(port := SerialPort(str(link), 8000, "text")):
         assert "samples a second, not 8000" in wait_until(lambda: [*port.warnings])[0]
 

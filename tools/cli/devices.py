@@ -10,7 +10,15 @@ from stethos.tools.console import printable, say
 def devices(
     outputs: Annotated[bool, typer.Option("--outputs", help="List the outputs, for --listen-device.")] = False,
 ) -> None:
-    """List the audio inputs."""
+    """List the audio inputs, and the Bluetooth stethoscopes in range."""
+    try:
+        _list_audio(outputs)
+    finally:  # a CORE needs no PortAudio
+        if not outputs:
+            _list_cores()
+
+
+def _list_audio(outputs: bool) -> None:
     from stethos.devices.portaudio import list_devices
 
     found = list_devices(outputs)
@@ -22,3 +30,18 @@ def devices(
         note = " (default)" if device.default else ""
         say(f"{device.index:5}  {device.channels:8}  {device.rate:7}  {printable(device.name)}, {device.host}{note}")
     say(f"Use one with: stethos run {'--listen clean --listen-device ' if outputs else 'device:'}INDEX_OR_NAME")
+
+
+def _list_cores() -> None:
+    from stethos.devices.bluetooth import cores_in_range
+    from stethos.devices.portaudio import DeviceError
+
+    try:
+        found = cores_in_range()
+    except DeviceError as error:
+        say(f"No Littmann CORE or Eko CORE 2 can be looked for: {printable(str(error))}")
+        return
+    for core in found:
+        say(f"{printable(core.name)} is in range. Use it with: stethos run core:{core.address}")
+    if not found:
+        say("No Littmann CORE or Eko CORE 2 is in range.")

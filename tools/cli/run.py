@@ -27,11 +27,13 @@ if TYPE_CHECKING:
     from stethos.tools.quiet_log import QuietLog
 
 _SOURCE = (
-    "A sound file; a recording's folder; device:NAME (see `stethos devices`); serial:PORT; "
-    "- for raw samples on standard input; or simulated, which takes a list, as in simulated:s3,murmur,heart-rate=110."
+    "A sound file; a recording's folder; device:NAME or core:NAME (see `stethos devices`); serial:PORT; udp:PORT; "
+    "tcp:PORT; - for raw samples on standard input; or simulated, which takes a list, as in "
+    "simulated:s3,murmur,heart-rate=110."
 )
 _PRESET = "bedside (the default, but a recording keeps its own), rls, avmd, itd, vwg, vgw or vmd-wavelet."
-_FORMAT = "Of raw samples: s16le (the default), s16be, u16le, u8, s24le, s32le, f32le, f64le, or text."
+_FORMAT = "Of raw samples: s16le (the default), s16be, u16le, u8, s24le, s32le, f32le, f64le, text, or core."
+_COUNTER = "The number that begins each UDP packet: u8, u16le, u16be, u32le or u32be."
 _START = "Begin so far into a file or recording: 90, 1:30:00, or for a recording its time of day, 2026-03-01T03:10."
 _LOOK_S = 0.25  # each waking costs a ward of beds more than a line does
 _PATIENCE_S = 4.0
@@ -60,7 +62,7 @@ def run(
     ] = False,
     rate: Annotated[
         int | None,
-        typer.Option(metavar="HZ", help="The sample rate of standard input or a serial port. It overrules a file's."),
+        typer.Option(metavar="HZ", help="The sample rate of standard input or a port. It overrules a file's."),
     ] = None,
     format: Annotated[
         str | None,
@@ -97,6 +99,7 @@ def run(
     wait_for_device: Annotated[
         bool, typer.Option("--wait-for-device", help="Wait for a stethoscope that is not yet plugged in.")
     ] = False,
+    counter: Annotated[str | None, typer.Option(metavar="FORMAT", help=_COUNTER)] = None,
 ) -> None:
     """Process a stethoscope live, and publish sound and events."""
     # Until capture starts there is nothing to flush, and numba's compiler can swallow a KeyboardInterrupt.
@@ -115,7 +118,8 @@ def run(
         raise ValueError("a device is heard as it comes; with --wait-for-device, leave out --start, --speed and --loop")
     highest_channel = max(channel or 1, reference_channel or 1, 1 + bool(reference_channel))
     block_s, name = block and block / 1000, DEFAULT_BED if bed is None else bed
-    attempt = partial(open_input, source, rate, format, channels, highest_channel, block_s, baud, variable)
+    described = source, rate, format, channels, highest_channel, block_s, baud, variable
+    attempt = partial(open_input, *described, counter=counter, insecure=insecure)
     sound = None if wait_for_device else attempt()
     recorded = sound if isinstance(sound, Recording) else None
     if sound and not isinstance(sound, Device):

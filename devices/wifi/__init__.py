@@ -1,0 +1,1 @@
+"""Boards that send their samples over a network, by UDP or TCP."""
