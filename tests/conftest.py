@@ -7,7 +7,9 @@ import socket
 import subprocess
 import sys
 import tempfile
+import threading
 import time
+from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -177,6 +179,59 @@ def tap():
     context = zmq.Context()
     yield connect
     context.destroy(linger=0)
+
+
+class Heard:
+    """An intake that keeps what was written since the last interruption."""
+
+    def __init__(self):
+        self.blocks, self.absence, self.error = [], None, None
+
+    def write(self, block):
+        self.blocks.append(block)
+        self.absence = None
+
+    def interrupt(self, reason=None):
+        self.blocks, self.absence = [], reason
+
+    def holds(self, frames):
+        return len(self.sound) > frames
+
+    @property
+    def gaps(self):
+        return [block.frames for block in self.blocks if hasattr(block, "frames")]
+
+    @property
+    def sound(self):
+        """Its first channel, with NaN for what was lost."""
+        parts = [np.full(b.frames, np.nan) if hasattr(b, "frames") else b[:, 0] for b in list(self.blocks)]
+        return np.concatenate([[], *parts])
+
+
+@pytest.fixture(scope="session")
+def intake():
+    return Heard
+
+
+@pytest.fixture(scope="session")
+def capturing():
+    @contextmanager
+    def run(source):
+        def capture():
+            try:
+                source.capture(heard, stop)
+            except (ValueError, OSError) as error:
+                heard.error = str(error)
+
+        heard, stop = Heard(), threading.Event()
+        (thread := threading.Thread(target=capture)).start()
+        try:
+            yield heard
+        finally:
+            stop.set()
+            thread.join()
+
+    return run
 
 
 class Pulse:

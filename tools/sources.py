@@ -26,12 +26,13 @@ from stethos.devices.wifi.tcp import TcpPort
 from stethos.devices.wifi.udp import UdpPort
 from stethos.stream.network.security import is_loopback
 from stethos.stream.recording import Recording, is_recording
+from stethos.tools.browser.source import BrowserInput
 from stethos.tools.stored.start import start_s_of
 
-Device = AudioInput | SerialPort | CoreStethoscope | UdpPort | TcpPort
+Device = AudioInput | SerialPort | CoreStethoscope | UdpPort | TcpPort | BrowserInput
 
 _RAW = ("-", "serial", "udp", "tcp")
-_SELF_DESCRIBED = ("device", "core", "simulated")
+_SELF_DESCRIBED = ("device", "core", "browser", "simulated")
 _SWITCH = {"on": True, "yes": True, "true": True, "off": False, "no": False, "false": False}
 
 
@@ -64,10 +65,14 @@ def open_input(
     patient: bool = False,
     counter: str | None = None,
     insecure: bool = False,
+    page_name: str | None = None,
+    certificate: Path | None = None,
 ) -> Sound | Device:
     """What `stethos run NAME` listens to. A `patient` caller tries again for as long as it raises DeviceError."""
     kind, colon, rest = name.partition(":")
-    if (kind in ("serial", "core", "udp", "tcp") and not colon and Path(name).exists()) or (kind == "-" and colon):
+    if (kind in ("serial", "core", "udp", "tcp", "browser") and not colon and Path(name).exists()) or (
+        kind == "-" and colon
+    ):
         kind = "file"
     if patient and not (kind in ("device", "core") or (kind == "serial" and rest)):
         raise ValueError("--wait-for-device is for device:NAME, core:NAME or serial:PORT; leave it out for others")
@@ -75,6 +80,8 @@ def open_input(
         raise ValueError("--baud is the speed of a serial port; name one, as in serial:/dev/ttyUSB0 or serial:COM3")
     if counter is not None and kind != "udp":
         raise ValueError("--counter numbers the packets of udp:PORT; leave it out for other sources")
+    if (page_name or certificate) and kind != "browser":
+        raise ValueError("--browser-name and --browser-certificate are for the source browser; leave them out")
     if variable is not None and kind in _RAW + _SELF_DESCRIBED:
         raise ValueError("--variable chooses the sound in a MATLAB file; leave it out for other sources")
     if kind in _RAW:
@@ -101,6 +108,8 @@ def open_input(
             "--rate, --format and --channels describe standard input (-) or a serial or network port, "
             "and --rate also a file's; leave them out for this source"
         )
+    if kind == "browser":
+        return BrowserInput(rest, page_name, certificate)
     if kind == "core":
         return CoreStethoscope(rest)
     if kind == "device":

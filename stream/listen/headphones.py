@@ -12,6 +12,7 @@ from stethos.devices.source import Frames, Gap
 from stethos.dsp.stage import OUTPUTS
 from stethos.stream.listen.drift import DriftBuffer
 from stethos.stream.listen.limiter import CEILING, LOOK_AHEAD, Limiter
+from stethos.stream.listen.tone import Blend, Tone
 from stethos.stream.live.sink import RunInfo, Step
 
 _WATCH_S, _LONGEST_RETRY_S = 0.25, 2.0
@@ -25,15 +26,25 @@ class Headphones:
     """Plays one output, made louder by `gain_db`, on `device`: an index, part of a name, or the system's default.
 
     If the device goes away the run goes on in silence, with a warning. Only the same device is picked up again, since
-    another might be a loudspeaker.
+    another might be a loudspeaker. `filter` is `bell`, `diaphragm` or `wide`. `cleaning` goes from 0, which plays
+    `raw`, to 1. `small_speaker` shifts the sound up, to where a small speaker can play it.
     """
 
-    def __init__(self, output: str = "clean", device: str | int | None = None, gain_db: float = 0.0) -> None:
+    def __init__(
+        self,
+        output: str = "clean",
+        device: str | int | None = None,
+        gain_db: float = 0.0,
+        filter: str = "wide",
+        cleaning: float = 1.0,
+        small_speaker: bool = False,
+    ) -> None:
         if output not in OUTPUTS:
             raise ValueError(f"there is no output {output!r} to listen to; choose from {', '.join(OUTPUTS)}")
         if not abs(gain_db) <= _MOST_GAIN_DB:
             raise ValueError(f"the gain must be from -{_MOST_GAIN_DB} to {_MOST_GAIN_DB} dB, not {gain_db:g}")
-        self._output, self._device = output, find_device(device, output=True)
+        self._blend, self._tone = Blend(output, cleaning), Tone(filter, small_speaker)
+        self._device = find_device(device, output=True)
         self._tether = Tether(self._device, min(self._device.channels, 2), output=True)
         self._limiter, self._buffer = Limiter(gain_db), DriftBuffer()
         self._closing, self._asked_at = threading.Event(), 0.0
@@ -46,8 +57,8 @@ class Headphones:
         self._thread.start()
 
     def write(self, step: Step) -> None:
-        if len(samples := step.output.audio[self._output]):
-            self._buffer.push(self._limiter.process(samples))
+        if len(samples := self._blend.process(step.output)):
+            self._buffer.push(self._limiter.process(samples := self._tone.process(samples)))
             if isinstance(step.input, Gap):  # or its last sound would be heard after the gap
                 self._buffer.push(self._limiter.process(np.full(LOOK_AHEAD, samples[-1])))
 

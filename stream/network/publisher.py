@@ -10,7 +10,8 @@ from typing import Self
 import zmq
 
 from stethos.stream.network.security import Security
-from stethos.stream.network.sockets import Link, Socket, open_socket, send_frames, waiting_frames
+from stethos.stream.network.sockets import Socket, open_socket, send_frames, waiting_frames
+from stethos.stream.network.uplink import MOST_REQUESTS, Uplink
 from stethos.stream.network.wire import (
     DEFAULT_BED,
     DEFAULT_ENDPOINT,
@@ -23,10 +24,6 @@ from stethos.stream.network.wire import (
 
 _LINGER_MS = 500  # for the last messages to leave; a stuck subscriber holds up closing no longer
 _SETTLE_S = 0.2  # a subscriber's topics arrive one by one
-_MOST_REQUESTS = 1000  # read at a time, so that a flood of them cannot hold up the sound
-_QUEUED_S = 0.9  # a message that waits longer would be over 2 s old by the next look, a second later
-_HELD_UP_S = 1.5  # between two looks
-_SHOWN_FOR_S = 10.0
 
 
 class Publisher:
@@ -43,13 +40,10 @@ class Publisher:
         self._sent: dict[str, int] = {}
         self._events: Counter[str] = Counter()
         self._stack = ExitStack()
-        self._sockets: list[Socket] = []
-        self._probe: tuple[float, zmq.MessageTracker] | None = None  # a status on its way to the hub, and since when
-        self._congested_until = self._tended_at = 0.0
-        self._link = Link(zmq.XPUB, endpoint, security) if connect else None
-        if self._link:
-            self._stack.callback(self._link.close)
-            self._sockets.append(self._link.socket)
+        self._sockets: list[Socket] = []  # that are bound
+        self._uplink = Uplink(endpoint, security) if connect else None
+        if self._uplink:
+            self._stack.callback(self._uplink.close)
             self.endpoint = endpoint
         else:
             self.endpoint = self.also_bind(endpoint, security)
@@ -63,30 +57,23 @@ class Publisher:
     def wait_for_subscriber(self, stop: threading.Event) -> None:
         """Return once someone has subscribed at the first endpoint, or `stop` is set."""
         while not stop.is_set():
-            if self._sockets[0].poll(50) and self._sockets[0].recv().startswith(b"\x01"):
+            if self._uplink:
+                self._uplink.socket.poll(50)
+                self._uplink.tend()
+                has_come = self._uplink.has_subscriber
+            else:
+                has_come = bool(self._sockets[0].poll(50)) and self._sockets[0].recv().startswith(b"\x01")
+            if has_come:
                 time.sleep(_SETTLE_S)
                 return
-            if self._link:
-                self._link.tend()
 
     def tend(self) -> str | None:
         """Look after the connections, once a second. Returns what is wrong with the one to the hub, if anything."""
         for socket in self._sockets:
-            for _ in range(_MOST_REQUESTS):  # subscriptions take effect by themselves, but pile up if unread
+            for _ in range(MOST_REQUESTS):  # subscriptions take effect by themselves, but pile up if unread
                 if not waiting_frames(socket):
                     break
-        if not self._link:
-            return None
-        self._link.tend()
-        now = time.monotonic()
-        held_up, self._tended_at = now - self._tended_at > _HELD_UP_S, now
-        if self._probe and (self._probe[1].done or held_up):  # if this computer stood still, so did its queue
-            self._probe = None
-        elif self._probe and now - self._probe[0] > _QUEUED_S:
-            self._probe, self._congested_until = None, now + _SHOWN_FOR_S
-            self._link.redial()
-        congested = f"the network to {self.endpoint} is too slow, so messages were dropped; check it"
-        return self._link.problem or (congested if now < self._congested_until else None)
+        return self._uplink.tend() if self._uplink else None
 
     def send(self, message: Message) -> None:
         """Fill in `seq`, and a status's `events_sent`, and queue the message for each subscriber that has room."""
@@ -97,18 +84,19 @@ class Publisher:
             self._events[message.type] += 1
         elif isinstance(message, StatusMessage):
             message.events_sent = dict(self._events)
-        name, header, payload = encode(message)
-        first: bytes | zmq.Frame = name
-        if self._link and not self._probe and isinstance(message, StatusMessage):
-            first = zmq.Frame(name, track=True, copy=False)  # libzmq tells when it has left the queue
-            self._probe = time.monotonic(), first.tracker  # type: ignore[assignment]
+        frames = encode(message)
+        if self._uplink:
+            self._uplink.send(message, frames)
         for socket in self._sockets:
-            send_frames(socket, first, header, payload)
+            send_frames(socket, *frames)
 
     def close(self) -> None:
+        if self._uplink:
+            self._uplink.flush()
+            self._sockets.append(self._uplink.socket)
         for socket in self._sockets:
             socket.set(zmq.LINGER, _LINGER_MS // len(self._sockets))
-        self._sockets = []
+        self._sockets, self._uplink = [], None
         self._stack.close()
 
     def __enter__(self) -> Self:

@@ -122,7 +122,7 @@ class Link:
     libzmq dials again after a lost connection, but not after an oversized message or a refused key.
     """
 
-    def __init__(self, kind: int, endpoint: str, security: Security | None = None) -> None:
+    def __init__(self, kind: int, endpoint: str, security: Security | None = None, buffer_bytes: int = -1) -> None:
         self.endpoint, self.connected, self.refused = endpoint, False, False
         self._dropped_at: float | None = None
         self._reached = self._just_lost = False  # the peer's system has answered; no new try has failed yet
@@ -131,6 +131,7 @@ class Link:
             self.socket = stack.enter_context(_new_socket(kind, endpoint, None if sending else _Receiving.instance()))
             for option, value in (_LINK_OPTIONS | (_SENDING_OPTIONS if sending else {})).items():
                 self.socket.set(option, value)
+            self.socket.set(zmq.SNDBUF, buffer_bytes)
             (security or Security()).join(self.socket, endpoint)
             events = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | _REFUSALS | _DIALLING
             self._monitor = stack.enter_context(self.socket.get_monitor_socket(events, f"inproc://{next(_numbers)}"))

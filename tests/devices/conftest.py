@@ -1,64 +1,7 @@
-import threading
-from contextlib import contextmanager
-
 import numpy as np
 import pytest
 
-from stethos.devices import Gap
 from stethos.devices.raw.adpcm import _DIFFERENCES, _INDEX_CHANGES
-
-
-class Heard:
-    """An intake that keeps what was written since the last interruption."""
-
-    def __init__(self):
-        self.blocks, self.absence, self.error = [], None, None
-
-    def write(self, block):
-        self.blocks.append(block)
-        self.absence = None
-
-    def interrupt(self, reason=None):
-        self.blocks, self.absence = [], reason
-
-    def holds(self, frames):
-        return len(self.sound) > frames
-
-    @property
-    def gaps(self):
-        return [block.frames for block in self.blocks if isinstance(block, Gap)]
-
-    @property
-    def sound(self):
-        """Its first channel, with NaN for what was lost."""
-        parts = [np.full(b.frames, np.nan) if isinstance(b, Gap) else b[:, 0] for b in list(self.blocks)]
-        return np.concatenate([[], *parts])
-
-
-@pytest.fixture(scope="session")
-def intake():
-    return Heard
-
-
-@pytest.fixture(scope="session")
-def capturing():
-    @contextmanager
-    def run(source):
-        def capture():
-            try:
-                source.capture(heard, stop)
-            except (ValueError, OSError) as error:
-                heard.error = str(error)
-
-        heard, stop = Heard(), threading.Event()
-        (thread := threading.Thread(target=capture)).start()
-        try:
-            yield heard
-        finally:
-            stop.set()
-            thread.join()
-
-    return run
 
 
 @pytest.fixture(scope="session")

@@ -77,7 +77,7 @@ def test_a_loss_is_a_gap_of_its_length_and_leaves_no_sound(intake, notifications
     gain = ours[-18:].sum() / true[-18:].sum()
     assert abs(20 * np.log10(gain)) < (5 if noise else 0.2)  # it is exact only if the sound falls quiet
     assert (ours < 1.3 * gain * true + 0.01 * true.max()).all()  # nothing is added
-    assert np.corrcoef(ours[18:], true[18:])[0, 1] > 0.99  # and within a second it has its shape again
+    assert np.corrcoef(ours[36:], true[36:])[0, 1] > 0.99  # and after the decoder's 2 s it has its shape again
     assert abs(heard.sound[-8000:].mean()) < 0.01 * np.abs(whole).max()
 
 

@@ -76,20 +76,23 @@ def test_wrong_choices_are_named():
 
 
 @pytest.mark.slow
-def test_real_headphones_play_limited_sound_and_outlive_their_sound_server(pulse, spawn, tap, endpoint, tmp_path):
+@pytest.mark.parametrize(("options", "hz"), [([], TONE_HZ), (["--listen-small-speaker", "--listen-filter=bell"], 380)])
+def test_real_headphones_play_limited_sound_and_outlive_their_sound_server(
+    pulse, spawn, tap, endpoint, tmp_path, options, hz
+):
     def hear():
         options = ["-d", "chest.monitor", "--format=float32le", "--rate=8000", "--channels=1", "--latency-msec=100"]
         with subprocess.Popen(["parec", *options], env=pulse.env, stdout=subprocess.PIPE) as listener:
             sound = np.frombuffer(listener.stdout.read(4 * 8000 * 3), "<f4")
             listener.kill()
-        assert np.abs(np.fft.rfft(sound)).argmax() / 3 == pytest.approx(TONE_HZ, rel=0.01)
+        assert np.abs(np.fft.rfft(sound)).argmax() / 3 == pytest.approx(hz, rel=0.01)
         assert CEILING * 0.9 < np.abs(sound).max() < CEILING * 1.3
 
     def unplugged(status):
         return any("headphones" in warning for warning in status["warnings"])
 
     soundfile.write(tmp_path / "tone.wav", tone(0, 4000), 4000)
-    listen = ["--listen", "raw", "--listen-device", "pulse", "--listen-gain", 20]
+    listen = ["--listen", "raw", "--listen-device", "pulse", "--listen-gain", 20, *options]
     subscriber = tap(endpoint)
     spawn("run", tmp_path / "tone.wav", "--loop", "--bind", endpoint, *listen, env=pulse.env)
     subscriber.status(lambda status: status["t"] > 1)

@@ -8,6 +8,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -24,11 +25,12 @@ if TYPE_CHECKING:
     from stethos.stream.live.sink import Sink
     from stethos.stream.network.publisher import Publisher
     from stethos.stream.network.wire import StatusMessage
+    from stethos.tools.browser.source import BrowserInput
     from stethos.tools.quiet_log import QuietLog
 
 _SOURCE = (
     "A sound file; a recording's folder; device:NAME or core:NAME (see `stethos devices`); serial:PORT; udp:PORT; "
-    "tcp:PORT; - for raw samples on standard input; or simulated, which takes a list, as in "
+    "tcp:PORT; browser; - for raw samples on standard input; or simulated, which takes a list, as in "
     "simulated:s3,murmur,heart-rate=110."
 )
 _PRESET = "bedside (the default, but a recording keeps its own), rls, avmd, itd, vwg, vgw or vmd-wavelet."
@@ -100,6 +102,21 @@ def run(
         bool, typer.Option("--wait-for-device", help="Wait for a stethoscope that is not yet plugged in.")
     ] = False,
     counter: Annotated[str | None, typer.Option(metavar="FORMAT", help=_COUNTER)] = None,
+    listen_filter: Annotated[
+        str, typer.Option(metavar="NAME", help="Listen through bell, diaphragm or wide.")
+    ] = "wide",
+    listen_cleaning: Annotated[
+        float, typer.Option(metavar="PERCENT", help="How strongly to clean what is played.")
+    ] = 100,
+    listen_small_speaker: Annotated[
+        bool, typer.Option("--listen-small-speaker", help="Shift what is played up by 180 Hz.")
+    ] = False,
+    browser_name: Annotated[
+        str | None, typer.Option(metavar="HOST", help="The host by which a phone reaches the capture page.")
+    ] = None,
+    browser_certificate: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="That page's certificate and key, as PEM. Default: self-signed.")
+    ] = None,
 ) -> None:
     """Process a stethoscope live, and publish sound and events."""
     # Until capture starts there is nothing to flush, and numba's compiler can swallow a KeyboardInterrupt.
@@ -110,6 +127,7 @@ def run(
     from stethos.stream.network.wire import DEFAULT_BED, DEFAULT_ENDPOINT
     from stethos.stream.recording import Recording
     from stethos.tools import waiting
+    from stethos.tools.browser.source import BrowserInput
     from stethos.tools.sources import Device, as_source, from_start, open_input, reference_of
 
     if hub and bind:
@@ -119,7 +137,14 @@ def run(
     highest_channel = max(channel or 1, reference_channel or 1, 1 + bool(reference_channel))
     block_s, name = block and block / 1000, DEFAULT_BED if bed is None else bed
     described = source, rate, format, channels, highest_channel, block_s, baud, variable
-    attempt = partial(open_input, *described, counter=counter, insecure=insecure)
+    attempt = partial(
+        open_input,
+        *described,
+        counter=counter,
+        insecure=insecure,
+        page_name=browser_name,
+        certificate=browser_certificate,
+    )
     sound = None if wait_for_device else attempt()
     recorded = sound if isinstance(sound, Recording) else None
     if sound and not isinstance(sound, Device):
@@ -151,7 +176,8 @@ def run(
             if not sound or stop.is_set():
                 return
             live = as_source(sound, speed, loop, block_s)
-        sinks = [*_headphones(listen, listen_device, listen_gain), *([recorder] if recorder else [])]
+        tone = listen_filter.lower(), listen_cleaning / 100, listen_small_speaker
+        sinks = [*_headphones(listen, listen_device, listen_gain, tone), *([recorder] if recorder else [])]
         with _explaining_a_wait():
             pipeline = Pipeline(
                 live,
@@ -181,6 +207,8 @@ def run(
             tell_start(f"Recording to {recorder.folder}")
         if address:
             tell_start(f"Dashboard: {address}")
+        if isinstance(sound, BrowserInput):
+            _invite(sound, tell_start, draw=not quiet)
         if wait_for_subscriber:
             tell_start("Waiting for a subscriber")
             publisher.wait_for_subscriber(stop)
@@ -190,6 +218,18 @@ def run(
             tell_start("The run has ended. Its page stays open until Ctrl-C")
             while not stop.wait(_LOOK_S):
                 pass
+
+
+def _invite(browser: "BrowserInput", tell: Callable[[str], None], draw: bool) -> None:
+    from stethos.tools.browser.address import qr_code
+
+    tell(f"Send from: {browser.url}")
+    if draw:
+        say(qr_code(browser.url))
+    if browser.is_local:
+        tell("That works on this computer only. For a phone on this network, run browser:0.0.0.0 instead")
+    elif browser.is_self_signed:
+        tell("The browser will warn that the page's certificate is self-signed")
 
 
 def _someone_is_there() -> bool:
@@ -246,12 +286,12 @@ def _explaining_a_wait() -> Iterator[None]:
         timer.cancel()
 
 
-def _headphones(listen: str | None, device: str | None, gain_db: float) -> "list[Sink]":
-    if not (listen or device or gain_db):
+def _headphones(listen: str | None, device: str | None, gain_db: float, tone: tuple[str, float, bool]) -> "list[Sink]":
+    if not (listen or device or gain_db) and tone == ("wide", 1, False):
         return []
     from stethos.stream.listen import Headphones
 
-    return [Headphones(listen or "clean", device, gain_db)]
+    return [Headphones(listen or "clean", device, gain_db, *tone)]
 
 
 def _serve_dashboard(stack: ExitStack, publisher: "Publisher", port: int | None, pipeline: "Pipeline") -> str:

@@ -1,6 +1,7 @@
 """What the dashboard knows of one bed."""
 
 import itertools
+import math
 import time
 from collections import deque
 from dataclasses import dataclass
@@ -64,7 +65,8 @@ class Bed:
         self.changed, self.moved, self.is_open, self.has_twin = True, True, False, False
         self._own, self._samples, self._lost_samples = bool(own), 0, 0
         self._transits: deque[float] = deque(maxlen=60)
-        self._delayed = self._was_live = False
+        self._audio_seqs: dict[str, int] = {}
+        self._newest_time, self._was_live = 0.0, False  # by the bed's clock, of its last status or later sound
         self._heard_t = 0.0  # when something was last heard, or listening began afresh
         self._ended_at: float | None = None
         self._warner, self._warnings = Warnings(), list[str]()
@@ -80,6 +82,9 @@ class Bed:
             self._event(message)
             self.history.hear(message, trend_time)
         elif message.output in self.outputs and len(message.samples):
+            if message.seq < self._audio_seqs.get(message.output, 0):  # from a connection that the bed has given up
+                return
+            self._audio_seqs[message.output], self._newest_time = message.seq, max(self._newest_time, message.time)
             if self._own or self.is_open:
                 self.past.recent.keep(message.output, message.first_sample, message.samples)
             self.audio.append(message)
@@ -152,11 +157,18 @@ class Bed:
             return "disconnected"
         return "waiting" if not status else "delayed" if self._delayed else "live"
 
+    @property
+    def _delayed(self) -> bool:
+        """The two computers' clocks may differ, so lateness is judged against the quickest recent status.
+
+        Old sound may trickle in for long between two statuses, so it is judged too. No network lies before the
+        dashboard's own run, whose times may be those of a slow replay.
+        """
+        return not self._own and time.time() - self._newest_time - min(self._transits, default=math.inf) > _DELAYED_S
+
     def _status(self, status: StatusMessage, trend_time: float) -> None:
-        # The two computers' clocks may differ, so lateness is judged against the quickest recent status.
-        # No network lies before the dashboard's own run, whose times may be those of a slow replay.
         self._transits.append(time.time() - status.time)
-        self._delayed = not self._own and self._transits[-1] - min(self._transits) > _DELAYED_S
+        self._newest_time = status.time
         # A bed that does not listen for breaths cannot say that there are none.
         self._warnings = status.warnings if isinstance(status, HeartOnlyStatus) else self._warner.of(status)
         self.history.follow(status, trend_time, timely=not self._delayed and status.state == "running")

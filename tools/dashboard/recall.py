@@ -31,7 +31,12 @@ class Recall:
         stretch = await self._stretch(bed, request)
         news = {"sounds": stretch.sounds(), "moments": stretch.moments(bed.past.changes)}
         tracks = [(bed.name, name, stretch.first, samples) for name, samples in stretch.audio.items()]
-        return web.Response(body=packed(news, tracks), content_type="application/octet-stream")
+        sound = request.query.get("sound")  # a page on a slow link asks for it `compact`, or for `none`
+        body = packed(news, [] if sound == "none" else tracks, compact=sound == "compact")
+        response = web.Response(body=body, content_type="application/octet-stream")
+        if sound:
+            response.enable_compression()
+        return response
 
     async def report(self, request: web.Request) -> web.Response:
         bed = self._bed(request)

@@ -16,7 +16,7 @@ from stethos.tools.dashboard.past.past import Past
 from stethos.tools.dashboard.past.stretch import Store
 from stethos.tools.dashboard.sounds import REMARKS
 from stethos.tools.dashboard.timeline import Anchor, pace_of, time_of
-from stethos.tools.dashboard.update import packed
+from stethos.tools.dashboard.update import Update
 from stethos.tools.trends import TRENDS, Trends
 
 _BINS_S = (1, 2, 5, 10, 30, 60, 180, 600, 1800, 3600)
@@ -119,12 +119,12 @@ class Review:
     def take(self, messages: Iterable[Message]) -> None:
         pass
 
-    def update(self, watched: str | None, whole: bool, problems: list[Problem], span_s: int) -> bytes:
+    def update(self, watched: str | None, whole: bool, problems: list[Problem], span_s: int) -> Update:
         news: dict[str, Any] = {"now": time.monotonic(), "watched": watched, "whole": whole, "problems": []}
         news |= {"beds": [bed.view() for bed in self.beds.values() if whole], "sounds": [], "log": [], "trends": []}
         if whole and (bed := self.beds.get(watched or "")):
             news |= {"log": bed.log.everything(), "trends": [bed.trend]}
-        return packed(news)
+        return Update(news)
 
     def sent(self) -> None:
         pass

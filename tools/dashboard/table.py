@@ -1,9 +1,10 @@
-"""The tables of findings, trends and sites, as the module `findings.js` that the page imports."""
+"""The tables of findings, trends, sites and tones, as the module `findings.js` that the page imports."""
 
 import json
 from dataclasses import asdict
 
 from stethos.dsp.findings import FINDINGS, Finding
+from stethos.dsp.listening import FILTERS, HILBERT_POLES_HZ, SHIFT_HZ
 from stethos.tools.dashboard.examination import ENOUGH_S, SITES
 from stethos.tools.dashboard.history import BIN_S
 from stethos.tools.dashboard.writing import MOST_LETTERS
@@ -24,6 +25,9 @@ def findings_module() -> bytes:
         "SITES": [{"name": name, "organ": organ, "enough_s": ENOUGH_S[organ]} for name, organ in SITES.items()],
         "MOST_LETTERS": MOST_LETTERS,
         "SPANS_S": list(BIN_S),
+        "FILTERS": FILTERS,
+        "SHIFT_HZ": SHIFT_HZ,
+        "HILBERT_POLES_HZ": HILBERT_POLES_HZ,
     }
     return "".join(f"export const {name} = {json.dumps(table)};\n" for name, table in tables.items()).encode()
 

@@ -14,7 +14,7 @@ from stethos.tools.dashboard.feed import Problem
 from stethos.tools.dashboard.history import BIN_S, History
 from stethos.tools.dashboard.names import look_of
 from stethos.tools.dashboard.timeline import TrendClock
-from stethos.tools.dashboard.update import Track, packed
+from stethos.tools.dashboard.update import Track, Update
 from stethos.tools.trends import TRENDS
 
 _PEAK_SAMPLES = 64  # for each point of a tile's trace; PEAK_RATE in page/track.js follows from it
@@ -76,7 +76,7 @@ class Ward:
             twins = self._twins.get(name, ())
             bed.judge(now, self._trend_time, any(twin is not bed and twin.is_sending(now) for twin in twins))
 
-    def update(self, watched: str | None, whole: bool, problems: list[Problem], span_s: int = min(BIN_S)) -> bytes:
+    def update(self, watched: str | None, whole: bool, problems: list[Problem], span_s: int = min(BIN_S)) -> Update:
         """The news for a page that shows `watched`, or else the tiles. `whole` is for one that knows nothing yet."""
         news: dict[str, Any] = {"now": time.monotonic(), "watched": watched, "whole": whole, "problems": problems}
         news["beds"] = [bed.view() for bed in self.beds.values() if whole or bed.changed]
@@ -87,7 +87,7 @@ class Ward:
             tracks = [(bed.name, message.output, message.first_sample, message.samples) for message in bed.audio]
             news["sounds"] = list(bed.sounds)
             news["log"] = bed.log.everything() if whole else list(bed.log.changed.values())
-        return packed(news | {"trends": self._trends(watched, whole, span_s)}, tracks)
+        return Update(news | {"trends": self._trends(watched, whole, span_s)}, tracks)
 
     def sent(self) -> None:
         self._turn += 1

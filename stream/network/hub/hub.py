@@ -8,8 +8,9 @@ from typing import Self
 
 import zmq
 
+from stethos.stream.network import bundle
 from stethos.stream.network.hub.memory import StatusMemory
-from stethos.stream.network.hub.proxy import Proxy, local_socket
+from stethos.stream.network.hub.proxy import Proxy, local_socket, sieve
 from stethos.stream.network.security import Security
 from stethos.stream.network.sockets import Link, open_socket, waiting_frames
 from stethos.stream.network.wire import DEFAULT_ENDPOINT
@@ -61,16 +62,22 @@ class Hub:
             self._statuses.subscribe("status/")
             self._requests.connect("inproc://capture")
             self._requests.subscribe(b"\x01")  # how a subscription begins
+            self._bundles = local_socket(stack, back.context, zmq.SUB)
+            self._bundles.connect("inproc://capture")
+            self._bundles.subscribe(bundle.TOPIC)
+            self._takes_bundles = False
+            inlet, outlet = sieve(stack, back.context, bundle.TOPIC)
             self._repeater = local_socket(stack, front.context, zmq.PUB)
             self._repeater.connect("inproc://beds")
             for address in dict.fromkeys(dial):
                 self._links.append(link := Link(zmq.XSUB, address, dial_security))
                 stack.callback(link.close)
-                inlet = local_socket(stack, front.context, zmq.XPUB)
-                inlet.connect("inproc://beds")
-                self._relays.append(Proxy(stack, link.socket, inlet, between=link.tend))
+                relay = local_socket(stack, front.context, zmq.XPUB)
+                relay.connect("inproc://beds")
+                self._relays.append(Proxy(stack, link.socket, relay, between=link.tend))
             keeper = threading.Thread(target=self._keep, name="hub", daemon=True)
-            self._threads = [keeper, *(proxy.thread for proxy in (Proxy(stack, front, back, capture), *self._relays))]
+            proxies = Proxy(stack, front, inlet, capture), Proxy(stack, outlet, back), *self._relays
+            self._threads = [keeper, *(proxy.thread for proxy in proxies)]
             keeper.start()
             stack.callback(keeper.join)
             stack.callback(self._closing.set)
@@ -93,13 +100,20 @@ class Hub:
 
     def _keep(self) -> None:
         tend_at = 0.0
-        while not self._closing.wait(_LOOK_S):
+        while not self._closing.is_set():
+            look_at = time.monotonic() + _LOOK_S
+            while (left_s := look_at - time.monotonic()) > 0 and self._bundles.poll(1 + int(1000 * left_s)):
+                for frames in bundle.unpack(self._bundles.recv_multipart()):
+                    self._repeater.send_multipart(frames)
             now = time.monotonic()
             for _ in range(_MOST_AT_ONCE):
                 if request := waiting_frames(self._requests):
                     self._memory.want(request[0][1:])
                 if status := waiting_frames(self._statuses):
                     self._memory.hear(status, now)
+                    if not self._takes_bundles and bundle.is_asking(status):
+                        self._takes_bundles = True
+                        self._statuses.subscribe(bundle.TOPIC)  # it reaches the beds, though the sieve gives it none
                 elif not request:
                     break
             for frames in self._memory.repeats(now):

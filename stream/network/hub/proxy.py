@@ -17,6 +17,22 @@ def local_socket(stack: ExitStack, context: "zmq.Context[Socket]", kind: int) ->
     return socket
 
 
+def sieve(stack: ExitStack, context: "zmq.Context[Socket]", prefix: bytes) -> tuple[Socket, Socket]:
+    """An inlet, and an outlet that gives all but the messages with `prefix`. Subscriptions pass back, each one.
+
+    The outlet is a PAIR, which only inproc permits here, since an XSUB would keep back repeated cancellations.
+    """
+    inlet, outlet = local_socket(stack, context, zmq.XPUB), local_socket(stack, context, zmq.PAIR)
+    inlet.set(zmq.XPUB_MANUAL, 1)
+    inlet.set(zmq.INVERT_MATCHING, 1)
+    inlet.bind("inproc://sieve")
+    outlet.connect("inproc://sieve")
+    outlet.send(b"\x01" + prefix)
+    inlet.recv()  # a manual subscription is for whoever was heard last
+    inlet.subscribe(prefix)
+    return inlet, outlet
+
+
 class Proxy:
     """Messages pass between the two sockets in C, without the GIL. The sockets are its own until `stack` closes.
 

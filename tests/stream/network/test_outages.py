@@ -233,3 +233,27 @@ def test_a_network_that_is_too_slow_costs_messages_and_not_time(network, ward, w
     warned_at = wait_until(lambda: next((line["at"] for line in running.said if "too slow" in str(line)), None))
     assert wait_until(lambda: running.first_since(warned_at)) - warned_at < 5
     assert running.oldest_s < 6  # the system's own buffer adds to the queue's 2 s
+
+
+def test_a_real_bed_reaches_its_hub_live_at_128_kbit(network, tap, wait_until):
+    with ExitStack() as stack:
+        folder = stack.enter_context(tempfile.TemporaryDirectory())
+        command = sys.executable, "-m", "stethos.tools.cli"
+        network.run(network.at_bed, "tc qdisc add dev cable root tbf rate 128kbit burst 2k latency 400ms")
+        for where, arguments in (
+            (network.at_hub, ("hub", "--beds", network.hub, "--bind", f"ipc://{folder}/hub")),
+            (network.at_bed, ("run", "simulated:s3,murmur,crackles", "--block", "10", "--hub", network.hub)),
+        ):
+            process = subprocess.Popen([*where, *command, *arguments, "--insecure"], stdout=subprocess.DEVNULL)
+            stack.callback(process.wait)
+            stack.callback(process.kill)
+        heard = tap(f"ipc://{folder}/hub")
+        first = heard.status(lambda status: "compressed" in str(status["warnings"]), s3="present")
+        heard.messages.clear()
+        while (status := heard.status())["t"] < first["t"] + 15:
+            assert time.time() - status["time"] < 1.3 and status["state"] == "running"
+    assert first["t"] < 25 and status["heart_rate_bpm"] == pytest.approx(72, abs=2)
+    assert {topic.split("/")[0] for topic, _, _ in heard.messages} == {"audio", "event", "status"}
+    for output in ("raw", "clean", "heart", "lung"):
+        numbers = [header["seq"] for header in heard.headers(f"audio/{output}/")]
+        assert numbers == list(range(numbers[0], numbers[-1] + 1)) and len(heard.audio(output)) > 14 * 4000

@@ -29,7 +29,7 @@ def status(seq, run="one", **fields):
 
 def after(ward, *messages, watched="a", whole=True, span_s=600):
     ward.take(messages)
-    data = ward.update(watched, whole, [], span_s)
+    data = ward.update(watched, whole, [], span_s).exact
     ward.sent()
     end = 4 + int.from_bytes(data[:4], "little")
     return json.loads(data[4:end]) | {"samples": np.frombuffer(data[end:], "<f4")}

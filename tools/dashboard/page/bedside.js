@@ -69,7 +69,7 @@ export class Bedside {
     for (const id of ["examine", "site"]) $(id).hidden = true;
   }
 
-  take(update, bed) {
+  take(update, bed, isFresh) {
     if (bed.run !== this.#heard.run) this.#begin(bed.run);
     this.#heard.take(update, bed);
     this.#position.reach(bed.kept_from ?? 0, this.#heard.newest, this.#heard.clock);
@@ -77,7 +77,7 @@ export class Bedside {
       this.#pause(true);
       this.#position.moveTo(OPENS_AT_S);
     }
-    if (bed.state === "live") this.#listening.feed(this.#heard.tracks);
+    if (bed.state === "live" && isFresh) this.#listening.feed(this.#heard.tracks);
   }
 
   show(bed) {
@@ -85,7 +85,7 @@ export class Bedside {
     if (bed.run !== undefined) this.#bed = bed;
     const end = screen?.to ?? heard.newest;
     // A page that was opened near the end of a run, or after it, has heard too little to fill its last screen.
-    const past = screen || bed.last ? this.#past.around(this.#bed, end, heard.newest) : null;
+    const past = screen || bed.last ? this.#past.around(this.#bed, end, heard) : null;
     const { tracks, sounds } = (this.#shown = past ?? heard);
     const then = screen && past?.moments.findLast(({ t }) => t <= end + 1e-3);
     const isOver = bed.state === "stored" || Boolean(bed.last);
@@ -102,7 +102,7 @@ export class Bedside {
     $("pause").ariaPressed = this.paused;
     const ruler = this.#ruler.shown;
     write($("measured"), ruler ? `${words.interval(ruler)} measured` : "Drag on a trace to measure");
-    const sounding = screen && { ...screen, tracks: past || this.#past.problem ? tracks : null };
+    const sounding = screen && { ...screen, tracks: past || this.#past.problem ? tracks : null, compact: this.#shown.compact };
     this.#listening.offer(this.#bed.outputs ?? OUTPUTS);
     this.#listening.follow(sounding);
     const noteAt = screen && Math.min(ruler ? Math.min(...ruler) : (screen.from + screen.to) / 2, heard.newest);

@@ -15,6 +15,7 @@ export class Heard {
   remarks = []; // the notes and sites among them
   trend = null;
   newest = 0;
+  compact = false; // the link is slow, so the sound is not exact
   #lines = new Map();
 
   constructor(run) {
@@ -23,6 +24,7 @@ export class Heard {
 
   take(update, bed) {
     const { tracks, sounds, clock } = this;
+    this.compact = Boolean(update.compact && update.round_trip_s);
     for (const { output, first, samples } of update.audio) tracks.of(output).write(first, samples);
     for (const sound of update.sounds) {
       // A long sound comes again each time that it has grown.

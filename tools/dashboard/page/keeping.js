@@ -62,13 +62,13 @@ export class Keeping {
   }
 
   #saveSound() {
-    const [{ tracks, from, to }, output] = [this.#now.screen, this.#now.output || "clean"];
+    const [{ tracks, from, to, compact }, output] = [this.#now.screen, this.#now.output || "clean"];
     const samples = tracks.of(output).slice(Math.round(from * RATE), Math.round(to * RATE));
     if (samples.every(Number.isNaN)) return tell("There is no sound on the screen to save.");
     const { name, simulated } = this.#now.bed;
     const tags = {
       INAM: [name, ...this.#sites(), output].join(", "),
-      ICMT: `${simulated ? "SIMULATED: not a patient. " : ""}From Stethos, which is research software and not a medical device.`,
+      ICMT: `${simulated ? "SIMULATED: not a patient. " : ""}${compact ? "Compressed for a slow link. " : ""}From Stethos, which is research software and not a medical device.`,
     };
     download(wav(samples.map((value) => value || 0), tags), this.#named(`${output}.wav`));
     if (samples.some(Number.isNaN)) tell("Sound that never came is silence in the file.");

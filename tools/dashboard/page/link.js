@@ -1,4 +1,5 @@
-// The connection to the dashboard, which knows when it is late and mends itself. ward.py makes the updates.
+// The connection to the dashboard, which knows when it is late and mends itself. ward.py makes the updates, and
+// pacer.py sends them no faster than they are answered.
 
 import { unpack } from "./requests.js";
 
@@ -19,6 +20,8 @@ export class Link {
   #openedAt = 0;
   #lead = Infinity; // of our clock over the server's, by the quickest update
   #sentAt = -Infinity;
+  #roundTripS = Infinity; // the quickest, which bounds how late even the quickest update was
+  compact = false; // whether the sound comes coded for a slow link
 
   constructor(onUpdate) {
     this.onUpdate = onUpdate;
@@ -37,7 +40,7 @@ export class Link {
 
   // Updates that still trickle in, but from seconds ago, do not count.
   get live() {
-    return this.#socket !== null && this.lagS < LATE_S;
+    return this.#socket !== null && this.lagS + this.#roundTripS < LATE_S;
   }
 
   // The name of the state that explains why it is not live.
@@ -53,7 +56,7 @@ export class Link {
   }
 
   #connect() {
-    const socket = new WebSocket(new URL("live", location.href).href.replace(/^http/, "ws"));
+    const socket = new WebSocket(new URL("live?paced", location.href).href.replace(/^http/, "ws"));
     [this.#socket, this.#openedAt, this.#lead, this.#sentAt] = [socket, seconds(), Infinity, -Infinity];
     socket.binaryType = "arraybuffer";
     this.#unopened++;
@@ -61,7 +64,10 @@ export class Link {
       this.#unopened = 0;
       this.ask({});
     };
-    socket.onmessage = ({ data }) => this.#receive(data);
+    socket.onmessage = ({ data }) => {
+      socket.send("");
+      this.#receive(data);
+    };
     socket.onclose = () => (this.#socket = null);
   }
 
@@ -89,6 +95,7 @@ export class Link {
     const update = unpack(data);
     this.#lead = Math.min(this.#lead + DRIFT * (update.now - this.#sentAt), seconds() - update.now);
     [this.#sentAt, this.#refused] = [update.now, false];
+    [this.#roundTripS, this.compact] = [update.round_trip_s ?? Infinity, Boolean(update.compact)];
     this.onUpdate(update);
   }
 }

@@ -16,6 +16,8 @@ export class Listening {
   #replay = new Replay(this.#speaker);
   #looping = toggle($("loop"), true);
   #slow = toggle($("slow"), false);
+  #smallSpeaker = toggle($("small-speaker"), false);
+  #filter = "wide";
   #stopped = false; // by the button, or by coming to the end of the screen
   #soundedAt = 0;
   #choose; #offered;
@@ -23,6 +25,7 @@ export class Listening {
   constructor() {
     $("volume").oninput = () => (this.#speaker.volumeDb = $("volume").valueAsNumber);
     $("volume").oninput();
+    choice($("filters"), (filter) => (this.#filter = filter))(this.#filter);
     $("play").onclick = () => this.playOrStop();
     this.offer(OUTPUTS);
   }
@@ -59,13 +62,17 @@ export class Listening {
 
   // `screen` is null while the traces run. Its `tracks` are null while they are being fetched.
   follow(screen) {
-    this.#player.choose(screen ? "" : this.output);
+    const cleaning = $("cleaning").valueAsNumber / 100;
+    $("tone").hidden = !this.output;
+    $("cleaning").disabled = this.output === "raw";
+    this.#speaker.tone = { filter: this.#filter, smallSpeaker: this.#smallSpeaker() };
+    this.#player.choose(screen ? "" : this.output, cleaning);
     this.#stopped &&= Boolean(screen);
     const { output } = this;
     const playing = Boolean(output && !this.#stopped);
     if (playing && screen?.tracks && screen.to > screen.from) {
       const { tracks, from, to } = screen;
-      const wanted = { track: tracks.of(output), output, from, to, speed: this.#slow() ? 0.5 : 1, loop: this.#looping() };
+      const wanted = { tracks, output, cleaning, from, to, speed: this.#slow() ? 0.5 : 1, loop: this.#looping() };
       this.#replay.play(wanted, () => (this.#stopped = true));
     } else {
       this.#replay.stop();

@@ -9,7 +9,7 @@ import { chooseSpan } from "./trends.js";
 import * as words from "./words.js";
 
 const [SHOW_MS, BEDSIDE_FRAME_MS, TILE_FRAME_MS, CONNECTING_MS] = [100, 30, 80, 1500];
-const [BEHIND_S, BEHIND_FRAME_MS] = [0.2, 1000];
+const [BEHIND_S, COMPACT_BEHIND_S, BEHIND_FRAME_MS] = [0.2, 0.5, 1000];
 const MOST_NAMED = 5;
 
 const beds = new Map();
@@ -36,7 +36,7 @@ function take(update) {
   if (document.hidden && update.beds.length) show(); // a hidden tab's timers are slowed, but its title is seen
   if (update.watched !== watched) return;
   if (watched === null) tiles.take(update);
-  else if (beds.has(watched)) bedside.take(update, beds.get(watched));
+  else if (beds.has(watched)) bedside.take(update, beds.get(watched), link.live);
 }
 
 function route() {
@@ -121,13 +121,14 @@ function technical({ heard, preset, delay_ms, lost_samples }) {
     preset && `Preset ${preset}`,
     delay_ms != null && `Delay ${delay_ms.toFixed(0)} ms`,
     lost_samples != null && `${words.counted(lost_samples, "sample")} lost`,
+    link.compact && "Sound compressed for a slow link",
   ].filter(Boolean).join(" · ");
 }
 
 function draw(now) {
   requestAnimationFrame(draw);
   // On a slow or busy computer the news comes before the picture, or the page would fall behind and lose the bed.
-  const behind = link.lagS > BEHIND_S && link.lagS < Infinity;
+  const behind = link.lagS > (link.compact ? COMPACT_BEHIND_S : BEHIND_S) && link.lagS < Infinity;
   if (now - drawnAt < (behind ? BEHIND_FRAME_MS : watched === null ? TILE_FRAME_MS : BEDSIDE_FRAME_MS)) return;
   if (watched === null) tiles.draw();
   else bedside.draw((now - drawnAt) / 1000);

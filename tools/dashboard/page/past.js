@@ -1,10 +1,11 @@
 // The stretch of the past around what is shown, which the dashboard sends on request.
 
 import { get, unpack } from "./requests.js";
-import { RATE, Tracks } from "./track.js";
+import { OUTPUTS, RATE, Tracks } from "./track.js";
 
 const [BEFORE_S, AFTER_S] = [22, 8]; // around the end of the screen
 export const AVERAGED_S = 15; // before it, for the average beat; no screen is longer
+const SLOW_MARGIN_S = 1;
 const RETRY_MS = 2000;
 
 export class Past {
@@ -14,22 +15,28 @@ export class Past {
   #failedAt = -Infinity;
 
   // The tracks, sounds and moments of a screen that ends at `end`, or null while they are being fetched.
-  around(bed, end, newest) {
-    const held = this.#held;
+  around(bed, end, heard) {
+    const [held, { newest, compact }] = [this.#held, heard];
     if (held && held.from <= Math.max(end - AVERAGED_S, 0) && Math.min(end, newest) <= held.to) return held;
     if (!this.#asking && bed.run && newest > 0 && performance.now() - this.#failedAt > RETRY_MS) {
-      this.#fetch(bed, Math.max(Math.min(end, newest) - BEFORE_S, 0), Math.min(end + AFTER_S, newest));
+      const [before, after] = compact ? [AVERAGED_S + SLOW_MARGIN_S, SLOW_MARGIN_S] : [BEFORE_S, AFTER_S];
+      this.#fetch(bed, Math.max(Math.min(end, newest) - before, 0), Math.min(end + after, newest), heard);
     }
     return null;
   }
 
-  async #fetch(bed, from, to) {
+  // On a slow link, sound that came live is not fetched again.
+  async #fetch(bed, from, to, heard) {
     this.#asking = true;
+    const [first, end, { compact }] = [Math.round(from * RATE), Math.round(to * RATE), heard];
+    const had = compact && (bed.outputs ?? OUTPUTS).map((output) => ({ output, first, samples: heard.tracks.of(output).slice(first, end) }));
+    const hasAll = had && !had[0].samples.some(Number.isNaN);
     try {
-      const { audio, sounds, moments } = unpack(await (await get("past", bed, { from, to })).arrayBuffer());
+      const asked = { from, to, ...(compact && { sound: hasAll ? "none" : "compact" }) };
+      const { audio, sounds, moments } = unpack(await (await get("past", bed, asked)).arrayBuffer());
       const tracks = new Tracks(Math.ceil((to - from) * RATE) + 2);
-      for (const { output, first, samples } of audio) tracks.of(output).write(first, samples);
-      [this.#held, this.problem] = [{ from, to, tracks, sounds, moments }, ""];
+      for (const { output, first, samples } of hasAll ? had : audio) tracks.of(output).write(first, samples);
+      [this.#held, this.problem] = [{ from, to, tracks, sounds, moments, compact }, ""];
     } catch ({ message }) {
       [this.problem, this.#failedAt] = [message, performance.now()];
     }

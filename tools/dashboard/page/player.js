@@ -5,11 +5,14 @@ import { FADE_S, HALF, PLAYED_RATE, UP, upsample } from "./speaker.js";
 import { OUTPUTS, RATE } from "./track.js";
 
 const [LEAD_S, MOST_LEAD_S, MOST_PIECE_S] = [0.2, 0.7, 2];
+const [LEAD_STEP_S, LONGEST_LEAD_S] = [0.1, 0.45]; // the lead grows each time that the sound runs dry
 const CHANNELS = OUTPUTS.length + 1;
 
 export class Player {
   #speaker;
   #output = "";
+  #cleaning = 1;
+  #leadS = LEAD_S;
   #position = null; // the next sample to schedule
   #frame = 0; // and the context's frame at which it will sound
   #nodes = null;
@@ -18,13 +21,14 @@ export class Player {
     this.#speaker = speaker;
   }
 
-  choose(output) {
-    if (output === this.#output) return;
+  // What is not `cleaning` is `raw`.
+  choose(output, cleaning) {
+    if (output === this.#output && (cleaning === this.#cleaning || !output)) return;
     if (!this.#output) this.#position = null;
-    this.#output = output;
+    [this.#output, this.#cleaning] = [output, cleaning];
     this.#nodes ??= this.#build();
-    const chosen = output ? [...OUTPUTS, output].indexOf(output) : -1;
-    this.#nodes.switches.forEach(({ gain }, n) => this.#speaker.glide(gain, n === chosen ? 1 : 0));
+    const [chosen, raw] = output ? [[...OUTPUTS, output].indexOf(output), OUTPUTS.indexOf("raw")] : [];
+    this.#nodes.switches.forEach(({ gain }, n) => this.#speaker.glide(gain, (n === chosen) * cleaning + (n === raw) * (1 - cleaning)));
   }
 
   // Schedule whatever every output now has. Being late or far ahead, as clocks drift, costs one short fade.
@@ -40,7 +44,8 @@ export class Player {
     if (end === from || lead > MOST_LEAD_S) return;
     const { gain } = this.#nodes.fader;
     if (lead < 4 * FADE_S || from !== this.#nodes.reached) {
-      this.#frame = Math.ceil((now + Math.max(LEAD_S, lead + FADE_S)) * rate);
+      if (from === this.#nodes.reached) this.#leadS = Math.min(this.#leadS + LEAD_STEP_S, LONGEST_LEAD_S);
+      this.#frame = Math.ceil((now + Math.max(this.#leadS, lead + FADE_S)) * rate);
       gain.setValueAtTime(0, this.#frame / rate).linearRampToValueAtTime(1, this.#frame / rate + FADE_S);
     } else {
       gain.cancelScheduledValues(this.#frame / rate - 1.1 * FADE_S);

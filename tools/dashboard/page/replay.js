@@ -30,11 +30,12 @@ export class Replay {
   play(wanted, onEnd) {
     const before = this.#playing;
     if (before && Object.keys(wanted).every((key) => wanted[key] === before[key])) return;
-    const { track, output, from, to, speed, loop } = wanted;
+    const { tracks, output, cleaning, from, to, speed, loop } = wanted;
     const offset = before?.from === from && before.to === to ? ((this.cursor ?? from) - from) / speed : 0;
     this.stop();
     const { context, input } = this.#speaker;
-    let samples = faded(track.slice(Math.round(from * RATE), Math.round(to * RATE)));
+    const [chosen, raw] = [output, "raw"].map((name) => tracks.of(name).slice(Math.round(from * RATE), Math.round(to * RATE)));
+    let samples = faded(chosen.map((value, n) => value + (1 - cleaning) * (raw[n] - value || 0)));
     if (speed < 1) samples = halfSpeed(samples, output === "lung" ? LUNG_WINDOW : WINDOW);
     const buffer = context.createBuffer(1, UP * (samples.length + REST_S * RATE), PLAYED_RATE);
     upsample((n) => samples[n], 0, buffer.getChannelData(0));

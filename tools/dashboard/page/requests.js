@@ -1,12 +1,15 @@
 // What the page asks of the dashboard besides its news. A failure is an Error whose message is fit to show.
 
+import { decode } from "./dpcm.js";
+
 // update.py describes the bytes.
 export function unpack(data) {
   let offset = 4 + new DataView(data).getUint32(0, true);
   const update = JSON.parse(new TextDecoder().decode(new Uint8Array(data, 4, offset - 4)));
   update.audio = update.audio.map(([bed, output, first, count]) => {
-    offset += 4 * count;
-    return { bed, output, first, samples: new Float32Array(data, offset - 4 * count, count) };
+    const samples = update.compact ? new Float32Array(count) : new Float32Array(data, offset, count);
+    offset = update.compact ? decode(new DataView(data), offset, samples) : offset + 4 * count;
+    return { bed, output, first, samples };
   });
   return update;
 }

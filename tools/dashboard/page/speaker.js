@@ -1,6 +1,8 @@
-// The way to the headphones: the volume and a limiter. An AudioWorklet is not used, since browsers withhold it from a
-// page served over plain HTTP.
+// The way to the headphones: the tone, the volume and a limiter. An AudioWorklet is not used, since browsers withhold it
+// from a page served over plain HTTP.
 
+import { changes } from "./dom.js";
+import { Tone } from "./tone.js";
 import { RATE } from "./track.js";
 
 export const [UP, HALF, FADE_S] = [4, 12, 0.005];
@@ -29,6 +31,8 @@ export class Speaker {
   input = null;
   #volume = null;
   #volumeDb = 0;
+  #tone = null;
+  #toneChanged = changes();
 
   constructor() {
     // An iPad interrupts the sound for a call or a locked screen, and may resume only from a touch.
@@ -51,6 +55,10 @@ export class Speaker {
     if (this.context) this.glide(this.#volume.gain, 10 ** (decibels / 20));
   }
 
+  set tone(wanted) {
+    if (this.#tone && this.#toneChanged(...Object.values(wanted))) this.#tone.choose(wanted);
+  }
+
   glide(parameter, value) {
     parameter.setTargetAtTime(value, this.context.currentTime, FADE_S);
   }
@@ -63,7 +71,9 @@ export class Speaker {
     const context = (this.context = new AudioContext({ sampleRate: PLAYED_RATE }));
     this.input = new BiquadFilterNode(context, { type: "highpass", frequency: 5, Q: -3 });
     this.#volume = new GainNode(context, { gain: 10 ** (this.#volumeDb / 20) });
-    this.input
+    this.#tone = new Tone(context, (parameter, value) => this.glide(parameter, value));
+    this.input.connect(this.#tone.input);
+    this.#tone.output
       .connect(this.#volume)
       .connect(new DynamicsCompressorNode(context, { threshold: -8, knee: 0, ratio: 20, attack: 0, release: 0.15 }))
       .connect(new GainNode(context, { gain: 0.59 / CEILING })) // 0.59 takes back the compressor's own make-up gain
