@@ -52,6 +52,10 @@ class ImaDecoder:
         """
         self._start(median_low(self._minima or [0]), _LEAK, is_exact=False)
 
+    def _start(self, index: int, leak: float, is_exact: bool) -> None:
+        self._predictor, self._leak, self._is_exact, self._count = 0.0, leak, is_exact, 0
+        self._index = self._floor = self._lowest = index
+
     def decode(self, data: bytes) -> Frames:
         predictor, index, lowest, samples = self._predictor, self._index, self._lowest, []
         leak, floor = self._leak, self._floor
@@ -70,7 +74,3 @@ class ImaDecoder:
         if not self._is_exact and abs(predictor) > _FULL_SCALE / 2:  # left to wander on, it would clip
             self._leak = _LEAK
         return np.divide(samples, _FULL_SCALE, dtype=np.float32).reshape(-1, 1)
-
-    def _start(self, index: int, leak: float, is_exact: bool) -> None:
-        self._predictor, self._leak, self._is_exact, self._count = 0.0, leak, is_exact, 0
-        self._index = self._floor = self._lowest = index

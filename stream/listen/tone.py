@@ -15,11 +15,11 @@ class Blend:
         if not 0 <= cleaning <= 1:
             raise ValueError(f"the cleaning must be from 0 to 100%, not {100 * cleaning:g}")
         self._shares = {output: 1.0} if output == "raw" or cleaning == 1 else {output: cleaning, "raw": 1 - cleaning}
-        self._held = {name: np.zeros(0) for name in self._shares}
+        self._held: dict[str, Samples] = {name: np.zeros(0) for name in self._shares}
 
     def process(self, output: Output) -> Samples:
         """The outputs stay in step, since each gives all its samples before a gap."""
-        held = {name: np.concatenate((rest, output.audio[name])) for name, rest in self._held.items()}
+        held = {name: np.concatenate((rest, output.audio[name]), dtype=np.float64) for name, rest in self._held.items()}
         ready = min(map(len, held.values()))
         self._held = {name: samples[ready:] for name, samples in held.items()}
         return np.sum([share * held[name][:ready] for name, share in self._shares.items()], axis=0)

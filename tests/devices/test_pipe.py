@@ -116,3 +116,18 @@ def test_text_sent_as_binary_is_said_to_look_like_text(format, lines):
 def test_binary_sent_as_text_is_refused(repeats):
     with pytest.raises(ValueError, match=r"does not send lines of a number.*--format"):
         drain(WAVE.astype("<i2").tobytes() * repeats, "text")
+
+
+@pytest.mark.parametrize(("decoded_as", "encoded_as"), [("cp437", "ascii"), ("cp850", "utf-8"), ("utf-8", "utf-8")])
+def test_samples_that_powershell_has_made_text_are_refused(stethos, endpoint, decoded_as, encoded_as):
+    """The test changes the bytes itself. No PowerShell has been run."""
+    data = (SimulatedPatient().render(2).samples * 2**15).astype("<i2").tobytes()
+    changed = data.decode(decoded_as, "replace").encode(encoded_as, "replace")
+    assert "PowerShell before 7.4" in stethos("run", "-", "--rate", 4000, "--bind", endpoint, stdin=changed).stderr
+
+
+def test_a_run_ends_though_its_standard_input_stays_open_and_silent(spawn, endpoint):
+    run = spawn("run", "-", "--rate", 4000, "--duration", 1, "--bind", endpoint, stdin=subprocess.PIPE, text=False)
+    run.stdin.write(bytes(8200))
+    run.stdin.flush()
+    assert run.wait(150) == 0

@@ -9,6 +9,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 _RETRY_S = 0.01
+_DELETION_TRIES = 200  # a virus scanner can keep a deleted file for a while
+_FLAGS = os.O_RDWR | os.O_CREAT
 _BUSY = (errno.EAGAIN, errno.EACCES)
 
 
@@ -20,14 +22,11 @@ def locked(path: Path, wait: bool = True) -> Iterator[None]:
     try:
         yield
     finally:
-        with suppress(OSError):  # Windows removes it when it is closed
-            path.unlink()
-        os.close(handle)
+        _release(path, handle)
 
 
 def _take(path: Path, wait: bool) -> int | None:
-    flags = os.O_RDWR | os.O_CREAT | getattr(os, "O_TEMPORARY", 0) | getattr(os, "O_NOFOLLOW", 0)
-    handle = os.open(path, flags, 0o600)
+    handle = _open(path)
     try:
         _lock(handle)
     except OSError as error:
@@ -50,8 +49,28 @@ if sys.platform == "win32":
     def _lock(handle: int) -> None:
         msvcrt.locking(handle, msvcrt.LK_NBLCK, 1)
 
+    def _open(path: Path) -> int:
+        for _ in range(_DELETION_TRIES):
+            with suppress(PermissionError):  # which a file also gives while its deletion is pending
+                return os.open(path, _FLAGS, 0o600)
+            time.sleep(_RETRY_S)
+        return os.open(path, _FLAGS, 0o600)
+
+    def _release(path: Path, handle: int) -> None:
+        os.close(handle)
+        with suppress(OSError):  # it fails if another run has the file open, and that one removes it
+            path.unlink()
+
 else:
     import fcntl
 
     def _lock(handle: int) -> None:
         fcntl.flock(handle, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+    def _open(path: Path) -> int:
+        return os.open(path, _FLAGS | os.O_NOFOLLOW, 0o600)
+
+    def _release(path: Path, handle: int) -> None:
+        with suppress(OSError):
+            path.unlink()
+        os.close(handle)

@@ -83,7 +83,9 @@ def main() -> None:
         os.environ.setdefault(name, "1")
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):  # a name that the terminal cannot show is no fault
-            reconfigure(errors="backslashreplace")
+            # Windows would write to a pipe or a file in a code page that lacks most letters.
+            is_legacy = sys.platform == "win32" and not os.environ.get("PYTHONIOENCODING")
+            reconfigure(encoding="utf-8" if is_legacy else None, errors="backslashreplace")
     _forbid_core_dumps()
     interrupts = _repeat_swallowed_interrupts()
     try:

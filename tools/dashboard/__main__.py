@@ -29,8 +29,12 @@ _MOST_UNANSWERED = 4  # so that the pipe never fills
 def main(endpoint: str, port: str, recording: str | None = None) -> None:
     stop, unanswered = threading.Event(), deque[Future[str]]()
 
+    # On Windows, a read that waits on standard input would hold up the loading of a library, and the exit.
+    pipe = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+
     def hear_parent() -> None:
-        with os.fdopen(0, "rb", buffering=0, closefd=False) as answers:  # a buffer's lock would outlive the interpreter
+        with os.fdopen(pipe, "rb", buffering=0) as answers:  # a buffer's lock would outlive the interpreter
             for line in answers:
                 unanswered.popleft().set_result(json.loads(line))
         stop.set()

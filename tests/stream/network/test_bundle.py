@@ -1,6 +1,5 @@
 """What a bed sends over a slow link, and what its hub makes of it."""
 
-import json
 import zlib
 
 import numpy as np
@@ -48,7 +47,7 @@ def test_a_bundle_gives_back_each_message():
     assert len(given) == len(sent)
     for message in sent:
         back = given[message.topic, message.seq]
-        assert json.dumps(header(back) | {"t": round(back.t, 6)}) == json.dumps(header(message))
+        assert header(back) | {"t": round(back.t, 6)} == header(message)
         if isinstance(message, AudioMessage):
             np.testing.assert_allclose(back.samples, message.samples, atol=0.1 * np.abs(SOUND[:480]).max())
 
