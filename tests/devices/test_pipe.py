@@ -1,4 +1,5 @@
 import os
+import subprocess
 import threading
 
 import numpy as np
@@ -6,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from stethos.devices import RawPipe
+from stethos.devices import RawPipe, SimulatedPatient
 from stethos.devices.raw.pcm import FORMATS, read_pcm
 
 VALUES = np.array([0, 0.5, -0.5, -1, 0.25, 0.75])
