@@ -65,7 +65,7 @@ def open_input(
     patient: bool = False,
     counter: str | None = None,
     insecure: bool = False,
-    page_name: str | None = None,
+    host: str | None = None,
     certificate: Path | None = None,
 ) -> Sound | Device:
     """What `stethos run NAME` listens to. A `patient` caller tries again for as long as it raises DeviceError."""
@@ -80,7 +80,7 @@ def open_input(
         raise ValueError("--baud is the speed of a serial port; name one, as in serial:/dev/ttyUSB0 or serial:COM3")
     if counter is not None and kind != "udp":
         raise ValueError("--counter numbers the packets of udp:PORT; leave it out for other sources")
-    if (page_name or certificate) and kind != "browser":
+    if (host or certificate) and kind != "browser":
         raise ValueError("--browser-name and --browser-certificate are for the source browser; leave them out")
     if variable is not None and kind in _RAW + _SELF_DESCRIBED:
         raise ValueError("--variable chooses the sound in a MATLAB file; leave it out for other sources")
@@ -93,13 +93,13 @@ def open_input(
             speed = serial_port.BAUD if baud is None else baud
             return SerialPort(rest, *described, speed, block_s or serial_port.BLOCK_S)
         if kind != "-":
-            host, port = parse_address(kind, rest)
-            if not (insecure or is_loopback(host)):
+            address, port = parse_address(kind, rest)
+            if not (insecure or is_loopback(address)):
                 raise ValueError(
-                    f"{host} is not a loopback address, and a board's sound is not encrypted, so others could hear the "
-                    "patient or send sound of their own; on a network that you trust, accept that with --insecure"
+                    f"{address} is not a loopback address, and a board's sound is not encrypted, so others could hear "
+                    "the patient or send sound of their own; on a network that you trust, accept that with --insecure"
                 )
-            return UdpPort(host, port, *described, counter) if kind == "udp" else TcpPort(host, port, *described)
+            return UdpPort(address, port, *described, counter) if kind == "udp" else TcpPort(address, port, *described)
         if sys.stdin is None or sys.stdin.isatty():
             raise ValueError("- reads samples from standard input; pipe them in, as in: BRIDGE | stethos run - ...")
         return RawPipe(*described)
@@ -109,7 +109,7 @@ def open_input(
             "and --rate also a file's; leave them out for this source"
         )
     if kind == "browser":
-        return BrowserInput(rest, page_name, certificate)
+        return BrowserInput(rest, host, certificate)
     if kind == "core":
         return CoreStethoscope(rest)
     if kind == "device":

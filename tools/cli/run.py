@@ -8,13 +8,22 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from stethos.tools.cli.browser_options import BrowserCertificate, BrowserName, invite
 from stethos.tools.cli.common import Channel, Config, ReferenceChannel, Stages, Weights, stop_signals
 from stethos.tools.cli.file_options import Variable
+from stethos.tools.cli.listen_options import (
+    Listen,
+    ListenCleaning,
+    ListenDevice,
+    ListenFilter,
+    ListenGain,
+    SmallSpeaker,
+    headphones_from,
+)
 from stethos.tools.cli.record_options import Compact, EventsOnly, KeepDays, KeepGb, Record, RecordUnder, recorder_from
 from stethos.tools.cli.secure import Allow, Insecure, Key, ServerKey, security_from
 from stethos.tools.console import printable, say, warn
@@ -25,7 +34,6 @@ if TYPE_CHECKING:
     from stethos.stream.live.sink import Sink
     from stethos.stream.network.publisher import Publisher
     from stethos.stream.network.wire import StatusMessage
-    from stethos.tools.browser.source import BrowserInput
     from stethos.tools.quiet_log import QuietLog
 
 _SOURCE = (
@@ -75,13 +83,9 @@ def run(
     ] = None,
     dashboard: Annotated[bool, typer.Option("--dashboard", help="Also serve the web page, on this computer.")] = False,
     dashboard_port: Annotated[int | None, typer.Option(metavar="PORT", min=0, max=65535, help="Its port.")] = None,
-    listen: Annotated[
-        str | None, typer.Option(metavar="OUTPUT", help="Play raw, clean, heart or lung through headphones.")
-    ] = None,
-    listen_device: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The headphones; see `stethos devices --outputs`.")
-    ] = None,
-    listen_gain: Annotated[float, typer.Option(metavar="DB", help="Make it louder by so much, up to 60.")] = 0.0,
+    listen: Listen = None,
+    listen_device: ListenDevice = None,
+    listen_gain: ListenGain = 0.0,
     record: Record = None,
     key: Key = None,
     allow: Allow = None,
@@ -102,21 +106,11 @@ def run(
         bool, typer.Option("--wait-for-device", help="Wait for a stethoscope that is not yet plugged in.")
     ] = False,
     counter: Annotated[str | None, typer.Option(metavar="FORMAT", help=_COUNTER)] = None,
-    listen_filter: Annotated[
-        str, typer.Option(metavar="NAME", help="Listen through bell, diaphragm or wide.")
-    ] = "wide",
-    listen_cleaning: Annotated[
-        float, typer.Option(metavar="PERCENT", help="How strongly to clean what is played.")
-    ] = 100,
-    listen_small_speaker: Annotated[
-        bool, typer.Option("--listen-small-speaker", help="Shift what is played up by 180 Hz.")
-    ] = False,
-    browser_name: Annotated[
-        str | None, typer.Option(metavar="HOST", help="The host by which a phone reaches the capture page.")
-    ] = None,
-    browser_certificate: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="That page's certificate and key, as PEM. Default: self-signed.")
-    ] = None,
+    listen_filter: ListenFilter = "wide",
+    listen_cleaning: ListenCleaning = 100,
+    listen_small_speaker: SmallSpeaker = False,
+    browser_name: BrowserName = None,
+    browser_certificate: BrowserCertificate = None,
 ) -> None:
     """Process a stethoscope live, and publish sound and events."""
     # Until capture starts there is nothing to flush, and numba's compiler can swallow a KeyboardInterrupt.
@@ -138,12 +132,7 @@ def run(
     block_s, name = block and block / 1000, DEFAULT_BED if bed is None else bed
     described = source, rate, format, channels, highest_channel, block_s, baud, variable
     attempt = partial(
-        open_input,
-        *described,
-        counter=counter,
-        insecure=insecure,
-        page_name=browser_name,
-        certificate=browser_certificate,
+        open_input, *described, counter=counter, insecure=insecure, host=browser_name, certificate=browser_certificate
     )
     sound = None if wait_for_device else attempt()
     recorded = sound if isinstance(sound, Recording) else None
@@ -176,8 +165,10 @@ def run(
             if not sound or stop.is_set():
                 return
             live = as_source(sound, speed, loop, block_s)
-        tone = listen_filter.lower(), listen_cleaning / 100, listen_small_speaker
-        sinks = [*_headphones(listen, listen_device, listen_gain, tone), *([recorder] if recorder else [])]
+        headphones = headphones_from(
+            listen, listen_device, listen_gain, listen_filter, listen_cleaning, listen_small_speaker
+        )
+        sinks: list[Sink] = [sink for sink in (headphones, recorder) if sink]
         with _explaining_a_wait():
             pipeline = Pipeline(
                 live,
@@ -208,7 +199,7 @@ def run(
         if address:
             tell_start(f"Dashboard: {address}")
         if isinstance(sound, BrowserInput):
-            _invite(sound, tell_start, draw=not quiet)
+            invite(sound, tell_start, draw=not quiet)
         if wait_for_subscriber:
             tell_start("Waiting for a subscriber")
             publisher.wait_for_subscriber(stop)
@@ -218,18 +209,6 @@ def run(
             tell_start("The run has ended. Its page stays open until Ctrl-C")
             while not stop.wait(_LOOK_S):
                 pass
-
-
-def _invite(browser: "BrowserInput", tell: Callable[[str], None], draw: bool) -> None:
-    from stethos.tools.browser.address import qr_code
-
-    tell(f"Send from: {browser.url}")
-    if draw:
-        say(qr_code(browser.url))
-    if browser.is_local:
-        tell("That works on this computer only. For a phone on this network, run browser:0.0.0.0 instead")
-    elif browser.is_self_signed:
-        tell("The browser will warn that the page's certificate is self-signed")
 
 
 def _someone_is_there() -> bool:
@@ -284,14 +263,6 @@ def _explaining_a_wait() -> Iterator[None]:
         yield
     finally:
         timer.cancel()
-
-
-def _headphones(listen: str | None, device: str | None, gain_db: float, tone: tuple[str, float, bool]) -> "list[Sink]":
-    if not (listen or device or gain_db) and tone == ("wide", 1, False):
-        return []
-    from stethos.stream.listen import Headphones
-
-    return [Headphones(listen or "clean", device, gain_db, *tone)]
 
 
 def _serve_dashboard(stack: ExitStack, publisher: "Publisher", port: int | None, pipeline: "Pipeline") -> str:
