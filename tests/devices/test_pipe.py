@@ -1,6 +1,7 @@
 import os
 import subprocess
 import threading
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -26,8 +27,12 @@ BYTES = {
 
 def drain(data, format="s16le", channels=1):
     reading, writing = os.pipe()
-    os.write(writing, data.encode() if isinstance(data, str) else data)
-    os.close(writing)
+
+    def send():  # on a thread, since a pipe holds only 4 kB on Windows
+        with suppress(OSError), open(writing, "wb") as sender:
+            sender.write(data.encode() if isinstance(data, str) else data)
+
+    threading.Thread(target=send).start()
     try:
         pipe = RawPipe(4000, format, channels, reading)
         return np.concatenate(list(pipe.blocks(100))), pipe.warnings

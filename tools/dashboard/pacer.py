@@ -35,12 +35,17 @@ class Pacer:
     def answered(self, now: float) -> None:
         if self._unanswered:
             trip_s = now - self._unanswered.popleft()
-            self._round_trip_s = min(trip_s, self._round_trip_s or math.inf)
+            self._round_trip_s = min(trip_s, math.inf if self._round_trip_s is None else self._round_trip_s)
             self._was_near = trip_s < _NEAR_S
 
     def next(self, update: Update, now: float, is_last: bool = False) -> bytes | None:
         """What to send now, if anything."""
         self._merge(update, now)
+        if self._round_trip_s is None and not is_last:  # until it is known, the page cannot tell if news is fresh
+            if self._unanswered:
+                return None
+            self._unanswered.append(now)
+            return packed(update.news | {kind: [] for kind in (*_KEYS, "sounds")} | {"whole": False})
         if self._unanswered and now - self._unanswered[0] > _BEHIND_S + (self._round_trip_s or 0) and not is_last:
             if not self._is_compact:
                 self._retry_s = _FIRST_RETRY_S if now - self._retry_at > _FORGIVEN_S else _BACKOFF * self._retry_s

@@ -136,11 +136,12 @@ def test_a_page_that_is_behind_gets_all_the_news_later_but_no_old_sound():
             got.append((now, json.loads(data[4 : 4 + int.from_bytes(data[:4], "little")])))
         for _ in range(20 * (not 2 < now < 6)):
             pacer.answered(now + 0.005)
+    assert got.pop(0)[1]["beds"] == []  # it only measures the round trip
     assert not [now for now, _ in got if 2.8 < now < 6]
     assert sorted(line["id"] for _, news in got for line in news["log"]) == list(range(200))
     assert [sound for _, news in got for sound in news["sounds"]] == list(range(200))
     assert all(news["beds"][0]["t"] == now and now - news["audio"][0][2] / 4000 < 0.5 for now, news in got)
-    assert [news.get("compact", False) for now, news in got if now in (0, 1, 9)] == [True, False, False]
+    assert [news.get("compact", False) for now, news in got if now in (1, 6.05, 9)] == [False, True, False]
 
 
 @pytest.mark.parametrize("paused", [False, True])

@@ -24,7 +24,7 @@ export class Heard {
 
   take(update, bed) {
     const { tracks, sounds, clock } = this;
-    this.compact = Boolean(update.compact && update.round_trip_s);
+    this.compact = Boolean(update.compact);
     for (const { output, first, samples } of update.audio) tracks.of(output).write(first, samples);
     for (const sound of update.sounds) {
       // A long sound comes again each time that it has grown.
