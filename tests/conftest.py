@@ -32,6 +32,8 @@ settings.load_profile("steady")
 COMMAND = [sys.executable, "-m", "stethos.tools.cli"]
 RESEARCH = Path(__file__).parent / "tools" / "research"  # a quarter of the time of all tests
 TRAINING = RESEARCH / "train"
+# These need a pseudo-terminal, a Linux sound server, BlueZ, systemd or /proc.
+NOT_ON_WINDOWS = ("sound_card", "bluetooth", "test_serial_port.py", "test_service.py", "test_memory.py")
 
 
 def missing(what):
@@ -56,11 +58,16 @@ def pytest_collection_modifyitems(config, items):
 
 def pytest_configure(config):
     config.addinivalue_line("markers", "extras(*modules): needs PyTorch, Dask or a peer, so only make test-all runs it")
+    config.addinivalue_line("markers", "posix: needs signals, file modes or the like, so .ci/windows leaves it out")
     config.addinivalue_line("markers", "slow: takes so long that only make test-all runs it")
 
 
 def pytest_ignore_collect(collection_path, config):
     """The tests of training import PyTorch, so they cannot even be listed without it."""
+    if os.name == "nt" and collection_path.name in NOT_ON_WINDOWS:
+        return True
+    if collection_path.suffix == ".py" and not find_spec("playwright") and os.name == "nt":
+        return b"\nfrom playwright" in collection_path.read_bytes() or None
     if collection_path == TRAINING and ("not extras" in config.option.markexpr or not find_spec("torch")):
         return True
     return None

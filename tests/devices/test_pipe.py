@@ -29,7 +29,7 @@ def drain(data, format="s16le", channels=1):
     reading, writing = os.pipe()
 
     def send():  # on a thread, since a pipe holds only 4 kB on Windows
-        with suppress(OSError), open(writing, "wb") as sender:
+        with suppress(OSError), os.fdopen(writing, "wb") as sender:
             sender.write(data.encode() if isinstance(data, str) else data)
 
     threading.Thread(target=send).start()
