@@ -1,5 +1,6 @@
 """How far a run has got, in a small file that is only ever overwritten in place, which a full disk still allows."""
 
+import os
 import sys
 import time
 from contextlib import suppress
@@ -9,9 +10,6 @@ import msgspec
 
 from stethos.stream.recording.files import GrowingFile
 from stethos.stream.recording.layout import PROGRESS, Progress
-
-if sys.platform != "win32":
-    import fcntl
 
 _BYTES = 128
 _FRESH_S = 10.0  # where there are no locks, a file that was written this lately is taken to be in use
@@ -23,9 +21,8 @@ class ProgressFile:
     def __init__(self, folder: Path) -> None:
         self._file = GrowingFile(folder / PROGRESS)
         self.close = self._file.close
-        if sys.platform != "win32":
-            with suppress(OSError):
-                fcntl.flock(self._file.fileno(), fcntl.LOCK_EX)
+        with suppress(OSError):
+            _lock(self._file.fileno())
         self._file.append(_padded(Progress()))
 
     def note(self, progress: Progress) -> None:
@@ -50,13 +47,43 @@ def read_progress(folder: Path) -> Progress | None:
 
 def is_being_written(folder: Path) -> bool:
     with suppress(OSError), (folder / PROGRESS).open("rb") as file:
-        if sys.platform != "win32":
-            try:
-                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
-                return False
-            except BlockingIOError:
-                return True
-            except OSError:
-                pass
+        with suppress(OSError):
+            return _is_locked(file.fileno())
         return abs(time.time() - (folder / PROGRESS).stat().st_mtime) < _FRESH_S
     return False
+
+
+if sys.platform == "win32":
+    import msvcrt
+
+    def _locking(descriptor: int, mode: int) -> None:
+        """Windows lets nobody else read what is locked, so it is one byte far beyond the end."""
+        os.lseek(descriptor, 1 << 20, os.SEEK_SET)
+        try:
+            msvcrt.locking(descriptor, mode, 1)
+        finally:
+            os.lseek(descriptor, 0, os.SEEK_SET)
+
+    def _lock(descriptor: int) -> None:
+        _locking(descriptor, msvcrt.LK_LOCK)
+
+    def _is_locked(descriptor: int) -> bool:
+        try:
+            _locking(descriptor, msvcrt.LK_NBLCK)
+        except PermissionError:
+            return True
+        _locking(descriptor, msvcrt.LK_UNLCK)
+        return False
+
+else:
+    import fcntl
+
+    def _lock(descriptor: int) -> None:
+        fcntl.flock(descriptor, fcntl.LOCK_EX)
+
+    def _is_locked(descriptor: int) -> bool:
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return True
+        return False

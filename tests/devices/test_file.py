@@ -116,6 +116,7 @@ def test_what_cannot_be_read_is_named_with_the_remedy(tmp_path, name, content, r
         AudioFile(tmp_path / name)
 
 
+@pytest.mark.posix
 def test_a_missing_file_and_a_named_pipe_are_refused(tmp_path):
     with pytest.raises(FileNotFoundError, match=r"gone\.wav"):
         AudioFile(tmp_path / "gone.wav")
@@ -141,6 +142,7 @@ def test_the_flag_overrules_a_header(tmp_path, stated):
     assert sound.warnings == [f"a.wav says that its rate is {stated} Hz; using --rate 4000 instead"] * bool(stated)
 
 
+@pytest.mark.posix
 def test_a_name_that_is_not_utf8_opens(tmp_path):
     (path := tmp_path / os.fsdecode(b"caf\xe9.wav")).write_bytes(riff(chunk(b"fmt ", FMT), chunk(b"data", PCM)))
     assert read_sound(path)[0].shape == (len(TONE), 1)

@@ -255,6 +255,7 @@ def test_a_sender_that_starts_late_and_gathers_8_kb_has_no_gap_and_never_holds_u
     np.testing.assert_array_equal(heard.audio("raw") * 32768, np.tile(np.arange(4096), 2))
 
 
+@pytest.mark.posix
 def test_a_pipe_that_is_kept_waiting_has_not_stalled(publisher, heard, pipe):
     (sound, send), free = pipe, threading.Event()
     free.set()

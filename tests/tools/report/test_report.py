@@ -54,6 +54,7 @@ def known_beats(seconds):
         yield Output(dict.fromkeys(OUTPUTS, beat.astype("f4")), dict.fromkeys(OUTPUTS, 4000 * n), events, Findings())
 
 
+@pytest.mark.posix
 def test_the_command_writes_one_private_page_that_needs_nothing_else(stethos, tmp_path):
     name = "<script>é $x$ & 'y'.wav"
     soundfile.write(tmp_path / name, SimulatedPatient(s3=True).render(14).samples, 4000)
