@@ -88,6 +88,9 @@ def night(stored_night, tmp_path):
 
 @pytest.fixture
 def time_zone(monkeypatch):
+    if not hasattr(time, "tzset"):
+        pytest.skip("Windows cannot change a running process's time zone")
+
     def choose(name):
         monkeypatch.setenv("TZ", name)
         time.tzset()
