@@ -66,6 +66,7 @@ def test_a_damaged_file_is_compiled_again_and_mended(start, tmp_path):
     assert start() == "4 loaded"
 
 
+@pytest.mark.posix
 def test_with_no_install_or_home_to_write_to_a_private_folder_is_used_or_none(start, tmp_path):
     for name in ("install/__pycache__", "home/.cache", "home/Library"):
         (tmp_path / name).touch()

@@ -1,6 +1,6 @@
 import json
-import resource
 import signal
+import sys
 import time
 from contextlib import ExitStack
 
@@ -14,6 +14,9 @@ from stethos.stream.network.hub import Hub
 from stethos.stream.network.hub.memory import SILENT, StatusMemory
 from stethos.stream.network.keys import make_keys
 from stethos.stream.network.wire import MAX_MESSAGE_BYTES, encode
+
+if sys.platform != "win32":
+    import resource
 
 ANY_PORT = "tcp://127.0.0.1:*"
 
@@ -169,6 +172,7 @@ def test_both_sides_stay_on_loopback(stethos, option):
 
 
 @pytest.mark.parametrize(("beds", "limits"), [(24, (256, 256)), (40, (64, 1024))], ids=["hard limit", "soft limit"])
+@pytest.mark.posix
 def test_a_hub_dials_a_ward_under_a_low_limit_on_open_files(keep, spawn, plain, wait_until, beds, limits):
     sockets = [plain(zmq.XPUB) for _ in range(beds)]
     for socket in sockets:
@@ -186,6 +190,7 @@ def test_a_hub_dials_a_ward_under_a_low_limit_on_open_files(keep, spawn, plain, 
     wait_until(all_heard)
 
 
+@pytest.mark.posix
 def test_too_low_a_limit_on_open_files_is_explained(stethos, tmp_path):
     done = stethos(
         *("hub", *(f"ipc://{n}" for n in range(40)), "--bind", ANY_PORT),

@@ -116,6 +116,7 @@ def test_a_key_saved_by_a_windows_editor_still_works(keys, encoding):
     assert read_public(public) == key
 
 
+@pytest.mark.posix
 def test_the_command_makes_private_standard_keys_and_never_replaces_them(stethos, tmp_path):
     stethos("keys", "hub", "bed 1", "--out", tmp_path / "k", check=True, preexec_fn=lambda: os.umask(0))
     made = {path: path.read_bytes() for path in (tmp_path / "k").iterdir()}
@@ -142,6 +143,7 @@ def test_keys_work_where_the_event_loop_cannot_watch_a_socket_as_on_windows(keys
     [(0, os.geteuid(), True), (0, os.geteuid() + 1, False), (4, os.geteuid(), False)],
     ids=["us", "another user", "a group"],
 )
+@pytest.mark.posix
 def test_a_key_may_be_opened_to_us_alone_by_an_acl_as_systemd_does(tmp_path, require, group_may, reader, accepted):
     _, secret = make_keys(tmp_path, "bed")
     expected, nobody = read_secret(secret), 2**32 - 1
@@ -156,6 +158,7 @@ def test_a_key_may_be_opened_to_us_alone_by_an_acl_as_systemd_does(tmp_path, req
         assert read_secret(secret) == expected
 
 
+@pytest.mark.posix
 def test_a_services_own_credential_is_taken_unless_anyone_can_read_it(tmp_path, monkeypatch):
     _, secret = make_keys(tmp_path, "bed")
     expected = read_secret(secret)

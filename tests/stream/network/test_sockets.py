@@ -19,6 +19,7 @@ def test_a_port_in_use_is_named_with_the_remedy():
         Publisher(first.endpoint)
 
 
+@pytest.mark.posix
 def test_an_ipc_name_replaces_a_dead_socket_but_no_live_one_and_no_document(folder):
     (folder / "notes").write_text("keep")
     with pytest.raises(OSError, match="in use"):
@@ -30,6 +31,7 @@ def test_an_ipc_name_replaces_a_dead_socket_but_no_live_one_and_no_document(fold
         Publisher(f"ipc://{folder}/bed")
 
 
+@pytest.mark.posix
 def test_an_ipc_name_in_a_missing_folder_is_explained(folder):
     with pytest.raises(OSError, match="a folder that exists"):
         Publisher(f"ipc://{folder}/missing/bed")
@@ -44,12 +46,14 @@ def test_what_is_no_endpoint_is_refused_with_an_example(kind, endpoint):
         kind(endpoint)
 
 
+@pytest.mark.posix
 def test_a_path_that_is_too_long_for_a_socket_is_explained():
     with pytest.raises(ValueError, match="too long"):
         Publisher(f"ipc:///{'a' * 200}")
 
 
 @pytest.mark.parametrize("name", ["short", "long" * 25, "\udce9"], ids=["short", "long", "not UTF-8"])
+@pytest.mark.posix
 def test_a_private_endpoint_works_whatever_the_temporary_folder_is_called(folder, monkeypatch, name):
     (folder / name).mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(folder / name))

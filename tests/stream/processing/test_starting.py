@@ -22,6 +22,7 @@ def test_compiling_starts_a_second_process_which_does_not_outlive_the_start():
 
 
 @pytest.mark.skipif((os.cpu_count() or 1) < 2, reason="needs two cores")
+@pytest.mark.posix
 def test_nor_does_it_outlive_a_start_that_is_killed(tmp_path, wait_until):
     code = """
 import os, numba, psutil

@@ -1,6 +1,6 @@
 import errno
 import json
-import resource
+import sys
 import threading
 import time
 
@@ -18,6 +18,9 @@ from stethos.stream.live.sink import RunInfo, Step
 from stethos.stream.recording import Recorder, Recording, is_recording
 from stethos.stream.recording import recorder as recorder_module
 from stethos.stream.recording.files import GrowingFile
+
+if sys.platform != "win32":
+    import resource
 
 
 def opened(folder, rate=4000, has_reference=False, part_s=3600):
@@ -133,6 +136,7 @@ def test_after_a_kill_all_but_the_last_second_opens(spawn, tap, endpoint, tmp_pa
     assert len(laid_out(Recording(tmp_path).blocks(999))) / 4000 > heard_s - 1
 
 
+@pytest.mark.posix
 def test_monitoring_goes_on_when_the_system_refuses_to_write(spawn, tap, endpoint, tmp_path):
     subscriber, bed = tap(endpoint), spawn("run", "--bind", endpoint, "--record", tmp_path, "--speed", 4)
     subscriber.status()

@@ -3,7 +3,6 @@
 import csv
 import json
 import os
-import resource
 import signal
 import subprocess
 import sys
@@ -19,6 +18,9 @@ from stethos.devices import SimulatedPatient
 from stethos.tools.batch.job import Job, Result
 from stethos.tools.batch.scratch import scratch_in
 from stethos.tools.batch.table import row_of, write_table
+
+if sys.platform != "win32":
+    import resource
 
 SOUND = SimulatedPatient().render(6).samples[:, 0]
 # What the stage does depends on the sound's length, which is all that it sees of a file.
@@ -153,6 +155,7 @@ def test_a_failure_to_process_again_keeps_the_good_row_unless_the_file_has_chang
     assert table()["in/a.wav"] == before["in/a.wav"] and table()["in/b.wav"]["status"] == "failed"
 
 
+@pytest.mark.posix
 def test_sigterm_during_the_first_compilation_is_quiet(spawn, wait_until):
     write("a.wav")
     Path("slow.py").write_text(

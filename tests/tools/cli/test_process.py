@@ -1,6 +1,5 @@
 import json
 import re
-import resource
 import signal
 import subprocess
 import sys
@@ -11,6 +10,9 @@ import soundfile
 import soxr
 
 from stethos.devices import SimulatedPatient
+
+if sys.platform != "win32":
+    import resource
 
 SOUND = SimulatedPatient(s3=True).render(12).samples[:, 0]
 FORMS = {
@@ -100,6 +102,7 @@ def test_a_later_run_replaces_only_the_same_inputs_results(stethos, tmp_path):
     assert {folder.name: summary(folder)["duration_s"] for folder in tmp_path.glob("out/*/")} == {"x": 1, "x-2": 2}
 
 
+@pytest.mark.posix
 def test_a_full_disk_is_named_and_leaves_no_half_results(stethos, tmp_path):
     def small_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (1 << 20, 1 << 20))

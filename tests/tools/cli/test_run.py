@@ -1,6 +1,5 @@
 import json
 import os
-import pty
 import signal
 import subprocess
 import sys
@@ -13,6 +12,9 @@ import pytest
 import soundfile
 
 from stethos.devices import SimulatedPatient
+
+if sys.platform != "win32":
+    import pty
 
 ANY_PORT = ("--bind", "tcp://127.0.0.1:*")
 
@@ -67,6 +69,7 @@ def test_standard_input_loses_nothing_and_gives_what_process_gives(stethos, spaw
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.posix
 def test_a_signal_flushes_and_stops_within_two_seconds(spawn, tap, endpoint, number):
     heard = tap(endpoint)
     run = spawn("run", "--bind", endpoint, "--wait-for-subscriber")
@@ -76,6 +79,7 @@ def test_a_signal_flushes_and_stops_within_two_seconds(spawn, tap, endpoint, num
     assert round(heard.status(state="ended")["t"] * 4000) == len(heard.audio("clean"))
 
 
+@pytest.mark.posix
 def test_a_terminal_shows_a_panel_with_names_as_text(spawn):
     screen, terminal = pty.openpty()
     options = {"stdout": terminal, "stderr": terminal, "env": os.environ | {"TERM": "xterm"}}

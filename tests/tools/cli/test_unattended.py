@@ -90,6 +90,7 @@ def test_a_stage_that_hangs_is_in_the_log_and_a_signal_still_ends_the_run(spawn,
     assert run.wait(10) == 0 and not run.stderr.read() and not Archive(tmp_path / "kept").warnings
 
 
+@pytest.mark.posix
 def test_a_bed_waits_for_its_serial_port_and_says_so(spawn, tap, endpoint, tmp_path, wait_until):
     port, heard = tmp_path / "port", tap(endpoint)
     run = spawn("run", f"serial:{port}", "--rate", 4000, "--wait-for-device", "--quiet", "--bind", endpoint)

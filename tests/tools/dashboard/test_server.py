@@ -75,6 +75,7 @@ def test_off_loopback_needs_consent_and_then_a_token(stethos, dashboard, endpoin
     assert [get(port, f"/?token={token}", Host=host) for host in ("ward.invalid", "other.invalid")] == [200, 403]
 
 
+@pytest.mark.posix
 def test_https_and_a_token_that_outlasts_a_restart(dashboard, endpoint, require, tmp_path):
     pem, kept = tmp_path / "page.pem", tmp_path / "token"
     command = (
