@@ -4,7 +4,7 @@ import math
 import sys
 from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, runtime_checkable
 
 from stethos.devices import (
     AudioFile,
@@ -17,7 +17,6 @@ from stethos.devices import (
     replay,
     serial_port,
 )
-from stethos.devices.core import CoreStethoscope
 from stethos.devices.excerpt import Excerpt
 from stethos.devices.raw import core_format
 from stethos.devices.source import Sound, Source
@@ -29,7 +28,11 @@ from stethos.stream.recording import Recording, is_recording
 from stethos.tools.browser.source import BrowserInput
 from stethos.tools.stored.start import start_s_of
 
-Device = AudioInput | SerialPort | CoreStethoscope | UdpPort | TcpPort | BrowserInput
+
+@runtime_checkable
+class Device(Source, Protocol):
+    """An input that is a source already, where a `Sound` must be replayed."""
+
 
 _RAW = ("-", "serial", "udp", "tcp")
 _SELF_DESCRIBED = ("device", "core", "browser", "simulated")
@@ -111,6 +114,8 @@ def open_input(
     if kind == "browser":
         return BrowserInput(rest, host, certificate)
     if kind == "core":
+        from stethos.devices.core import CoreStethoscope  # with asyncio, which takes 3 MB
+
         return CoreStethoscope(rest)
     if kind == "device":
         if patient:

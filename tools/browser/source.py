@@ -1,6 +1,5 @@
 """Serves the capture page, and takes the sound that it posts."""
 
-import asyncio
 import time
 from pathlib import Path
 from threading import Event
@@ -60,10 +59,14 @@ class BrowserInput:
         self._heard_at = self._clipped_at = -_TURN_S
 
     def capture(self, intake: Intake, stop: Event) -> None:
+        import asyncio  # here, as every run loads this file and asyncio takes 3 MB
+
         with self._listener:
             asyncio.run(self._serve(intake, stop))
 
     async def _serve(self, intake: Intake, stop: Event) -> None:
+        import asyncio
+
         from aiohttp import web
 
         from stethos.tools.dashboard.site import page_files, serving
