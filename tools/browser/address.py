@@ -52,7 +52,7 @@ def self_signed(host: str) -> Iterator[Path]:
 
 
 def qr_code(url: str) -> str:
-    """In half blocks, for light letters on a dark terminal. Phones read it the other way round too."""
+    """In half blocks, for light letters on a dark terminal."""
     import segno
 
     segno.make(url, micro=False).terminal(drawn := io.StringIO(), border=2, compact=True)

@@ -149,7 +149,8 @@ def test_a_site_that_could_not_be_measured_may_be_the_loudest(loud):
 def test_files_of_one_name_are_told_apart_by_their_folders():
     given = [(Path(day, "exam.wav"), in_memory([], [], 8000)) for day in ("monday", "tuesday")]
     made = comparing_report(given)
-    assert [warning.partition(": ")[0] for warning in made.warnings] == [str(path) for path, _ in given]
+    named = [warning.partition(": ")[0].replace(os.sep, "/") for warning in made.warnings]
+    assert named == ["monday/exam.wav", "tuesday/exam.wav"]
 
 
 @pytest.mark.slow
