@@ -64,3 +64,14 @@ def coughing(rng: np.random.Generator) -> Wave:
     air = rush(rng, count, 130, 1000) * np.minimum(u / 0.05, 1) * np.exp(-3.5 * u) * (1 - u**4)
     grunt = voiced(rng.uniform(230, 290) * (1.2 - 0.4 * u), (1, 0.5, 0.2)) * np.exp(-(((u - 0.75) / 0.1) ** 2))
     return 0.4 * air + 0.15 * grunt
+
+
+def heart_potential(systole_s: float, is_fibrillating: bool) -> tuple[Wave, float]:
+    """One beat of an ECG lead, with an R wave of about 1, and the time in it at which the QRS begins."""
+    onset_s = 0.2
+    t = np.arange(round((onset_s + systole_s + 0.2) * RATE)) / RATE - onset_s
+    # The height, middle and half-width of each of P, Q, R, S and T.
+    waves = [(0.12 * (not is_fibrillating), -0.11, 0.05), (-0.15, 0.013, 0.015), (1.0, 0.04, 0.022)]
+    waves += [(-0.25, 0.068, 0.018), (0.3, systole_s - 0.03, 0.3 * systole_s)]
+    bells = [height * np.cos(np.pi / 2 * np.clip((t - at) / half, -1, 1)) ** 2 for height, at, half in waves]
+    return np.sum(bells, axis=0), onset_s

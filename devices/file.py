@@ -25,19 +25,25 @@ class AudioFile:
     """A file in any format of docs/files.md, told by its content. A damaged one gives what it holds, with a warning.
 
     `rate` overrules the file's own, and `variable` picks the sound in a MATLAB or NumPy file. `labels` are the
-    channels' names, where the file has them. A file that cannot be used raises OSError or ValueError, with its name
-    and the remedy.
+    channels' names, where the file has them. `with_ecg` adds such a file's ECG variable as a last channel. A file
+    that cannot be used raises OSError or ValueError, with its name and the remedy.
     """
 
     kind = "file"
 
-    def __init__(self, path: str | os.PathLike[str], rate: float | None = None, variable: str | None = None) -> None:
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        rate: float | None = None,
+        variable: str | None = None,
+        with_ecg: bool = False,
+    ) -> None:
         self.path = Path(path)
         self.name = os.fsencode(self.path.name).decode(errors="replace")
         self.warnings: list[str] = []
         if rate is not None and not MIN_RATE <= rate <= _FASTEST_INSTRUMENT:
             raise ValueError(f"--rate is in Hz, and must be from {MIN_RATE} to {_FASTEST_INSTRUMENT}, not {rate:g}")
-        self._reader = reader = self._open(Request(self.path, self._warn, rate, variable))
+        self._reader = reader = self._open(Request(self.path, self._warn, rate, variable, with_ecg))
         true_rate = rate or reader.rate
         self.rate, self.channels, self.labels = self._usable_rate(true_rate), reader.channels, reader.labels
         self.frames = reader.frames and round(reader.frames * self.rate / round(true_rate))

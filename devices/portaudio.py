@@ -157,8 +157,8 @@ def devices_now(output: bool = False) -> list[Device] | None:
     """
     try:
         command = [sys.executable, "-P", __file__, "outputs" if output else "inputs"]
-        told = subprocess.run(command, input=b"", capture_output=True, timeout=_LOOK_S)
-        return [Device(*fields) for fields in json.loads(told.stdout)]
+        listing = subprocess.run(command, input=b"", capture_output=True, timeout=_LOOK_S)
+        return [Device(*fields) for fields in json.loads(listing.stdout)]
     except subprocess.TimeoutExpired:
         return []
     except (OSError, ValueError):

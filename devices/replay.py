@@ -9,7 +9,8 @@ from stethos.devices.source import SHORTEST_S, Frames, Gap, Intake, Sound, check
 
 BLOCK_S = 0.032
 _LARGEST_BLOCK_S = 1.0
-_LEAST_READ_S = 0.1  # a decoder's call costs as much as this much sound does
+_LEAST_READ_S = 0.5  # a decoder's call costs as much as 0.1 s of sound does
+_SHORT_WAIT_S = 0.3  # is slept through, which costs half as much as a wait that `stop` can end
 
 
 class Replay:
@@ -45,7 +46,9 @@ class Replay:
             wait_s = start + sent / self.rate / self.speed - time.monotonic()
             if -wait_s > self.stall_s:  # nothing is owed for a stall
                 start -= wait_s
-            if stop.wait(wait_s):
+            if 0 < wait_s < _SHORT_WAIT_S:
+                time.sleep(wait_s)
+            if stop.is_set() or (wait_s >= _SHORT_WAIT_S and stop.wait(wait_s)):
                 return
             intake.write(block)
 

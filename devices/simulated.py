@@ -4,11 +4,24 @@ import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from stethos.devices.body_sounds import RATE, Wave, coughing, crackle, fading, rush, snoring, swell, thump, voiced
+from stethos.devices.body_sounds import (
+    RATE,
+    Wave,
+    coughing,
+    crackle,
+    fading,
+    heart_potential,
+    rush,
+    snoring,
+    swell,
+    thump,
+    voiced,
+)
 from stethos.devices.source import Frames
 
 _INWARD_S, _OUTWARD_S, _BREATH_S = 1.4, 1.8, 4.0  # at rest
@@ -85,7 +98,8 @@ class SimulatedPatient:
     `hum` is the mains frequency in Hz, or 0 for none. `ambient` adds room noise, and a second channel that hears
     the room. `murmur` is systolic. `wheeze` comes on breathing out, and `crackles` on breathing in. `irregular`
     beats come at random intervals. Without `heartbeat` only the lungs are heard, as on the back.
-    A `snore` comes with each breath in, and a bout of `cough` about every 10 s.
+    A `snore` comes with each breath in, and a bout of `cough` about every 10 s. `ecg` adds a last channel with
+    a lead, whose QRS begins `emat_ms` before the centre of S1.
     """
 
     heart_rate_bpm: float = 72.0
@@ -106,6 +120,8 @@ class SimulatedPatient:
     crackles: bool = False
     cough: bool = False
     snore: bool = False
+    ecg: bool = False
+    emat_ms: float = 85.0
 
     name: str = field(default="simulated patient", init=False, repr=False)
     kind: str = field(default="simulated", init=False, repr=False)
@@ -123,7 +139,13 @@ class SimulatedPatient:
             raise ValueError(f"the simulated hum must be from 45 to 65 Hz, or 0 for none, not {self.hum:g}")
         if self.seed < 0:
             raise ValueError(f"the simulated patient's seed must be 0 or more, not {self.seed}")
-        self.channels = 1 + self.ambient
+        if not 40 <= self.emat_ms <= 180:
+            raise ValueError(f"the simulated time from QRS to S1 must be from 40 to 180 ms, not {self.emat_ms:g}")
+        self.channels = 1 + self.ambient + self.ecg
+
+    @property
+    def ecg_channel(self) -> int | None:
+        return self.channels if self.ecg else None
 
     def blocks(self, frames: int) -> Iterator[Frames]:
         held = np.empty((0, self.channels), np.float32)
@@ -148,8 +170,9 @@ class SimulatedPatient:
 
     def scenes(self) -> Iterator[Scene]:
         """One second after another, for ever."""
-        parts = self._beats, self._breaths, self._cries, self._room, self._coughs, self._snores
-        hiss, tracks = self._random(0), [_Track(part) for part in parts]
+        parts = self._breaths, self._cries, self._room, self._coughs, self._snores
+        lead, electrodes = _Track(lambda track: iter(())), self._random(11)
+        hiss, tracks = self._random(0), [_Track(part) for part in (partial(self._beats, lead), *parts)]
         echo = np.zeros(len(ROOM_TO_CHEST) - 1)
         for second in itertools.count():
             heart, lung, cry, noise, cough, snore = (track.next_second() for track in tracks)
@@ -160,7 +183,11 @@ class SimulatedPatient:
             if self.hum:
                 phase = 2 * np.pi * self.hum * (second + np.arange(RATE) / RATE)
                 channels[0] += 0.05 * np.sin(phase) + 0.01 * np.sin(2 * phase + 1) + 0.02 * np.sin(3 * phase + 2)
-            samples = np.stack(channels[: self.channels], axis=1) + hiss.normal(0, _HISS, (RATE, self.channels))
+            samples = np.stack(channels[: 1 + self.ambient], axis=1) + hiss.normal(0, _HISS, (RATE, 1 + self.ambient))
+            if self.ecg:
+                times = second + np.arange(RATE) / RATE
+                drift = 0.1 * np.sin(2 * np.pi * times * self.breaths_per_min / 60) + electrodes.normal(0, 0.005, RATE)
+                samples = np.c_[samples, lead.next_second() + drift + 0.05 * np.sin(2 * np.pi * self.hum * times)]
             sounds, lung_sounds, _, _, coughs, snores = (track.past_truth() for track in tracks)
             yield Scene(samples.astype(np.float32), heart, lung, sounds, lung_sounds, coughs + snores)
 
@@ -168,7 +195,7 @@ class SimulatedPatient:
         """Each part has its own generator, so that adding one sound leaves the others as they were."""
         return np.random.default_rng([self.seed, part])
 
-    def _beats(self, track: _Track) -> Iterator[float]:
+    def _beats(self, lead: _Track, track: _Track) -> Iterator[float]:
         rng, extras, t, wander = self._random(1), self._random(2), 0.3, 0.0
         mean_s = 60 / self.heart_rate_bpm
         # From S1 to S2: 0.31 s at 72 bpm, and half the cycle at the fastest rates.
@@ -184,6 +211,10 @@ class SimulatedPatient:
             s2 = t + systole_s + rng.normal(0, 0.002)
             track.add_centred(t, 0.3 * rng.uniform(0.9, 1.1) * thump(rng, 52, 0.11 * brisk), "s1")
             track.add_centred(s2, 0.22 * rng.uniform(0.9, 1.1) * thump(rng, 78, 0.075 * brisk), "s2")
+            if self.ecg:
+                wave, onset_s = heart_potential(systole_s, self.irregular)
+                cut = max(round((onset_s + self.emat_ms / 1000 - t) * RATE), 0)  # of the first P wave
+                lead.add(t - self.emat_ms / 1000 - onset_s + cut / RATE, 0.4 * wave[cut:])
             if self.split_s2:
                 track.add_centred(s2 + 0.045 + 0.01 * breath, 0.13 * thump(extras, 85, 0.05))
             if self.s3:

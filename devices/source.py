@@ -59,7 +59,8 @@ class Source(Described, Protocol):
     """Sound that arrives by itself.
 
     One that can wait may also have `stall_s`: after so long without a block, its sender has stalled, and what it
-    would have sent is lost.
+    would have sent is lost. One that cannot choose the length of its blocks may have `block_s`: so much is gathered
+    before it is processed.
     """
 
     can_wait: bool  # for a slow reader, without loss

@@ -10,7 +10,8 @@ __all__ = ["EVENT_TYPES", "Event", "Findings", "Quality", "Verdict", "change_eve
 __all__ += ["extra_change_in"]
 
 SOUNDS = ("s1", "s2", "s3", "s4", "breath", "wheeze", "crackles")
-EVENT_TYPES = (*SOUNDS, *CHANGES, "beat", "disturbance", "note", "site")
+ANNOTATIONS = ("note", "site", "site_end")  # the events that a person makes, which may be about any moment
+EVENT_TYPES = (*SOUNDS, *CHANGES, "beat", "disturbance", *ANNOTATIONS, "r_wave")
 _NAMED = [row.name for row in CHANGES.values()]  # the findings whose values are words
 _CHANGE = "_verdict"  # ends the type of a change event
 
@@ -20,7 +21,7 @@ class Event(msgspec.Struct, frozen=True, omit_defaults=True):
 
     | type | fields |
     |---|---|
-    | `s1` | `confidence`, and `heart_rate_bpm` and `s3_strength_db` once they are known |
+    | `s1` | `confidence`, and `heart_rate_bpm`, `s3_strength_db` and `emat_ms` once they are known |
     | `s2` | `confidence` |
     | `s3` | `delay_ms` after S2, `frequency_hz`, `confidence`, `level_db` against the S1 of its beat |
     | `s4` | `confidence`, `level_db` against the S1 that follows it |
@@ -29,10 +30,12 @@ class Event(msgspec.Struct, frozen=True, omit_defaults=True):
     | `crackles` | `duration_s`, `confidence` |
     | `quality` | `quality` |
     | `<finding>_verdict` | `verdict` if the finding's values are present, absent and unknown; otherwise `value` |
-    | `beat` | `confidence`, and those that could be measured of the fields from `interval_ms` to `murmur_pitch_hz` |
+    | `beat` | `confidence`, and where measured, `emat_ms` and the fields from `interval_ms` to `murmur_pitch_hz` |
+    | `r_wave` | `confidence`. It needs an ECG lead |
     | `disturbance` | `duration_s`, `confidence`, and `value`: speech, snore, cough or other |
     | `note` | `text` |
     | `site` | `value`, the name of the place where the chest piece was put |
+    | `site_end` | `value`, the site at which listening ended; or none, where the examination was finished |
 
     `t` is the centre of a heart sound, a beat's S1, the start of a sound with a duration, and for a change when it was
     decided. A stage of the user's own may use any type and field, and puts fields of its own in `extra`.
@@ -61,6 +64,7 @@ class Event(msgspec.Struct, frozen=True, omit_defaults=True):
     text: str | None = None
     number: float | None = None  # in place of `value`, where a finding of the user's own is a number
     extra: Extra | None = None
+    emat_ms: float | None = None
 
 
 def change_event(name: str, t: float, value: str | float | None) -> Event:

@@ -84,6 +84,7 @@ class Findings(msgspec.Struct, frozen=True):
     murmur_pitch_hz: Annotated[float | None, Finding("murmur pitch", "heart", unit="Hz", detail=True)] = None
     extra: Extra | None = None  # the findings of the user's own stages, which have no row; None if there are none
     s4: Annotated[Verdict, Finding("S4", "heart", notable=("present",))] = "unknown"
+    emat_ms: Annotated[float | None, Finding("QRS to S1", "heart", unit="ms", detail=True)] = None
 
 
 def _rows() -> Iterator[Finding]:

@@ -13,6 +13,8 @@ _INTO = {
     "stream.network": "continuity hub keys publisher roster security sockets subscriber wire",
     "stream.live": "capture clock health outlet pipeline ring sink",
     "tools.research": "bench classify evaluate train tune",
+    "tools.display": "console event_log quiet_log terminal",
+    "tools.inputs": "sources waiting",
 }
 # An old path, and the new one. What is in a package goes with it, unless it has a line of its own.
 MOVED = {
@@ -23,13 +25,13 @@ MOVED = {
     "stethos.tools.train.corpus": "stethos.tools.research.corpus",
     "stethos.tools.evaluate.measures": "stethos.tools.research.measures",
     "stethos.tools.report.export": "stethos.tools.export.events",
-    "stethos.tools.report.stored": "stethos.tools.stored.events",
-    "stethos.tools.report.stored_results": "stethos.tools.stored.results",
-    "stethos.tools.report.stored_run": "stethos.tools.stored.run",
-}
-MOVED |= {
-    f"stethos.tools.report.{name}": f"stethos.tools.stored.{name}"
-    for name in ("clock", "inputs", "output", "subject", "tracks")
+    "stethos.stream.whole": "stethos.stream.offline",
+    "stethos.tools.trends": "stethos.stream.run.trends",
+    "stethos.tools.offline": "stethos.tools.research.short_files",
+    "stethos.tools.service": "stethos.tools.display.systemd",
+    "stethos.tools.spreadsheet": "stethos.tools.export.spreadsheet",
+    "stethos.tools.report.output": "stethos.tools.export.new_file",
+    "stethos.tools.report.clock": "stethos.stream.recording.clock",
 }
 _IN_DSP = {
     "resample": "input.resample",

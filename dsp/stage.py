@@ -10,6 +10,7 @@ from stethos.dsp.events import Event, Findings
 
 RATE = 4000  # Hz, of every stream between stages and of every output
 OUTPUTS = ("raw", "clean", "heart", "lung")  # the streams that leave the processor
+ECG = "ecg"  # leaves it too, if there is a lead
 
 Samples = NDArray[np.float64]
 
@@ -26,6 +27,7 @@ class Block:
     |---|---|---|
     | `raw` | the caller | the chest piece; finite |
     | `reference` | the caller, if there is one | the ambient microphone; as long as `raw` |
+    | `ecg` | the caller, if there is one | an ECG lead; as long as `raw` |
     | `clipped` | the caller, optionally | 1 where the input was clipped, else 0; as long as `raw` |
     | `cancelled` | the cancellers | `raw` less offset, hum and ambient noise; as long as `raw` |
     | `clean`, `heart`, `lung` | the separation | the outputs |

@@ -29,6 +29,8 @@ _SUBJECTS = {
     "wheeze": "a wheeze was",
     "crackles": "crackles were",
 }
+CLIPPED_SOUND = "some or all of the sound is clipped, which hides findings; record it again with less gain"
+NOT_OF_THE_WHOLE = "too little to say so of the whole"
 _STRENGTH = "s3_strength_db"
 _MOST_VALUES = 4096  # that are told apart, of a finding of the user's own
 
@@ -36,6 +38,7 @@ _SURE = 0.7  # the confidence of an S1 that counts as a beat even when it is ear
 _LONGEST_S = 4.0  # between beats
 _BEATS_AMONG_BREATHS = 15  # fewer may have been the breaths themselves
 _RATED_SHARE, _RATED = 0.25, 20  # of the breaths, or so many of them, must have come with a rate
+_TIMED_SHARE, _TIMED = 0.3, 60  # of the R waves, or so many, must have timed an S1. A few may be in step by chance
 _RATE_SETTLES_S = 36.0  # the sound that a breathing rate rests on, once there is that much
 _ALIKE = 0.1  # two rates this near each other come from one sound
 
@@ -110,6 +113,7 @@ class Summary:
         self._numbers = {name: defaultdict[float, float](float) for name in FINDINGS if name not in self._courses}
         self._strengths = {is_present: defaultdict[float, float](float) for is_present in (False, True)}
         self._count, self._breaths = _BeatCount(), 0.0
+        self._r_waves = self._timed = 0
 
     def add(self, events: Iterable[Event]) -> None:
         for event in events:
@@ -131,6 +135,8 @@ class Summary:
         found[_STRENGTH] = weighted_median(self._strengths[is_present] or self._strengths[not is_present])
         if found["murmur"] != "present":
             found |= {"murmur_timing": "unknown", "murmur_level_db": None, "murmur_pitch_hz": None}
+        if self._timed < min(_TIMED_SHARE * self._r_waves, _TIMED):
+            found["emat_ms"] = None
         if found["rhythm"] != "irregular":
             found["irregularity"] = "unknown"
         if found["irregularity"] == "no_pattern":
@@ -143,6 +149,10 @@ class Summary:
         times = {name: self._time(name, duration_s) for name in _CLEAR}
         return {name: {"judged_s": round(j, 2), "present_s": round(p, 2)} for name, (j, p) in times.items()}
 
+    def s3_level_db(self) -> float | None:
+        """The S3's median strength while it was present, however briefly."""
+        return weighted_median(self._strengths[True])
+
     def warnings(self, duration_s: float) -> list[str]:
         """One for each finding that was plain for a while, yet is not that of the whole recording."""
         warnings = []
@@ -152,7 +162,7 @@ class Summary:
             if longest_s >= _A_WHILE_S and self._verdict(name, duration_s) != row.notable[0]:
                 warnings.append(
                     f"{_SUBJECTS.get(name, f'the {row.label} was')} {row.notable[0]} for {present_s:.0f} s of the "
-                    f"{judged_s:.0f} s judged, too little to say so of the whole; "
+                    f"{judged_s:.0f} s judged, {NOT_OF_THE_WHOLE}; "
                     f"listen from {timedelta(seconds=int(max(start_s, 0)))}, where it lasted longest"
                 )
         return warnings
@@ -161,6 +171,9 @@ class Summary:
         settled = min(max(event.t, 1) / _RATE_SETTLES_S, 1) ** 2  # the first rates and variabilities rest on little
         if event.type == "s1":
             self._count.add(event, self._courses["rhythm"].value)
+            self._timed += event.emat_ms is not None
+        elif event.type == "r_wave":
+            self._r_waves += 1
         elif event.type == "s2":
             self._count.s2s += 1
         elif event.type == "breath":

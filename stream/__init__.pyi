@@ -7,6 +7,8 @@ from .network.subscriber import Subscriber as Subscriber
 from .network.wire import AudioMessage as AudioMessage
 from .network.wire import EventMessage as EventMessage
 from .network.wire import StatusMessage as StatusMessage
+from .offline import Results as Results
+from .offline import process as process
 from .processing.batch import process_sound as process_sound
 from .processing.loading import load_stage as load_stage
 from .processing.presets import build_stages as build_stages
@@ -14,5 +16,4 @@ from .processing.processor import Output as Output
 from .processing.processor import Processor as Processor
 from .processing.settings import Settings as Settings
 from .processing.settings import load_settings as load_settings
-from .whole import Results as Results
-from .whole import process as process
+from .run.run import Run as Run

@@ -29,6 +29,8 @@ settings.register_profile(
 )
 settings.load_profile("steady")
 
+pytest_plugins = ["stored_runs"]
+
 COMMAND = [sys.executable, "-m", "stethos.tools.cli"]
 RESEARCH = Path(__file__).parent / "tools" / "research"  # a quarter of the time of all tests
 TRAINING = RESEARCH / "train"
@@ -120,7 +122,9 @@ def stethos():
 
     def run(*args, stdin=b"", check=False, **options):
         done = subprocess.run([*COMMAND, *map(str, args)], input=stdin, capture_output=True, **options)
-        done.stdout, done.stderr = (text.decode(errors="replace") for text in (done.stdout, done.stderr))
+        done.stdout, done.stderr = (
+            text.decode(errors="replace").replace(os.linesep, "\n") for text in (done.stdout, done.stderr)
+        )
         assert "Traceback" not in done.stderr, done.stderr
         assert not (check and done.returncode), done.stderr
         return done
@@ -135,6 +139,7 @@ def spawn():
 
     def start(*args, **options):
         defaults = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        defaults |= {"encoding": "utf-8"} if options.get("text", True) else {}
         started.append(subprocess.Popen([*COMMAND, *map(str, args)], **defaults | options))
         return started[-1]
 

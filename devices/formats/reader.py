@@ -30,6 +30,7 @@ class Request:
     warn: Callable[[str], None]
     rate: float | None = None
     variable: str | None = None
+    with_ecg: bool = False
 
     def refusal(self, problem: str) -> ValueError:
         return ValueError(f"{self.path} {problem}")

@@ -40,14 +40,21 @@ class VariablesFile(Measurement):
             raise request.refusal(decibels.REFUSAL)
         rate = self._rate(numbers, name, next((1 / s for s in steps if s and 1 / s >= MIN_RATE - 0.5), None))
         label = name if len(self._columns) == 1 else ""
-        super().__init__(length, [1] * len(self._columns), rate, [label] * len(self._columns))
+        # A lead of another length has another rate, or another start, and could not time anything.
+        leads = [key for key, x in signals.items() if key != name and names.is_ecg(_last(key)) and x.size == length]
+        self._leads = {
+            key: signals[key] for key in leads[: int(request.with_ecg and len(self._columns) < MAX_CHANNELS)]
+        }
+        labels = [label] * len(self._columns) + list(self._leads)
+        super().__init__(length, [1] * len(labels), rate, labels)
 
     def _read(self, first: int, end: int) -> list[Values]:
-        return list(self._rows(first, end).T[self._columns])
+        leads = [self._rows(first, end, lead)[:, 0] for lead in self._leads.values()]
+        return [*self._rows(first, end).T[self._columns], *leads]
 
-    def _rows(self, first: int, end: int) -> Values:
+    def _rows(self, first: int, end: int, array: Any = None) -> Values:
         try:
-            return _rows(self._array, first, end)
+            return _rows(self._array if array is None else array, first, end)
         except OSError:
             raise self._damaged() from None
 

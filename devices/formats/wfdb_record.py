@@ -5,6 +5,7 @@ import shutil
 import tempfile
 import weakref
 from bisect import bisect_left
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -56,9 +57,9 @@ class WfdbRecord(Measurement):
         for path, lines in new.items():
             (folder / path.name).write_text("\n".join(lines) + "\n")
         for name in {name for path in new for name in named_files(path)} - {path.name for path in new}:
-            try:
+            with suppress(OSError):
                 (folder / name).symlink_to(header.absolute().with_name(name))
-            except OSError:  # on Windows, a link needs a privilege
+            if not (folder / name).exists():  # on Windows a link needs a privilege, and Wine only claims to make one
                 shutil.copyfile(header.with_name(name), folder / name)
         self._name = str(folder / header.stem)
 

@@ -156,10 +156,12 @@ class SoundServer:
 
 
 def _endpoint(info: Any) -> Endpoint:
-    told = info.proplist
-    if socket := told.get("device.bus_path"):  # twins get their names in the order of plugging in
+    properties = info.proplist
+    if socket := properties.get("device.bus_path"):  # twins get their names in the order of plugging in
         keys = "device.vendor.id", "device.product.id", "device.class", "device.profile.name"
-        unit = Unit(":".join(told.get(key, "") for key in keys), socket, told.get("device.serial", ""), info.name)
+        unit = Unit(
+            ":".join(properties.get(key, "") for key in keys), socket, properties.get("device.serial", ""), info.name
+        )
     else:  # Bluetooth, whose names hold the address, or what was named by whoever set it up
         unit = Unit(info.name, info.name, "", info.name)
     return Endpoint(info.index, unit, info.port_active.name if info.port_active else None, tuple(info.channel_list))

@@ -5,11 +5,13 @@ import os
 import socket
 
 from stethos.devices.portaudio import DeviceError
+from stethos.devices.rate_limit import RateLimit
 from stethos.devices.raw.byte_stream import check_stream
 from stethos.devices.raw.pace import PaceCheck
 from stethos.devices.wifi.sender import FirstSender
 
 LOOK_S = 0.1  # between looks at whether to stop
+MOST_READS = 5000  # a second
 MOST_BYTES = 1 << 16  # in one read; no datagram is longer
 
 
@@ -26,6 +28,7 @@ class NetworkPort:
 
     kind = "device"
     speed = 1.0
+    block_s = 0.0
     scheme: str
 
     def __init__(self, host: str, port: int, rate: int, format: str = "s16le", channels: int = 1) -> None:
@@ -35,6 +38,7 @@ class NetworkPort:
         self.port: int = self._socket.getsockname()[1]
         self.name = f"{self.scheme}:{f'[{host}]' if ':' in host else host}:{self.port}"
         self.warnings: list[str] = []
+        self._limit = RateLimit(MOST_READS)
         self._sender = FirstSender(self.name, self.warnings)
         self._pace = PaceCheck(self.name, rate, "that the network loses nothing", self.warnings)
 

@@ -27,6 +27,7 @@ class TcpPort(NetworkPort):
         intake.interrupt(f"waiting for a board to connect to {self.name}")
         try:
             while not stop.is_set():
+                self._limit.take(1, stop)
                 ready = select.select([self._socket, *filter(None, [self._line])], [], [], LOOK_S)[0]
                 if self._line and self._line in ready:  # first, so that it is known whether the sender is still there
                     self._read(self._line, intake)

@@ -98,6 +98,7 @@ class UdpPort(NetworkPort):
                     self._socket.recv(MOST_BYTES)  # what waited there is of unknown age
             receiver, source, heard_at, good_at = self._receiver(intake), None, 0.0, 0.0
             while not stop.is_set():
+                self._limit.take(1, stop)
                 try:
                     select.select([self._socket], [], [], LOOK_S)
                     packet, address = self._socket.recvfrom(MOST_BYTES)

@@ -7,6 +7,7 @@ from operator import itemgetter
 import numpy as np
 
 from stethos.dsp.detect.disturbance import DisturbanceDetector
+from stethos.dsp.detect.ecg.timing import EcgTiming
 from stethos.dsp.detect.evidence import Evidence
 from stethos.dsp.detect.heart.detector import HeartDetector
 from stethos.dsp.detect.lungs.detector import LungDetector
@@ -20,7 +21,7 @@ from stethos.dsp.learned.layers import Weights, shipped_weights
 from stethos.dsp.learned.lung_convolutions import FRAMES
 from stethos.dsp.learned.network import LOOK_AHEAD, STEP_S, AnalysisNetwork
 from stethos.dsp.learned.stft import HOP, Calls, Floats, centre_s, plan_spectra
-from stethos.dsp.stage import RATE, Block, Samples
+from stethos.dsp.stage import ECG, RATE, Block, Samples
 
 # Half a frame (32 ms), the network's look-ahead (320), the decoder's lag (64 or 80), the other frame of a pair (16),
 # and up to 16 more where a sound's centre lies before its frame.
@@ -52,7 +53,10 @@ class Detectors:
         if len(heart) > FRAMES * count:
             heart, lung = heart[: FRAMES * count], lung[:count]
         sounds = self._evidence.gather(heart, lung)
-        if new := self.heart.hear(heart) + self.lungs.hear(t, lung, sounds) + self._disturbances.hear(t, lung, sounds):
+        new = self.lungs.hear(t, lung, sounds) + self._disturbances.hear(t, lung, sounds)
+        if self.heart.ecg:
+            new += self.heart.ecg.hear(self.steps, count, heart)
+        if new := self.heart.hear(heart) + new:
             events += (event for _, event in sorted(new, key=itemgetter(0)))  # as if they had come a step at a time
         self.steps += count
         if self.steps % JUDGED_EVERY == 0:
@@ -79,12 +83,13 @@ class Detectors:
         if findings != self.findings:
             events += change_events(self.findings, findings, t)
             self.findings = findings
-        if warned_at := self.warned_at | dict.fromkeys(self.heart.warnings + self.lungs.warnings, t):
+        of_the_lead = self.heart.ecg.judge(t, self.heart.heard) if self.heart.ecg else []
+        if warned_at := self.warned_at | dict.fromkeys(self.heart.warnings + self.lungs.warnings + of_the_lead, t):
             self.warned_at = {text: at for text, at in warned_at.items() if t - at < _WARNS_FOR_S}
 
 
 class Analysis:
-    """Reads `cancelled`, `clipped` and the stream named `s3_from`; writes events and findings, and no audio."""
+    """Reads `cancelled`, `clipped`, any `ecg` and the stream named `s3_from`; writes only events and findings."""
 
     delay_s = 0.0
 
@@ -97,6 +102,7 @@ class Analysis:
         self._sound, self._clipped = History(), History()
         self._s3_sound = self._sound if self._s3_from == "cancelled" else History()
         self._detectors = Detectors(self._sound, self._s3_sound, self._clipped, self._weights("rules"))
+        self._lead: History | None = None
         self._early = LOOK_AHEAD // FRAMES  # steps of output that describe the time before the first sample
         self._waiting: list[tuple[Floats, Floats]] = []  # outputs that are ahead of a late `s3_from`
 
@@ -106,6 +112,8 @@ class Analysis:
             clipped = block.signals.get("clipped")
             self._clipped.extend(np.zeros(len(samples)) if clipped is None else clipped)
             self._sound.extend(samples)
+        if ECG in block.signals:
+            self._take_lead(block)
         if self._s3_sound is not self._sound:
             self._s3_sound.extend(block.signals[self._s3_from][: self._sound.length - self._s3_sound.length])
         if self._waiting:
@@ -118,6 +126,15 @@ class Analysis:
                 heart, lung, self._early = heart[FRAMES * skipped :], lung[skipped:], self._early - skipped
             self._hand_on(heart, lung, block)
         block.findings, block.warnings = self._detectors.findings, tuple(self._detectors.warned_at)
+
+    def _take_lead(self, block: Block) -> None:
+        if not (lead := self._lead):
+            lead = self._lead = History()
+            self._detectors.heart.ecg = EcgTiming(lead, self._sound)
+        samples = block.signals[ECG]
+        if block.padding:  # a step to zero would hide the last QRS
+            samples = samples + lead.read((lead.length - 1) / RATE, 1)
+        lead.extend(samples)
 
     def _plan(self, calls: Calls, frames: Samples) -> tuple[Floats, Floats]:
         return self._network.plan(calls, frames, plan_spectra(calls, frames))

@@ -45,9 +45,11 @@ class Rule:
     """Its row of `rules.npz` holds a coefficient for each feature, the intercept, and the two edges of the band.
 
     `stethos train` fits those to `features`, which keeps what was last judged, or None if nothing could be.
+    `present` lapses once the evidence has been in the band for `outlasts_s`.
     """
 
-    def __init__(self, rules: Weights, name: str) -> None:
+    def __init__(self, rules: Weights, name: str, outlasts_s: float = _DOUBT_S) -> None:
+        self._lapses_after_s = {"present": outlasts_s, "absent": _DOUBT_S}
         *self._coefficients, self._intercept, self._absent_below, self._present_above = rules[name].tolist()
         self._verdict = Debounce[Verdict]("unknown")
         self.features: Sequence[float] | None = None
@@ -79,4 +81,5 @@ class Rule:
             verdict = "present"
         elif can_rule_out and log_odds < self._absent_below - doubt + _HYSTERESIS * (now == "absent"):
             verdict = "absent"
-        return self._verdict.offer(t, verdict, 0 if now == "unknown" else _DOUBT_S if verdict == "unknown" else _HOLD_S)
+        hold_s = 0 if now == "unknown" else self._lapses_after_s[now] if verdict == "unknown" else _HOLD_S
+        return self._verdict.offer(t, verdict, hold_s)

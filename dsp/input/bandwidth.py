@@ -28,15 +28,15 @@ class _NeverAbsent:
         self.reset()
 
     def reset(self) -> None:
-        self._told = dict.fromkeys(self._hidden, "unknown")
+        self._last_sent = dict.fromkeys(self._hidden, "unknown")
 
     def process(self, block: Block) -> None:
         events = []
         for event in block.events:
-            if not (change := change_in(event)) or change[0] not in self._told:
+            if not (change := change_in(event)) or change[0] not in self._last_sent:
                 events.append(event)
-            elif (value := "present" if change[1] == "present" else "unknown") != self._told[change[0]]:
-                self._told[change[0]] = value
+            elif (value := "present" if change[1] == "present" else "unknown") != self._last_sent[change[0]]:
+                self._last_sent[change[0]] = value
                 events.append(change_event(change[0], event.t, value))
         absent = [name for name in self._hidden if getattr(block.findings, name) == "absent"]
         block.events[:], block.findings = events, replace(block.findings, **dict.fromkeys(absent, "unknown"))

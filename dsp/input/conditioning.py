@@ -9,6 +9,7 @@ from stethos.dsp.jit.kernels import kernel, part
 from stethos.dsp.stage import RATE, Samples
 
 _SINGLE = np.dtype(np.float32)
+_LEAD_LOOK_AHEAD_MS = 2  # an ECG has nothing near the band's edge, so a far cheaper filter serves
 _ROOM_S = 0.25  # for a block; a longer one gets a buffer that is let go again
 
 
@@ -18,10 +19,12 @@ class Conditioner:
     A live block is so short that calling each of them costs more than their work, so this makes one call.
     """
 
-    def __init__(self, rate: int, channels: int, first_input: int = 0) -> None:
+    def __init__(self, rate: int, channels: int, first_input: int = 0, has_ecg: bool = False) -> None:
         self._rate, self._first, self._end = rate, first_input, first_input
         self.delay_s = Resampler(rate).delay_s
         self._filters = polyphase_filters(rate, RATE) if self.delay_s else np.zeros((1, 0))
+        is_short = has_ecg and rate > 2 * RATE
+        self._last_filters = polyphase_filters(rate, RATE, _LEAD_LOOK_AHEAD_MS) if is_short else self._filters
         self._half = self._filters.shape[1] // 2
         self._history = max(2 * self._half, 1)
         self._held = np.zeros((channels, self._history + round(_ROOM_S * rate)))
@@ -56,6 +59,7 @@ class Conditioner:
             first * rate - (start - history + self._half - 1) * RATE,
             rate,
             self._filters,
+            self._last_filters,
             self._inputs,
             self._sides,
             out,
@@ -83,6 +87,7 @@ def _condition(
     position: int,
     rate: int,
     filters: Samples,
+    last_filters: Samples,
     inputs: np.ndarray,
     sides: np.ndarray,
     out: Samples,
@@ -102,7 +107,8 @@ def _condition(
         if not channel:
             mark_clipping(new, marks[marks_from:marks_to], mark_position, rate, inputs, sides)
         if filters.shape[1]:
-            interpolate(row, filters, position, rate, RATE, resampled)
+            own = last_filters if channel == len(held) - 1 else filters
+            interpolate(row, own, position + (history - own.shape[1]) // 2 * RATE, rate, RATE, resampled)
         else:
             _copy(new, resampled, outputs)
         _copy(row[count:], row, history)

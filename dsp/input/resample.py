@@ -19,9 +19,9 @@ _FINEST_HZ = 2_000_000  # between phases this close, a straight line errs by les
 
 
 @lru_cache(maxsize=8)
-def polyphase_filters(rate_in: int, rate_out: int) -> NDArray[np.float64]:
+def polyphase_filters(rate_in: int, rate_out: int, look_ahead_ms: int = _LOOK_AHEAD_MS) -> NDArray[np.float64]:
     """Row p gives the signal p / (rows - 1) of the way from one input sample to the next."""
-    half = rate_in * _LOOK_AHEAD_MS // 1000
+    half = rate_in * look_ahead_ms // 1000
     phases = min(rate_out // math.gcd(rate_in, rate_out), math.ceil(_FINEST_HZ / rate_in))
     lags = np.arange(1 - half, half + 1) - np.arange(phases + 1)[:, None] / phases
     window = np.i0(_KAISER_BETA * np.sqrt(1 - (lags / half) ** 2))

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from stethos.dsp.jit.arrays import aligned_zeros
 from stethos.dsp.jit.kernels import fast_part
 from stethos.dsp.jit.simd import FLOATS, add_pairs, as_floats, item, larger, load, spread, store
+from stethos.dsp.learned.layers import shared
 from stethos.dsp.learned.stft import Floats
 
 PANEL = 4 * FLOATS  # columns worked on together; a layer's width is a multiple of this
@@ -24,6 +25,7 @@ class Quantised(NamedTuple):
     scales: Floats  # each column's step, each column's bias, and then each row's scale
 
 
+@shared
 def quantised(matrix: Floats) -> Quantised:
     """From a matrix whose last row is the bias."""
     *stack, rows, columns = matrix.shape

@@ -1,8 +1,10 @@
 """The networks' weights, dense layers and activations. One frame at a time, so block size changes nothing."""
 
-from functools import cache
+import hashlib
+from collections.abc import Callable
+from functools import cache, wraps
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -14,6 +16,8 @@ from stethos.dsp.learned.stft import Floats
 WEIGHTS_VERSION = 4
 Weights = dict[str, Floats]
 Packed = np.ndarray
+T = TypeVar("T")
+_MOST_SHARED = 64
 LINEAR, RECTIFIED = -np.inf, 0.0  # the least that a layer gives
 
 
@@ -34,6 +38,21 @@ def shipped_weights(name: str) -> Weights:
     return read_weights(Path(__file__).with_name(f"{name}.npz"))
 
 
+def shared(arrange: Callable[..., T]) -> Callable[..., T]:
+    """For a function of a matrix, whose result is only read: every bed of a process then has the one copy."""
+    made: dict[object, T] = {}
+
+    @wraps(arrange)
+    def remembered(matrix: Floats, *others: int) -> T:
+        key = hashlib.sha1(np.ascontiguousarray(matrix).data, usedforsecurity=False).digest(), matrix.shape, others
+        if len(made) > _MOST_SHARED:  # as in training
+            made.clear()
+        return found if (found := made.get(key)) is not None else made.setdefault(key, arrange(matrix, *others))
+
+    return remembered
+
+
+@shared
 def packed(matrix: Floats, vectors: int = 1) -> Packed:
     """A matrix whose last row is the bias, or a stack of them, as `affine` reads it: a vector's columns at a time.
 

@@ -9,6 +9,7 @@ from stethos.dsp.events import Event
 from stethos.dsp.measures.bands import split_bands
 from stethos.dsp.measures.cycle import LEAD_S, Cycle
 from stethos.dsp.measures.intervals import Aligner, Variability
+from stethos.dsp.measures.medians import has_pattern
 from stethos.dsp.measures.murmur import measure_murmur
 from stethos.dsp.measures.recent import Recent
 
@@ -86,6 +87,7 @@ class Meter:
             rmssd_ms=rmssd_ms if has_pattern(found) else None,
             murmur_level_db=murmur[0] if murmur else None,
             murmur_pitch_hz=murmur[1] if murmur else None,
+            emat_ms=heard.s1.emat_ms,
         )
 
     def _cycle(self, heard: Heard) -> Cycle | None:
@@ -120,8 +122,3 @@ class Meter:
         quiet_from = (last.heard.s2_t or start_s + 0.3) + _RINGS_S
         between = split_bands(self._recent.sound(quiet_from - 0.05, end_s - _RISES_S)).low[10:]
         return bool(between.max(initial=0) < _HIDDEN_BEAT * min(last.s1_power, this.s1_power))
-
-
-def has_pattern(found: dict[str, str]) -> bool:
-    """Variability means something only where ordinary beats can be told from the others."""
-    return found["rhythm"] == "regular" or (found["rhythm"], found["irregularity"]) == ("irregular", "early_beats")

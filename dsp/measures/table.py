@@ -9,7 +9,7 @@ from stethos.dsp.events import Event
 
 BEAT_COLUMNS = (
     *("t", "interval_ms", "systole_ms", "s1_dbfs", "s2_dbfs", "s3_strength_db", "rmssd_ms"),
-    *("murmur_level_db", "murmur_pitch_hz", "confidence"),
+    *("murmur_level_db", "murmur_pitch_hz", "confidence", "emat_ms"),
 )
 
 

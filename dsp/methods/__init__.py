@@ -1,1 +1,1 @@
-"""The five published methods. docs/methods.md gives the sources, and our choices where a paper is silent."""
+"""The five published methods. docs/methods.md gives the sources, and each file our choices where they are silent."""

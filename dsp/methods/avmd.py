@@ -1,6 +1,11 @@
 """Adaptive VMD: finds heart sounds in a lung recording, cuts them out, and fills the gaps by linear prediction.
 
 It follows the study of 95 patients that docs/methods.md names.
+
+It runs at 4 kHz. The paper does not define its two criteria for K and α. We minimise the correlation between
+neighbouring modes, and the reconstruction error. Heart sounds are found in the Hilbert envelope of the modes under 150
+Hz, and cut out. The lung sound is filled in by linear prediction, which carries a wheeze through and lets breath noise
+fade.
 """
 
 from functools import partial

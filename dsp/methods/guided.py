@@ -2,6 +2,9 @@
 
 A recursive low-pass filter gives a rough heart sound. The adaptive filter learns to produce that from the input, and
 its output is the heart.
+
+The paper does not describe the filter that gives its reference. We use a fourth-order Butterworth low-pass at 150 Hz.
+That reference is a linear function of the input, so the result is close to the low-pass filter at any λ.
 """
 
 import numpy as np

@@ -1,6 +1,12 @@
 """ITD components sorted by mean frequency, and the S3 found in the reassigned Wigner-Ville distribution of the heart's.
 
 It follows the study of S3 detection that docs/methods.md names.
+
+It runs at 2 kHz. Components with a mean frequency under 200 Hz are heart; the paper's lie at 95 Hz and below, or 355 Hz
+and above. Its equation 2 should begin with B_k, and its equation 5 should have t + τ/2.
+
+The paper finds the S3 by eye. `locate_s3` looks in one beat's reassigned distribution for a prominent peak at 15 to 90
+Hz, 100 to 220 ms after S2.
 """
 
 import math

@@ -1,4 +1,7 @@
-"""The ten features and the 10-10-1 murmur classifier of Zhang, Wang, Qu and He (2022)."""
+"""The ten features and the 10-10-1 murmur classifier of Zhang, Wang, Qu and He (2022).
+
+We take the median beat's ten features, and fit a 10-10-1 tanh network to their logarithms by L-BFGS.
+"""
 
 import numpy as np
 from numpy.typing import ArrayLike

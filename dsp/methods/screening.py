@@ -1,4 +1,9 @@
-"""VMD, mode screening and a soft wavelet threshold, in either order (Zhang, Wang, Qu and He, 2022)."""
+"""VMD, mode screening and a soft wavelet threshold, in either order (Zhang, Wang, Qu and He, 2022).
+
+They run at 2 kHz. The permutation entropy has order 4, since order 3 drops modes that hold heart sounds, and higher
+orders keep more lung sound. The universal threshold takes σ from the finest details. A kept mode has almost none, so
+the two presets nearly coincide. `noise_from = "each"` makes the threshold bite, and costs about 5 dB.
+"""
 
 import math
 

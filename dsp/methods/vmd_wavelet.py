@@ -1,4 +1,8 @@
-"""VMD with an automatic K, then an adjustable wavelet threshold (Liu, Xu, Zhang and Liang, 2021)."""
+"""VMD with an automatic K, then an adjustable wavelet threshold (Liu, Xu, Zhang and Liang, 2021).
+
+The paper gives no rate, and reads K and the drop in energy by eye. We run at 4 kHz, and take the first K at which the
+modes' mean frequencies leave a straight line. The drop is the steepest fall in energy after the strongest mode.
+"""
 
 from functools import partial
 

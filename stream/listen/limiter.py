@@ -18,16 +18,16 @@ _OFFSET_POLE = 1 - 2 * np.pi * 5 / RATE  # a 5 Hz high-pass: an offset would use
 def _limit(x: Samples, sound: Samples, gains: Samples, state: Samples) -> Samples:
     """Each sample leaves with the mean of gains that are all low enough for it, so it cannot pass the ceiling."""
     out = np.empty(len(x))
-    before, passed, held = state
+    before, high_passed, held = state
     for n in range(len(x)):
-        before, passed = x[n], _OFFSET_POLE * passed + x[n] - before
+        before, high_passed = x[n], _OFFSET_POLE * high_passed + x[n] - before
         for k in range(LOOK_AHEAD):
             sound[k], gains[k] = sound[k + 1], gains[k + 1]
-        sound[-1] = passed
+        sound[-1] = high_passed
         gains[-1] = min(held * _RECOVERY, CEILING / max(np.abs(sound).max(), CEILING))
         held = max(gains[-1], _LEAST_GAIN)
         out[n] = sound[0] * gains.mean()
-    state[0], state[1], state[2] = before, passed, held
+    state[0], state[1], state[2] = before, high_passed, held
     return out
 
 

@@ -5,11 +5,13 @@ import threading
 import time
 from collections.abc import Sequence
 
+from stethos.devices.rate_limit import RateLimit
 from stethos.devices.source import STALL_S, Frames, Gap, Source
 from stethos.stream.live.ring import Ring
 
 _RING_S = 4
 _ROOM_POLL_S = 0.002
+_LEAST_WRITE_S = 0.02  # a shorter block costs as much
 
 
 class Bell:
@@ -33,15 +35,19 @@ class Capture:
 
     def __init__(self, source: Source, columns: Sequence[int]) -> None:
         self._source = source
-        # A slice needs no copy, and one or two columns always make one.
-        first, step = columns[0], columns[-1] - columns[0] or 1
-        self._columns = slice(first, end if (end := first + step * len(columns)) >= 0 else None, step)
+        # A slice needs no copy, and evenly spaced columns make one.
+        first, step = columns[0], columns[1] - columns[0] if len(columns) > 1 else 1
+        end = first + step * len(columns)
+        is_even = list(columns) == list(range(first, end, step))
+        self._columns = slice(first, end if end >= 0 else None, step) if is_even else list(columns)
         self.ring = Ring(_RING_S * source.rate, len(columns))
         self.news = Bell()  # rung whenever the reader has something to look at
         self.latest: tuple[int, float] | None = None  # frames so far, and when the last of them came
         self.absence: str | None = None
         self.finished = False
         self.error: Exception | None = None
+        self.limit: RateLimit | None = None  # in seconds of sound
+        self._gathered = getattr(source, "block_s", 0.0) * source.rate
         self._interrupted = False
         self._stop = threading.Event()
         # A daemon, because a read of a silent pipe, or a call into a hung driver, cannot be ended from outside.
@@ -79,7 +85,10 @@ class Capture:
         self.latest = first + len(samples), now
         while not self.ring.put(first, samples, now) and self._source.can_wait and not self._stop.wait(_ROOM_POLL_S):
             self.latest = first + len(samples), time.monotonic()  # waiting for room is no stall
-        self.news.ring()
+        if not self._gathered or lost or self.ring.backlog >= self._gathered:
+            self.news.ring()
+        if self.limit:
+            self.limit.take(max(len(samples) / rate, _LEAST_WRITE_S), self._stop)
 
     def interrupt(self, reason: str | None = None) -> None:
         self._interrupted, self.absence = True, reason

@@ -27,11 +27,14 @@ class Health:
     """Its times are sample times, but for the load."""
 
     def __init__(self) -> None:
+        self._busy_s = self._spent_s = self.load = 0.0
+        self.start_afresh()
+
+    def start_afresh(self) -> None:
         self._peaks: deque[tuple[float, float]] = deque()
         self._unread: list[Frames] = []
         self._t = self._read_to = self._sounded_at = 0.0
         self._until: dict[str, float] = {}
-        self._busy_s = self._spent_s = self.load = 0.0
 
     def heard(self, t: float, samples: Frames) -> None:
         """Take the input that ends at `t`. Short blocks are read together, which costs little more than one."""

@@ -3,8 +3,11 @@
 import time
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
 
 from msgspec.structs import asdict
+from numpy.typing import NDArray
 
 from stethos.devices.source import Frames, Gap
 from stethos.dsp.events import Event, Findings
@@ -12,7 +15,7 @@ from stethos.dsp.stage import RATE
 from stethos.stream.live.clock import SampleClock
 from stethos.stream.live.sink import RunInfo, Sink, Step
 from stethos.stream.network.publisher import Publisher
-from stethos.stream.network.wire import AudioMessage, EventMessage, Message
+from stethos.stream.network.wire import EventMessage
 from stethos.stream.processing.processor import Output
 
 
@@ -27,10 +30,11 @@ class Outlet:
         time_of: Callable[[float], float] | None = None,
     ) -> None:
         self.time_of, self._is_now = time_of or clock.time_of, not time_of
-        self._publisher, self._clock, self._sinks = publisher, clock, list(sinks)
+        self._publisher, self.clock, self._sinks = publisher, clock, list(sinks)
         self._failures: list[str] = []
-        self._opened = ExitStack()
-        self._delays: list[float] = []
+        self._opened: list[Sink] = []
+        self._delay_s: float | None = None
+        self._clean_to = 0  # the sample that is next to be sent
 
     @property
     def warnings(self) -> list[str]:
@@ -42,36 +46,62 @@ class Outlet:
 
     def open(self, info: RunInfo) -> None:
         self._outputs = info.outputs
-        with ExitStack() as stack:
+        try:
             for sink in self._sinks:
                 sink.open(info)
-                stack.callback(sink.close)
-            self._opened = stack.pop_all()
+                self._opened.append(sink)
+        except BaseException:
+            self.close()
+            raise
+
+    def successors(self, info: RunInfo) -> dict[int, Sink]:
+        """For the next patient: an open sink, by the `id` of each that keeps one run. Any thread may call it."""
+        return {id(sink): sink.following(info) for sink in list(self._opened) if hasattr(sink, "following")}
+
+    def hand_over(self, clock: SampleClock, successors: dict[int, Sink]) -> list[Sink]:
+        """Gives the sinks that were replaced, which the caller must close."""
+        replaced = [sink for sink in self._opened if id(sink) in successors]
+        self.clock, self.time_of, self._delay_s, self._clean_to = clock, clock.time_of, None, 0
+        self._sinks = [sink for sink in self._sinks if id(sink) not in successors] + list(successors.values())
+        self._opened = [successors.get(id(sink), sink) for sink in self._opened]
+        return replaced
+
+    @property
+    def recording(self) -> Path | None:
+        return next((sink.folder for sink in self._sinks if hasattr(sink, "folder")), None)
+
+    @property
+    def can_wait(self) -> bool:
+        """Whether every sink may have its steps a few hundredths of a second late."""
+        return all(hasattr(sink, "is_storing") for sink in self._sinks)
+
+    def send_clean(self, first: int, samples: NDArray[Any]) -> None:
+        """Ahead of the output that holds it."""
+        self._publisher._send_audio(self._clean(first, samples, True))
 
     def deliver(self, t: float, given: Frames | Gap, output: Output) -> None:
         """Pass on what the processor made of the input that begins at `t`."""
-        bed, run, time_of = self._publisher.bed, self._publisher.run, self.time_of
-        messages: list[Message] = []
-        clean = None
+        publisher, time_of, firsts = self._publisher, self.time_of, output.first_sample
+        sent = max(self._clean_to - firsts["clean"], 0)
+        # First, as someone may be listening to it.
+        pieces = self._clean(firsts["clean"] + sent, output.audio["clean"][sent:], not isinstance(given, Gap))
         for name, samples in output.audio.items():
-            if len(samples):
-                first = output.first_sample[name]
-                start = first / RATE
-                audio = AudioMessage(
-                    bed=bed, run=run, t=start, time=time_of(start), output=name, first_sample=first, samples=samples
-                )
-                if name == "clean":  # someone may be listening to it
-                    messages.insert(0, clean := audio)
-                else:
-                    messages.append(audio)
+            if name != "clean" and len(samples):
+                pieces.append((name, firsts[name], time_of(firsts[name] / RATE), samples))
+        publisher._send_audio(pieces)
         for event in output.events:
-            messages.append(EventMessage(bed=bed, run=run, time=time_of(event.t), **asdict(event)))
-        for message in messages:
-            self._publisher.send(message)
-        if clean and not isinstance(given, Gap):
-            self._delays.append(time.time() - (clean.time if self._is_now else self._clock.time_of(clean.t)))
+            publisher.send(EventMessage(bed=publisher.bed, run=publisher.run, time=time_of(event.t), **asdict(event)))
         if self._sinks:
             self._write(Step(given, output, t, time_of(t)))
+
+    def _clean(self, first: int, samples: NDArray[Any], is_timed: bool) -> list[tuple[str, int, float, NDArray[Any]]]:
+        if not (count := len(samples)):
+            return []
+        self._clean_to, heard_at = first + count, self.time_of(first / RATE)
+        delay_s = time.time() - (heard_at if self._is_now else self.clock.time_of(first / RATE))
+        if is_timed and (self._delay_s is None or delay_s > self._delay_s):
+            self._delay_s = delay_s
+        return [("clean", first, heard_at, samples)]
 
     def annotate(self, t: float, nothing: Frames, findings: Findings, events: list[Event]) -> None:
         """Pass on notes or sites at sample time `t`, in a step with no input and no sound."""
@@ -88,8 +118,11 @@ class Outlet:
 
     def take_delay_ms(self) -> float | None:
         """The longest that a sample of `clean` took from capture to the socket, since the last call."""
-        delays, self._delays = self._delays, []
-        return round(1000 * max(delays), 1) if delays else None
+        delay_s, self._delay_s = self._delay_s, None
+        return None if delay_s is None else round(1000 * delay_s, 1)
 
     def close(self) -> None:
-        self._opened.close()
+        with ExitStack() as stack:
+            for sink in self._opened:
+                stack.callback(sink.close)
+            self._opened = []

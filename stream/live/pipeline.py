@@ -5,24 +5,26 @@ import os
 import threading
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Self
 
 from stethos.devices.channels import check_channels
-from stethos.devices.source import STALL_S, Gap, Source
-from stethos.dsp.events import Event
-from stethos.dsp.stage import RATE, Stage
-from stethos.stream.live.annotations import Annotations
+from stethos.devices.rate_limit import RateLimit
+from stethos.devices.source import STALL_S, Source
+from stethos.dsp.stage import Stage
+from stethos.stream.live.annotations import Annotations, study_code
 from stethos.stream.live.capture import Capture
 from stethos.stream.live.clock import SampleClock
-from stethos.stream.live.health import LATE, LOSING, Health
+from stethos.stream.live.feed import BITE_S, MOST_BEHIND_S, Feed
+from stethos.stream.live.health import Health
 from stethos.stream.live.outlet import Outlet
-from stethos.stream.live.past import Past
-from stethos.stream.live.ring import Piece
+from stethos.stream.live.replayed import Replayed
 from stethos.stream.live.sink import RunInfo, Sink
-from stethos.stream.live.stall import Backlog
 from stethos.stream.live.status import Reporter
-from stethos.stream.network.publisher import Publisher
+from stethos.stream.live.turns import Turns
+from stethos.stream.network.publisher import Publisher, new_run_id
 from stethos.stream.network.wire import StatusMessage
 from stethos.stream.processing.processor import Processor
 from stethos.stream.processing.settings import Settings
@@ -31,13 +33,21 @@ __all__ = ["Pipeline"]
 
 _IDLE_S = 0.05  # between looks at an input that has gone quiet
 _LOOK_S = 0.25  # of signal, between looks for a new warning
-_MOST_BEHIND_S = 2.0  # a shorter backlog is worked off; a longer one is given up, if the source cannot wait
-_BITE_S = 1.0  # of backlog in one call: large blocks cost less for each sample
 _DEVICE_CLOSE_S = 0.3
 _AHEAD_S = 1.0  # by which a page's idea of now may lead ours
-_LONGEST_STALL_S = 600.0  # that a sender can make up for. Its backlog waits in memory
 # A user's stage that does not return: when that is told, and when it is dropped, which is before systemd's watchdog.
 _HANG_S, _LONGEST_HANG_S, _LAST_HANG_S = 3.0, 20.0, 1.0  # the last holds once the run is asked to stop
+
+
+@dataclass
+class _Handover:
+    """A new patient, on the way from any thread to the processing thread. `asked_at` is on the monotonic clock."""
+
+    info: RunInfo
+    successors: dict[int, Sink]
+    asked_at: float
+    replaced: list[Sink] = field(default_factory=list)
+    done: threading.Event = field(default_factory=threading.Event)
 
 
 class Pipeline:
@@ -46,6 +56,7 @@ class Pipeline:
     Making one loads the kernels, which takes a while. It ends with its source, after `duration_s` of sample time,
     or on `stop`. As a context manager it starts, and on leaving stops and waits. Channels count from 1.
     `stages` and `weights` are as for `Processor`. `on_status` is given every status, on the processing thread.
+    `code` is the patient's in a study.
     """
 
     def __init__(
@@ -62,19 +73,22 @@ class Pipeline:
         stages: Sequence[Stage] = (),
         weights: str | os.PathLike[str] | None = None,
         on_status: Callable[[StatusMessage], None] | None = None,
+        code: str = "",
+        ecg_channel: int | None = None,
     ) -> None:
         if not duration_s > 0:
             raise ValueError(f"the duration must be more than 0 seconds, not {duration_s:g}")
-        columns = check_channels(source, channel, reference_channel)
+        columns = check_channels(source, channel, reference_channel, ecg_channel)
         self._source = source
-        self._processor = processor = Processor(source.rate, preset, settings, len(columns) > 1, stages, weights)
+        has_reference, has_ecg = reference_channel is not None, bool(ecg_channel)
+        self._processor = processor = Processor(source.rate, preset, settings, has_reference, stages, weights, has_ecg)
         processor.warm_up()
         self._capture, self._health = Capture(source, columns), Health()
-        self._clock = SampleClock(source.speed, bursty=not source.can_wait)
-        past = sound if isinstance(sound := getattr(source, "sound", None), Past) else None
+        clock = SampleClock(source.speed, bursty=not source.can_wait)
+        past = sound if isinstance(sound := getattr(source, "sound", None), Replayed) else None
         processor.known_clipping = past.known_clipping if past else None
         self._annotations = Annotations(past.annotations() if past else ())
-        self._outlet = Outlet(publisher, self._clock, sinks, past.time_of if past else None)
+        self._outlet = Outlet(publisher, clock, sinks, past.time_of if past else None)
         self._info = RunInfo(
             bed=publisher.bed,
             run=publisher.run,
@@ -85,17 +99,20 @@ class Pipeline:
             preset=processor.preset,
             settings=processor.settings,
             outputs=processor.outputs,
-            speed=past.clock_speed if past else self._clock.speed,
+            speed=past.clock_speed if past else clock.speed,
+            code=study_code(code),
+            has_ecg=has_ecg,
         )
         self._state = Reporter(self._info, source, publisher, self._outlet, self._health, on_status)
-        self._last_frame, self._position = round(min(duration_s * source.rate, 2**62)), 0
-        self._stalled_to = 0  # the frame that the clock has reached, while a stalled sender may yet catch up
-        self._made_up = 0  # frames that the capture thread took for lost, and that came after all
-        self._backlog: Backlog | None = None
+        parts = self._capture, processor, self._annotations, self._outlet, self._health, self._state
+        self._feed = Feed(source, *parts, duration_s, self.stop)
         self._stop, self._done = threading.Event(), threading.Event()
         self._error: BaseException | None = None
-        folders = (sink.folder for sink in sinks if hasattr(sink, "folder"))
-        self.recording: Path | None = next(folders, None)  # the folder that is recorded to
+        self.recording: Path | None = self._outlet.recording  # the folder that is recorded to
+        self._publisher, self._is_replay = publisher, bool(past)
+        self._handover: _Handover | None = None
+        self._changing_patient = threading.Lock()
+        self._turns: Turns | None = None
 
     @property
     def status(self) -> StatusMessage | None:
@@ -109,15 +126,36 @@ class Pipeline:
 
     def note(self, text: str, t: float | None = None) -> None:
         """Send and record a `note` event, about now or an earlier sample time. Any thread may call it."""
-        if t is not None and not (isinstance(t, int | float) and 0 <= t <= self._now + _AHEAD_S):
-            raise ValueError(f"a note must be about a moment from 0 to {self._now:.1f} s into the run, not {t}")
-        self._annotations.ask("note", text, t)
-        self._capture.news.ring()
+        self._ask("note", text, t)
 
     def site(self, name: str) -> None:
         """Start the findings afresh, and send and record a `site` event. No sample is lost. Any thread may call it."""
-        self._annotations.ask("site", name)
-        self._capture.news.ring()
+        self._ask("site", name, None)
+
+    def end_site(self, name: str | None = None, t: float | None = None) -> None:
+        """Send and record that listening at a site ends now, or ended at `t`. With no name, the examination is over."""
+        self._ask("site_end", name, t)
+
+    def new_patient(self, code: str = "") -> None:
+        """End this run and begin another, with its own findings, recording and `run`. No sample is lost.
+
+        It returns once that is done. Any thread may call it, but not `on_status` or a sink.
+        """
+        if self._is_replay:
+            raise ValueError("a recording is of one patient, so its replay cannot have another")
+        with self._changing_patient:
+            asked_at, info = time.monotonic(), replace(self._info, run=new_run_id(), code=study_code(code))
+            if self._done.is_set() or not self._state.started_at:
+                raise ValueError("the run is not going on, so it cannot have a new patient")
+            # The disk is opened and closed here, where it cannot hold up the sound.
+            self._handover = handover = _Handover(info, self._outlet.successors(info), asked_at)
+            self._capture.news.ring()
+            while not (handover.done.wait(_IDLE_S) or self._done.is_set()):
+                pass
+            for sink in handover.replaced if handover.done.is_set() else handover.successors.values():
+                sink.close()
+            if not handover.done.is_set():
+                raise ValueError("the run has ended, so it cannot have a new patient")
 
     def stop(self) -> None:
         """Stop capturing. What was captured is still processed and sent. Any thread may call it."""
@@ -142,9 +180,16 @@ class Pipeline:
         self.stop()
         self.wait()
 
-    @property
-    def _now(self) -> float:
-        return max(self._processor.t, self._stalled_to / self._source.rate)
+    def _share_process(self, most_speed: float, turns: Turns | None) -> None:
+        """For a bed of a ward. Faster input waits, or if it cannot, is lost."""
+        self._capture.limit, self._turns = RateLimit(most_speed), turns
+
+    def _ask(self, kind: str, text: str | None, t: float | None) -> None:
+        if t is not None and not (isinstance(t, int | float) and 0 <= t <= self._feed.now + _AHEAD_S):
+            what = "a note" if kind == "note" else "a site's end"
+            raise ValueError(f"{what} must be about a moment from 0 to {self._feed.now:.1f} s into the run, not {t}")
+        self._annotations.ask(kind, text, t)
+        self._capture.news.ring()
 
     def _run(self) -> None:
         processor, state = self._processor, self._state
@@ -154,11 +199,10 @@ class Pipeline:
                 processor._watch_stages(self._keep_waiting)
                 self._capture.start()
                 self._work()
-                self._end_stall()
+                self._feed.end_stall()
                 self._annotations.close()
-                self._annotate(math.inf if self._capture.finished else processor.t)
-                self._outlet.deliver(processor.t, self._capture.ring.nothing, output := processor.flush())
-                state.findings, state.signal_warnings = output.findings, output.warnings
+                self._feed.annotate(math.inf if self._capture.finished else processor.t)
+                self._feed.flush()
                 self._error = self._capture.error
             finally:
                 processor._watch_stages(None)
@@ -174,62 +218,61 @@ class Pipeline:
         finally:
             self._done.set()
 
+    def _hand_over(self, handover: _Handover) -> None:
+        self._feed.end_stall()
+        self._feed.annotate(self._processor.t)
+        self._feed.flush()
+        self._state.report(self._processor.t, ended=True, next_run=handover.info.run)
+        self._info, self._handover = handover.info, None
+        self._feed.start_afresh()
+        self._publisher._begin_run(self._info.run)
+        clock = SampleClock(self._source.speed, bursty=not self._source.can_wait)
+        handover.replaced = self._outlet.hand_over(clock, handover.successors)
+        self.recording = self._outlet.recording
+        self._health.start_afresh()
+        self._state.start_afresh(self._info)
+        handover.done.set()
+
     def _work(self) -> None:
-        capture, ring, state, rate = self._capture, self._capture.ring, self._state, self._source.rate
-        most_behind = math.inf if self._source.can_wait else _MOST_BEHIND_S * rate
-        bite, look_frames, last_heard = round(_BITE_S * rate), _LOOK_S * rate, None
-        while self._position < self._last_frame:
+        capture, ring, state, feed, rate = self._capture, self._capture.ring, self._state, self._feed, self._source.rate
+        most_behind = math.inf if self._source.can_wait else MOST_BEHIND_S * rate
+        bite, look_frames, last_heard = round(BITE_S * rate), _LOOK_S * rate, None
+        heard_at = -math.inf
+        while feed.position < feed.last_frame:
             before = time.monotonic()
             ending = capture.finished or self._stop.is_set()
             if self._annotations.asked:
-                self._annotate(self._processor.t)
+                feed.annotate(self._processor.t)
+            # What was captured before it was asked for is the last patient's.
+            if (handover := self._handover) and ring.oldest_at > handover.asked_at and not ending:
+                self._hand_over(handover)
             if ring.backlog > most_behind:
                 ring.drop_backlog()
             if piece := ring.take(bite):
-                self._receive(piece)
+                heard_at = before
+                if self._turns:
+                    self._turns.take(partial(feed.receive, piece))
+                else:
+                    feed.receive(piece)
             elif ending:
                 return
-            elif not self._backlog:
-                self._check_presence()
-            if self._backlog and self._backlog.is_settled(piece.arrivals[-1][1] if piece else before):
-                self._catch_up()
-            # What the sound tells goes out at once. The rest is gathered less often, as that is the costly part.
-            look = self._position // look_frames
-            heard = state.findings, state.signal_warnings, state.absence, state.lost_samples, state.hang, look
-            if heard != last_heard or before >= state.due:
-                state.report(self._now)
-                last_heard = heard
+            elif not feed.backlog:
+                feed.settle()
+                feed.check_presence()
+            if feed.backlog and feed.backlog.is_settled(piece.arrivals[-1][1] if piece else before):
+                feed.catch_up()
+            if not feed.put_off:
+                # What the sound tells goes out at once. The rest is gathered less often, as that is the costly part.
+                look = feed.position // look_frames
+                heard = state.findings, state.signal_warnings, state.absence, state.lost_samples, state.hang, look
+                if heard != last_heard or before >= state.due:
+                    state.report(feed.now)
+                    last_heard = heard
             done = time.monotonic()
             if not (ending or ring.waiting):
-                capture.news.wait(min(STALL_S / 2 if piece else _IDLE_S, state.due - done))
+                idle_s = max(heard_at + STALL_S / 2 - done, _IDLE_S)
+                capture.news.wait(_IDLE_S if feed.put_off else min(idle_s, state.due - done))
             self._health.worked(done - before, time.monotonic() - before)
-
-    def _receive(self, piece: Piece) -> None:
-        source, first = self._source, piece.first - self._made_up
-        if self._backlog:
-            self._backlog.add(piece)
-        elif source.can_wait and first > self._position and len(piece.samples):  # a Gap has none, so this was a stall
-            self._backlog = Backlog(piece, first - self._position, source.rate)
-            if self._state.absence:
-                self._state.absence = f"{source.name} is sending again; waiting to see whether it catches up"
-        else:
-            if source.can_wait and time.monotonic() - piece.arrivals[0][1] > _MOST_BEHIND_S:
-                self._health.note(LATE, first / source.rate)
-            self._take(piece)
-
-    def _catch_up(self) -> None:
-        backlog, self._backlog = self._backlog, None
-        if backlog:
-            self._made_up, self._stalled_to = self._made_up + backlog.made_up, 0
-            for piece in backlog.pieces():
-                if self._position < self._last_frame:
-                    self._take(piece)
-                    self._state.report(self._processor.t)
-
-    def _end_stall(self) -> None:
-        """Wait no longer for a sender to catch up. What has not come is lost."""
-        self._catch_up()
-        self._skip_to(self._stalled_to)
 
     def _keep_waiting(self, stage: str, waited_s: float, place: str) -> bool:
         if waited_s >= (_LAST_HANG_S if self._stop.is_set() else _LONGEST_HANG_S):
@@ -241,80 +284,3 @@ class Pipeline:
             )
             state.report(self._processor.t)
         return True
-
-    def _take(self, piece: Piece) -> None:
-        source, state, processor = self._source, self._state, self._processor
-        first, samples, arrivals = piece.first - self._made_up, piece.samples, piece.arrivals
-        if first > self._position:
-            if not (state.absence or source.can_wait):
-                self._health.note(LOSING, first / source.rate)
-            self._skip_to(first)
-        elif not len(samples):
-            self._skip(0)
-        for end, at in arrivals:
-            self._clock.observe((end - self._made_up) / source.rate, at)
-        state.absence = None
-        if self._position > first or first + len(samples) > self._last_frame:
-            samples = samples[self._position - first :][: self._last_frame - self._position]
-        if len(samples):
-            if self._annotations.stored:
-                self._annotate((self._position + len(samples)) / source.rate)
-            t, output = processor.t, processor.process(samples)
-            self._position += len(samples)
-            state.findings, state.signal_warnings, state.hang = output.findings, output.warnings, None
-            self._outlet.deliver(t, samples, output)
-            self._health.heard(processor.t, samples)
-
-    def _annotate(self, stored_before: float) -> None:
-        """Pass on the notes and sites that were asked for, and those of a recording up to a sample time."""
-        now, asked = self._processor.t, self._annotations.asked
-        events = [event for event in self._annotations.stored_before(stored_before) if event.t <= now + _BITE_S]
-        while events or asked:
-            if not events:
-                kind, text, t = asked.popleft()
-                if kind == "site":  # sound from before it must not come after it
-                    self._end_stall()
-                    now = self._processor.t
-                at = round(self._now if t is None else min(t, self._now), 4)
-                events = [Event(kind, at, text=text) if kind == "note" else Event(kind, at, value=text)]
-                if kind == "site":
-                    self._skip(0)
-            self._outlet.annotate(now, self._capture.ring.nothing, self._state.findings, events)
-            events = []
-
-    def _skip_to(self, frame: int) -> None:
-        if (frames := min(frame, self._last_frame) - self._position) > 0:
-            self._skip(frames)
-            self._health.skipped(self._processor.t)
-            self._clock.resume()
-
-    def _skip(self, frames: int) -> None:
-        start, rate, state = self._position, self._source.rate, self._state
-        t, output = self._processor.t, self._processor.skip(frames)
-        self._position, state.findings, state.signal_warnings = start + frames, output.findings, output.warnings
-        state.hang = None
-        state.lost_samples += (-start * RATE // rate) - (-self._position * RATE // rate)  # the jump in `first_sample`
-        self._outlet.deliver(t, Gap(frames), output)
-
-    def _check_presence(self) -> None:
-        """With nothing to process, see whether the input has gone."""
-        now, source, capture, state = time.monotonic(), self._source, self._capture, self._state
-        stall_s, latest = capture.stall_s, capture.latest
-        frames, last_at = latest or (0, state.started_at)
-        quiet_s = now - last_at
-        if not capture.absence and quiet_s <= (stall_s if latest and stall_s < math.inf else STALL_S):
-            return
-        newly = not state.absence
-        state.absence = capture.absence or f"no sound is arriving from {source.name}; check its connection"
-        if not latest:
-            if not (source.can_wait or capture.absence) and (quiet_s - STALL_S) * source.rate > self._last_frame:
-                self.stop()
-        elif stall_s < math.inf and (newly or now >= state.due):  # otherwise nothing is lost, and time stands still
-            # Sample time goes on, but stays short of wherever the next block may begin.
-            reached = frames - self._made_up + max(round((quiet_s - stall_s) * source.rate), 1)
-            if not source.can_wait or quiet_s > _LONGEST_STALL_S or reached >= self._last_frame:
-                self._skip_to(reached)
-                return
-            if newly:
-                self._skip(0)
-            self._stalled_to = reached

@@ -1,5 +1,6 @@
 """The buffer between the capture thread and the processing thread."""
 
+import math
 from collections import deque
 from typing import NamedTuple
 
@@ -37,6 +38,11 @@ class Ring:
     def waiting(self) -> bool:
         """Whether there is anything to take, if only a gap."""
         return bool(self._writes)
+
+    @property
+    def oldest_at(self) -> float:
+        """When the oldest write that waits came, or infinity. For the reader."""
+        return self._writes[0][2] if self._writes else math.inf
 
     def put(self, first: int, samples: Frames, at: float) -> bool:
         """Copy all of `samples` in, or return False if they do not fit."""

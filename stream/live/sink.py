@@ -23,13 +23,15 @@ class RunInfo:
     settings: Settings
     outputs: tuple[str, ...] = OUTPUTS
     speed: float = 1.0  # seconds of sound for each second of the steps' `time`
+    code: str = ""  # the patient's, in a study
+    has_ecg: bool = False
 
 
 @dataclass(frozen=True)
 class Step:
     """One piece of input, and what the processor gave for it. A sink may keep its arrays, but not change them.
 
-    `input` has the chest piece in its first column and the reference, if any, in its second. The last step of a run
+    `input` has the chest piece in its first column, and then any reference and any ECG lead. The last step of a run
     has no rows of input, only the rest of the output. An input that stays away is several gaps in a row. A change of
     site is a gap of no frames, and a note or a site comes as the only event of a step with no input.
     `t` is the sample time at which `input` begins, and `time` the Unix time of that.
@@ -42,7 +44,11 @@ class Step:
 
 
 class Sink(Protocol):
-    """`write` runs on the processing thread, and must hand slow work to a thread of its own."""
+    """`write` runs on the processing thread, and must hand slow work to a thread of its own.
+
+    At a new patient, a sink with a method `following(info)` is closed, and replaced by the open one that this gives.
+    Any other goes on, and sees `t` begin again at 0.
+    """
 
     @property
     def warning(self) -> str | None:

@@ -43,12 +43,19 @@ class Reporter:
         self.started_at = self.due = 0.0
         self._link_problem: str | None = None
         self._delay_ms: float | None = None
-        self._told: object = None
+        self._last_sent: object = None
 
     def start(self) -> None:
         self.started_at = self.due = time.monotonic()
 
-    def report(self, t: float, ended: bool = False, error: BaseException | None = None) -> None:
+    def start_afresh(self, info: RunInfo) -> None:
+        """The next status is the first of another run, and is due now."""
+        self._info, self.findings, self.lost_samples, self.signal_warnings = info, Findings(), 0, ()
+        self.due = time.monotonic()
+
+    def report(
+        self, t: float, ended: bool = False, error: BaseException | None = None, next_run: str | None = None
+    ) -> None:
         """Send the status, if it is due or has changed."""
         now, absence, info = time.monotonic(), self.absence, self._info
         if due := now >= self.due:
@@ -63,11 +70,11 @@ class Reporter:
         warnings += self._source.warnings + self._outlet.warnings + [fault for fault in faults if fault]
         words = [value for value in (findings.extra or {}).values() if isinstance(value, str)]
         news = state, _headlines(findings), words, warnings, self.lost_samples
-        if not due and news == self._told:
+        if not due and news == self._last_sent:
             return
-        self._told = news
+        self._last_sent = news
         # Time goes on through a stall, and must not go back if the sound of it comes after all.
-        t = t if ended or not self.last else max(t, self.last.t)
+        t = t if ended or not self.last or self.last.run != info.run else max(t, self.last.t)
         status = StatusMessage(
             bed=info.bed,
             run=info.run,
@@ -84,6 +91,8 @@ class Reporter:
             warnings=warnings,
             recording=self._outlet.is_recording and not ended,
             outputs=list(info.outputs[len(OUTPUTS) :]),
+            code=info.code,
+            next_run=next_run,
             **asdict(findings),
         )
         self._publisher.send(status)

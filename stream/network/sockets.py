@@ -34,8 +34,9 @@ _OPTIONS = {
     zmq.TCP_KEEPALIVE_CNT: 3,
 }
 # A cut connection is given up before anything in it is 2 s old, and each try at a new one is short.
+_RETRANSMIT_MS = 1500
+_WINDOWS_TCP_MAXRT = 5  # the option's number in ws2ipdef.h
 _LINK_OPTIONS = {
-    zmq.TCP_MAXRT: 1500,
     zmq.TCP_KEEPALIVE_IDLE: 1,
     zmq.TCP_KEEPALIVE_INTVL: 1,
     zmq.TCP_KEEPALIVE_CNT: 2,
@@ -67,11 +68,12 @@ class _Receiving(zmq.Context[Socket]):
 
 @contextmanager
 def open_socket(
-    kind: int, endpoint: str, bind: bool = True, security: Security | None = None
+    kind: int, endpoint: str, bind: bool = True, security: Security | None = None, least_queued: int = 0
 ) -> Iterator[tuple[Socket, str]]:
     """A socket with a context of its own, and its endpoint, with a port of `*` filled in."""
     security = security or Security()
     with _new_socket(kind, endpoint) as socket, ExitStack() as guard:
+        socket.set(zmq.SNDHWM, max(_OPTIONS[zmq.SNDHWM], least_queued))
         if bind:
             guard.enter_context(security.serve(socket, endpoint))
             endpoint = _bind(socket, endpoint)
@@ -131,6 +133,8 @@ class Link:
             self.socket = stack.enter_context(_new_socket(kind, endpoint, None if sending else _Receiving.instance()))
             for option, value in (_LINK_OPTIONS | (_SENDING_OPTIONS if sending else {})).items():
                 self.socket.set(option, value)
+            if _limits_retransmission():
+                self.socket.set(zmq.TCP_MAXRT, _RETRANSMIT_MS)
             self.socket.set(zmq.SNDBUF, buffer_bytes)
             (security or Security()).join(self.socket, endpoint)
             events = zmq.EVENT_HANDSHAKE_SUCCEEDED | zmq.EVENT_DISCONNECTED | _REFUSALS | _DIALLING
@@ -193,6 +197,17 @@ def _new_socket(kind: int, endpoint: str, shared: "zmq.Context[Socket] | None" =
             socket.set(zmq.RCVBUF, _HUB_BUFFER_BYTES)
         socket.set(zmq.IPV6, address.startswith("["))
         yield socket
+
+
+def _limits_retransmission() -> bool:
+    """Wine cannot, and libzmq drops every connection on which an option fails."""
+    try:
+        if sys.platform == "win32":
+            with system.socket() as probe:
+                probe.setsockopt(system.IPPROTO_TCP, _WINDOWS_TCP_MAXRT, 1)
+    except OSError:
+        return False
+    return True
 
 
 def _fits(path: str) -> bool:

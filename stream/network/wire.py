@@ -20,7 +20,7 @@ MAX_MESSAGE_BYTES = 1 << 20  # of each frame; ours stay far below it
 MAX_HEADER_BYTES = 1 << 14
 MAX_BED_LENGTH = 64
 _REMEMBERED = 4096  # names and topics, which every message repeats
-_SAMPLE = np.dtype("<f4")
+SAMPLE = np.dtype("<f4")
 
 State = Literal["running", "disconnected", "ended"]
 _Count = Annotated[int, msgspec.Meta(ge=0, le=2**53)]  # what JavaScript can hold exactly
@@ -56,6 +56,14 @@ class AudioMessage(_Header, kw_only=True):
     @property
     def topic(self) -> str:
         return topic("audio", self.output, self.bed)
+
+
+class AudioHeader(_Header, kw_only=True):
+    """An `AudioMessage` less its samples, which is encoded in one call."""
+
+    output: str
+    rate: int = RATE
+    first_sample: int
 
 
 def _header_with(fields_of: type[msgspec.Struct]) -> type:
@@ -100,6 +108,8 @@ class StatusMessage(_FindingsHeader, kw_only=True):  # type: ignore[misc]
     warnings: list[str] = msgspec.field(default_factory=list)
     recording: bool = False
     outputs: list[_Name] = msgspec.field(default_factory=list)  # those of the user's own stages
+    code: str = ""  # the patient's, in a study
+    next_run: _Name | None = None  # of a run that ended for a new patient, and so is followed at once
 
     @property
     def topic(self) -> str:
@@ -137,7 +147,7 @@ def header(message: Message) -> dict[str, Any]:
 
 
 def encode(message: Message) -> list[bytes]:
-    payload = np.asarray(message.samples, _SAMPLE).tobytes() if isinstance(message, AudioMessage) else b""
+    payload = np.asarray(message.samples, SAMPLE).tobytes() if isinstance(message, AudioMessage) else b""
     return [message.topic.encode(), msgspec.json.encode(header(message)), payload]
 
 
@@ -168,7 +178,7 @@ def _message(sent_to: str, fields: dict[str, Any], payload: bytes) -> Message:
     if kind not in _KINDS:
         raise MessageError("the topic is not audio, event or status")
     if kind == "audio":
-        samples = np.frombuffer(payload, _SAMPLE)
+        samples = np.frombuffer(payload, SAMPLE)
         highest_bytes = bytes(payload)[
             3::4
         ]  # only these two can begin a NaN or an infinity, and they are quick to find

@@ -18,7 +18,7 @@ from stethos.stream.processing.stage_thread import StageThread, place_in
 _NAME = re.compile(r"[a-z][a-z0-9_]{0,47}(_verdict)?")  # safe in a topic, and as a file's name on any system
 _NAME_RULE = "1 to 48 small letters, digits and underscores, beginning with a letter"
 _TAKEN = (*OUTPUTS, "input", "reference", "clipped", "cancelled")
-_OUR_TYPES = {*EVENT_TYPES, *(f"{name}_verdict" for name in FINDINGS)}
+_OUR_TYPES = {*EVENT_TYPES, *(f"{name}_verdict" for name in FINDINGS)} - {"r_wave"}  # released stages send it
 # These keep an event, and a status that counts each type and holds each finding, within a header's 16 KiB.
 _MOST_TYPES, _MOST_EVENT_BYTES, _LONGEST_WORD, _MOST_WARNINGS, _LONGEST_WARNING = 32, 4096, 64, 4, 300
 _LONGEST_DELAY_S = 60.0

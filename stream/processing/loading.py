@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Callable
+from functools import lru_cache
 from importlib import import_module
 from importlib.util import find_spec, module_from_spec, spec_from_file_location
 from operator import attrgetter
@@ -78,21 +79,24 @@ def load_weights(folder: str | os.PathLike[str]) -> Callable[[str], Weights]:
     found = {}
     for path in sorted(Path(folder).glob("*.npz")):
         try:
-            shipped = shipped_weights(path.stem)
+            shipped_weights(path.stem)
         except FileNotFoundError:  # training leaves drafts there too
             if path.stem in ("listener", "lungs", "breathing", "s3"):
                 raise ValueError(
                     f"{path} is of an older release; make the weights again with `stethos train`"
                 ) from None
             continue
-        found[path.stem] = _like(shipped, path)
+        status = path.stat()
+        found[path.stem] = _read_once(path, (status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns))
     if not found:
         raise ValueError(f"{folder} holds no weights, such as separator.npz; give a folder that `stethos train` wrote")
     return lambda name: found[name] if name in found else shipped_weights(name)
 
 
-def _like(shipped: Weights, path: Path) -> Weights:
-    """The kernels check no index, so arrays of other shapes must not reach them."""
+@lru_cache(maxsize=6)
+def _read_once(path: Path, state: tuple[int, ...]) -> Weights:
+    """For as long as the file is in that state. The kernels check no index, so other shapes must not reach them."""
+    shipped = shipped_weights(path.stem)
     remedy = "make it again with this release's `stethos train`"
     try:
         weights = read_weights(path)

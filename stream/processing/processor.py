@@ -16,7 +16,8 @@ from stethos.dsp.events import Event, Findings, change_events, extra_change_in
 from stethos.dsp.findings import Extra
 from stethos.dsp.input.bandwidth import band_limit
 from stethos.dsp.input.conditioning import Conditioner
-from stethos.dsp.stage import OUTPUTS, RATE, Block, Samples, Stage
+from stethos.dsp.learned.network import STEP_S
+from stethos.dsp.stage import ECG, OUTPUTS, RATE, Block, Samples, Stage
 from stethos.stream.processing.guard import Guarded, outputs_of
 from stethos.stream.processing.presets import build_stages
 from stethos.stream.processing.settings import Settings
@@ -24,6 +25,8 @@ from stethos.stream.processing.starting import WARM_UP_S, loading_kernels
 
 __all__ = ["Output", "Processor"]
 
+_STEP = round(STEP_S * RATE)
+_warmed_up: set[object] = set()
 _SINGLE = np.dtype(np.float32)
 _NOTHING, _NO_SAMPLES = Findings(), np.zeros(0, _SINGLE)
 
@@ -48,6 +51,7 @@ class Processor:
 
     Its results do not depend on how the input is cut into blocks. `stages` are the user's own, which run after the
     preset and are dropped with a warning if they fail. `weights` is a folder that `stethos train` wrote.
+    With `has_ecg`, the input's last column is an ECG lead, which is also the output `ecg`.
     """
 
     def __init__(
@@ -58,9 +62,11 @@ class Processor:
         has_reference: bool = False,
         stages: Sequence[Stage] = (),
         weights: str | os.PathLike[str] | None = None,
+        has_ecg: bool = False,
     ) -> None:
         check_format("the input", rate, 1)
         self.rate, self.has_reference, self.settings = int(rate), has_reference, settings or Settings()
+        self.has_ecg, self._columns = has_ecg, 1 + has_reference + has_ecg
         self.preset = preset if isinstance(preset, str) else "custom"
         if isinstance(preset, str):
             preset = build_stages(preset, self.settings, has_reference, weights) + band_limit(self.rate)
@@ -70,7 +76,9 @@ class Processor:
         for stage in stages:
             self._added.append(Guarded(stage, sum(earlier.delay_s for earlier in (*self._preset, *self._added))))
         self._stages = [*self._preset, *self._added]
-        self.outputs = (*OUTPUTS, *(name for stage in self._stages for name in outputs_of(stage)))
+        # The first so many stages give `clean`. In a live run, the rest wait until the analysis has a step to take.
+        self._prompt = 2 if self.preset == "bedside" else 0
+        self.outputs = (*OUTPUTS, *[ECG] * has_ecg, *(name for stage in self._stages for name in outputs_of(stage)))
         if repeated := [name for name in self.outputs if self.outputs.count(name) > 1]:
             raise ValueError(f"two stages have an output named {repeated[0]!r}; rename one")
         # Takes a first sample and a count, and gives the marks of an input that no longer shows its own clipping.
@@ -104,7 +112,10 @@ class Processor:
 
     def warm_up(self) -> None:
         """Compile or load the kernels now, so that the first live block need not wait. This resets."""
-        patient = SimulatedPatient(s3=True, ambient=self.has_reference)  # some kernels run only on a beat
+        chain = self.preset, self.rate, self.has_reference, self.has_ecg, repr(self.settings)
+        if chain in _warmed_up:  # by another bed of this process
+            return self.reset()
+        patient = SimulatedPatient(s3=True, ambient=self.has_reference, ecg=self.has_ecg)  # some kernels need a beat
         nearest = np.arange(WARM_UP_S * self.rate) * patient.rate // self.rate
         with loading_kernels():
             self._stages = self._preset  # a user's stage may store what it hears, and must not hear a made-up patient
@@ -114,18 +125,35 @@ class Processor:
             finally:
                 self._stages = [*self._preset, *self._added]
             self.reset()
+        _warmed_up.update([chain] * (self.preset != "custom"))
 
     def process(self, samples: ArrayLike) -> Output:
-        """Take the next samples, with full scale at ±1: shape (n,), or with a reference (n, 2), chest piece first."""
-        given, columns = np.asarray(samples), 1 + self.has_reference
+        """Take the next samples, with full scale at ±1: shape (n,), or columns of chest piece, reference and ECG."""
+        given, columns = np.asarray(samples), self._columns
         if given.ndim == columns == 1:
             given = given[:, None]
         if given.shape[1:] != (columns,) or given.dtype.kind not in "fiu":
-            wanted = "(n, 2), chest piece then reference" if self.has_reference else "(n,)"
+            others = " then reference" * self.has_reference + " then ECG" * self.has_ecg
+            wanted = f"(n, {columns}), chest piece{others}" if others else "(n,)"
             shape = np.shape(samples)
             raise ValueError(f"samples must be real, of shape {wanted}, not {given.dtype} of shape {shape}")
         self._frames += len(given)
         return self._output(self._run(self._input.process(given)))
+
+    def _process_live(self, given: NDArray[np.float32]) -> Output | tuple[int, Samples]:
+        """As `process`, for a short block of the right shape. Waking is dear, so most give only their `clean`.
+
+        That is its first sample and its samples. The next `Output` has them again, with all that was put off.
+        """
+        self._frames += len(given)
+        step, rows = (self._fed - self._origin) // _STEP, self._input.process(given)
+        block = self._run_prompt(rows)
+        if (self._fed - self._origin) // _STEP > step or not self._prompt:
+            return self._output(self._run_rest(block))
+        first, clean = self._clean_to, block.signals["clean"]
+        self._put_off.append(block.signals)
+        self._clean_to += len(clean)
+        return first, clean
 
     def flush(self) -> Output:
         """What is still held back at the end of the input. After it, each output is as long as the input."""
@@ -151,22 +179,40 @@ class Processor:
         """Start an unbroken stretch. The stages count from 0 in each."""
         for stage in self._stages:
             stage.reset()
-        self._input = Conditioner(self.rate, 1 + self.has_reference, self._frames)
+        self._input = Conditioner(self.rate, self._columns, self._frames, self.has_ecg)
         self._origin = self._fed = self._input.next_output
         self._sent = dict.fromkeys(self.outputs, self._origin)
         self._extra: Extra | None = None
+        self._put_off: list[dict[str, Samples]] = []
+        self._clean_to = self._origin
 
     def _run(self, rows: Samples, padding: bool = False) -> Block:
+        return self._run_rest(self._run_prompt(rows, padding))
+
+    def _run_prompt(self, rows: Samples, padding: bool = False) -> Block:
         """`rows` are the channels, and then the marks of clipping."""
         signals = {"raw": (raw := rows[0]), "clipped": rows[-1]}
         if self.has_reference:
             signals["reference"] = rows[1]
+        if self.has_ecg:
+            signals[ECG] = rows[-2]
         if not padding:
             if self.known_clipping:
                 signals["clipped"] = self.known_clipping(self._fed, len(raw))
             self._fed += len(raw)
         block = Block(signals, padding, [], _NOTHING)
-        for stage in self._stages:
+        for stage in self._stages[: self._prompt]:
+            stage.process(block)
+        return block
+
+    def _run_rest(self, block: Block) -> Block:
+        if parts := self._put_off:
+            parts.append(block.signals)
+            self._put_off, block.signals = (
+                [],
+                {name: np.concatenate([part[name] for part in parts]) for name in parts[0]},
+            )
+        for stage in self._stages[self._prompt :]:
             stage.process(block)
         return block
 
@@ -192,6 +238,7 @@ class Processor:
             if count > fed - first:  # padding
                 samples, count = samples[: fed - first], fed - first
             audio[name], sent[name] = np.array(samples, _SINGLE), first + count
+        self._clean_to = sent["clean"]
         for event in events:
             if change := extra_change_in(event):
                 self._extra = (self._extra or {}) | {change[0]: change[1]}

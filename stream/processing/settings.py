@@ -80,7 +80,7 @@ def _tables(settings: Settings) -> dict[str, Parameters]:
     return {group.name.replace("_", "-"): getattr(settings, group.name) for group in fields(settings)}
 
 
-def _decode(data: bytes) -> str:
+def toml_text(data: bytes) -> str:
     """Text as Notepad, PowerShell and other editors save it."""
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         encoding = "utf-32"
@@ -90,7 +90,7 @@ def _decode(data: bytes) -> str:
         encoding = "utf-16-le" if data[0] else "utf-16-be"
     else:
         encoding = "utf-8"
-    # Every key and value is ASCII, so a legacy code page can only affect comments, and need not be guessed.
+    # A legacy code page is not guessed. In settings it can only affect comments, and a bed's name in it is refused.
     # A no-break space, as pasted from a web page, is the same byte in all of Windows's Western code pages.
     text = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "replace").replace("\udca0", " ")
     text = text.replace("\ufeff", "").rstrip("\x1a")
@@ -101,7 +101,7 @@ def _parse(data: bytes) -> dict[str, Any]:
     if len(data) > _MAX_BYTES:
         raise ValueError("is too large to be a settings file; --config takes a TOML text file")
     try:
-        return tomllib.loads(_decode(data))
+        return tomllib.loads(toml_text(data))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise ValueError(
             f'is not valid TOML: {error}. Write lines such as step = 0.05 or algorithm = "nlms" under a heading such '

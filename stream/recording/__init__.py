@@ -1,8 +1,6 @@
 """Stores a live run in a folder, and reads it back. docs/stored-format.md describes the files."""
 
-from stethos.stream.recording.archive import Archive
-from stethos.stream.recording.layout import is_recording
-from stethos.stream.recording.reader import Recording
-from stethos.stream.recording.recorder import Recorder
+import lazy_loader
 
-__all__ = ["Archive", "Recorder", "Recording", "is_recording"]
+# __init__.pyi lists the public names. Each is loaded on first use, so that a page that only listens reads no file.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -5,8 +5,7 @@ from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
-from stethos.dsp.events import Event
-from stethos.stream.live.annotations import ANNOTATIONS
+from stethos.dsp.events import ANNOTATIONS, Event
 from stethos.stream.recording.layout import Lines
 
 _LATE_S = 30.0  # events are stored as they are decided, and none but a note is decided this long after its time
@@ -31,8 +30,8 @@ class EventFile:
         with suppress(OSError):
             yield from Lines(self._path, position).read(Event)
 
-    def between(self, start_s: float, end_s: float) -> list[Event]:
-        """In the order of time, less notes and sites, which can lie anywhere in the file."""
+    def between(self, start_s: float, end_s: float) -> Iterator[Event]:
+        """As they were stored, less notes and sites, which can lie anywhere in the file."""
         low, high = 0, self._path.stat().st_size if self._path.is_file() else 0
         while high - low > _CLOSE_BYTES:
             middle = (low + high) // 2
@@ -40,13 +39,13 @@ class EventFile:
                 low = middle
             else:
                 high = middle
-        found = []
-        for event in self._heard(low):
-            if event.t > end_s + _LATE_S:
-                break
-            if start_s <= event.t < end_s:
-                found.append(event)
-        return sorted(found, key=lambda event: event.t)
+        with suppress(OSError):
+            for event in Lines(self._path, low).read(Event):
+                if event.type not in ANNOTATIONS:
+                    if start_s <= event.t < end_s:
+                        yield event
+                    elif event.t > end_s + _LATE_S:
+                        return
 
     def _heard(self, position: int) -> Iterator[Event]:
         return (event for event in self.all(position) if event.type not in ANNOTATIONS)

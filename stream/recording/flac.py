@@ -21,7 +21,7 @@ from stethos.stream.recording.files import GrowingFile
 UNFINISHED = ".unfinished"
 _BITS = 20  # below the part's peak. Even white noise then takes under 0.9 GB a day, and 16-bit sound is unchanged
 _FILE_BITS = 24
-_BLOCK = 1 << 16
+_BLOCK, _FLAC_FRAME = 1 << 16, 4096
 _SCALE = re.compile(r"multiply by 2\^(-?\d{1,3})")
 
 
@@ -62,19 +62,35 @@ def _encoded(path: Path) -> bytes:
 class Part:
     """One file of a track, from which any stretch can be read."""
 
-    def __init__(self, file: soundfile.SoundFile) -> None:
-        self._file, self.frames, self.rate, self.channels = file, file.frames, file.samplerate, file.channels
-        scale = _SCALE.fullmatch(file.comment) if file.format == "FLAC" else None
+    def __init__(self, path: Path) -> None:
+        self._name = libsndfile_name(path)
+        self._file = file = soundfile.SoundFile(self._name)
+        self.frames, self.rate, self.channels = file.frames, file.samplerate, file.channels
+        self.is_packed = file.format == "FLAC"
+        scale = _SCALE.fullmatch(file.comment) if self.is_packed else None
         self._scale = int(scale[1]) if scale else 0
 
     def read(self, first: int, count: int) -> Frames:
-        """Fewer at the end of the file, and none where it is damaged."""
-        with suppress(soundfile.SoundFileError), np.errstate(over="ignore"):
-            if first < self.frames:
+        """Fewer at the end of the file, or where it is damaged."""
+        pieces, size = [np.empty((0, self.channels), np.float32)], count
+        end = min(first + count, self.frames)
+        while first < end:
+            try:
+                if self._file.closed:
+                    self._file = soundfile.SoundFile(self._name)
                 self._file.seek(first)
-                samples: Frames = self._file.read(min(count, self.frames - first), "float32", always_2d=True)
-                return np.ldexp(samples, self._scale) if self._scale else samples
-        return np.empty((0, self.channels), np.float32)
+                pieces.append(self._file.read(min(size, end - first), "float32", always_2d=True))
+                first = first + size if len(pieces[-1]) else end
+            except soundfile.SoundFileError:
+                self.close()  # after a fault, libsndfile reads no more of it
+                end, size = end * (size > _FLAC_FRAME), _FLAC_FRAME
+        samples = pieces[1] if len(pieces) == 2 else np.concatenate(pieces)
+        with np.errstate(over="ignore"):
+            return np.ldexp(samples, self._scale) if self._scale else samples
+
+    def close(self) -> None:
+        with suppress(soundfile.SoundFileError):
+            self._file.close()
 
 
 @contextmanager
@@ -82,12 +98,12 @@ def open_part(wav: Path, rate: int, channels: int) -> Iterator[Part | None]:
     """The WAV file, or the FLAC file that has replaced it. None if neither is there with this rate and width."""
     for path in (wav, wav.with_suffix(".flac")):
         try:
-            file = soundfile.SoundFile(libsndfile_name(path)) if path.is_file() else None
+            part = Part(path) if path.is_file() else None
         except (OSError, soundfile.SoundFileError):
             continue
-        if file is not None:
-            with file:
-                if (file.samplerate, file.channels) == (rate, channels):
-                    yield Part(file)
+        if part:
+            with closing(part):
+                if (part.rate, part.channels) == (rate, channels):
+                    yield part
                     return
     yield None

@@ -1,15 +1,15 @@
 """The names and the contents of a recording's files."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Literal, TypeVar
 
 import msgspec
 
-from stethos.dsp.stage import OUTPUTS
+from stethos.dsp.stage import ECG, OUTPUTS
 
-VERSION = 2  # the latest. A full recording is still of version 1, so that every release opens it
+VERSION = 3  # the latest. A recording has the earliest that can hold it, so that older releases open it
 MANIFEST, SETTINGS, INDEX, EVENTS = "recording.json", "settings.toml", "index.jsonl", "events.jsonl"
 PROGRESS = "progress.json"
 BOOT = "boot.json"  # only in dated recordings
@@ -37,12 +37,23 @@ class Manifest(msgspec.Struct, kw_only=True):
     simulated: bool
     preset: str
     rate: int
-    channels: Annotated[int, msgspec.Meta(ge=1, le=2)]
+    channels: Annotated[int, msgspec.Meta(ge=1, le=3)]
     sound: Keeping = "full"
     source_rate: int | None = None
     outputs: tuple[_Name, ...] = OUTPUTS
     speed: Annotated[float, msgspec.Meta(ge=0.001)] = 1.0  # seconds of sound for each second of the clock
     dated_as: str | None = None  # the name that --record-under gave its folder
+    code: str = ""  # the patient's, in a study
+    has_ecg: bool = False  # in the last channel
+
+    @property
+    def has_reference(self) -> bool:
+        return self.channels > 1 + self.has_ecg
+
+    @property
+    def rebuilt_outputs(self) -> tuple[str, ...]:
+        """Those that can be made of the input."""
+        return (*OUTPUTS, ECG) if self.has_ecg else OUTPUTS
 
 
 class Mark(msgspec.Struct, omit_defaults=True):
@@ -62,19 +73,24 @@ class Mark(msgspec.Struct, omit_defaults=True):
 
 
 class Progress(msgspec.Struct):
-    """The run had heard `heard` frames at the Unix time `time`, of which the first `stored` were dealt with."""
+    """The run had heard `heard` frames at the Unix time `time`, of which the first `stored` were dealt with.
+
+    Its file of events then had `event_bytes`.
+    """
 
     heard: _Frame = 0
     stored: _Frame = 0
     time: _Time = 0.0
     closed: bool = False
+    event_bytes: int | None = None
 
 
-class Warned(msgspec.Struct):
-    """A warning about the signal, and the sample time at which it was first given."""
+class Warned(msgspec.Struct, omit_defaults=True):
+    """A warning about the signal that was given at `t`. When it is over, the line comes again with `until`."""
 
     t: float
     warning: str
+    until: float | None = None
 
 
 class _Versioned(msgspec.Struct):
@@ -86,7 +102,8 @@ def track_name(track: str, part: int) -> str:
 
 
 def is_recording(path: str | os.PathLike[str]) -> bool:
-    return all(os.path.isfile(Path(path, name)) for name in (MANIFEST, INDEX))  # noqa: PTH113 - this one never raises
+    """One that has lost one of these files still is, or each of its tracks would pass for a sound of its own."""
+    return sum(os.path.isfile(Path(path, name)) for name in (MANIFEST, INDEX, SETTINGS)) >= 2  # noqa: PTH113 - never raises
 
 
 def read_manifest(folder: Path) -> Manifest:
@@ -97,7 +114,9 @@ def read_manifest(folder: Path) -> Manifest:
         if 1 <= (version := msgspec.json.decode(text, type=_Versioned).v) <= VERSION:
             return msgspec.json.decode(text, type=Manifest)
     except OSError as error:
-        raise type(error)(f"cannot read {path}: {error.strerror}; give a folder that --record wrote") from None
+        raise type(error)(
+            f"cannot read {path}: {error.strerror}; give a folder that --record wrote, or one of its input files"
+        ) from None
     except (msgspec.MsgspecError, ValueError, RecursionError) as error:
         raise ValueError(f"{path} is damaged ({error}); the input files beside it still open one by one") from None
     raise ValueError(f"{folder} is a recording of version {version}; upgrade Stethos, which reads up to {VERSION}")
@@ -129,10 +148,3 @@ class Lines:
     @property
     def damage(self) -> str | None:
         return f"{self.path} has {self.bad} damaged line{'s' * (self.bad > 1)}; using the rest" if self.bad else None
-
-
-def read_lines(path: Path, kind: type[_Line], damaged: Callable[[str], None]) -> Iterator[_Line]:
-    """The objects in a JSON Lines file. Lines that cannot be read are passed over, and `damaged` is told once."""
-    yield from (lines := Lines(path)).read(kind)
-    if lines.damage:
-        damaged(lines.damage)

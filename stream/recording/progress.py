@@ -23,7 +23,11 @@ class ProgressFile:
         self.close = self._file.close
         with suppress(OSError):
             _lock(self._file.fileno())
-        self._file.append(_padded(Progress()))
+        try:
+            self._file.append(_padded(Progress()))
+        except OSError:
+            self.close()  # Windows cannot remove a file that is open
+            raise
 
     def note(self, progress: Progress) -> None:
         with suppress(OSError):  # the recording then reads as cut off, which is true

@@ -1,5 +1,6 @@
 """A recording, as a source of sound."""
 
+import math
 import os
 from collections.abc import Iterator
 
@@ -20,10 +21,11 @@ _AHEAD = 10 * RATE  # of the marks of clipping, read at a time
 
 
 class Recording:
-    """The input that `Recorder` stored, gaps included, from `start_s` on. A second channel is the reference.
+    """The input that `Recorder` stored, gaps included, from `start_s` on.
 
     With its `preset` and `settings` it gives the events of the live run. A missing or damaged part becomes a gap,
-    with a warning. `started` is the Unix time of the first sample.
+    with a warning. `started` is the Unix time of the first sample. `reference_channel` and `ecg_channel` count from 1,
+    and are None where it has none.
     """
 
     kind = "recording"
@@ -31,9 +33,12 @@ class Recording:
     def __init__(self, folder: str | os.PathLike[str], start_s: float = 0.0) -> None:
         self.archive = archive = Archive(folder)
         self.path, self.name, about = archive.path, archive.name, archive.manifest
-        self.warnings = archive.losses
+        losses = (flaw.within(start_s, math.inf) for flaw in archive.check()[1])
+        self.warnings = [flaw.words(archive.clock.since(start_s)) for flaw in losses if flaw]
         self.bed, self.preset, self.simulated = about.bed, about.preset, about.simulated
         self.rate, self.channels, self.clock_speed = about.rate, about.channels, about.speed
+        self.reference_channel = 2 if about.has_reference else None
+        self.ecg_channel = about.channels if about.has_ecg else None
         if about.sound == "none":
             raise ValueError(f"{self.path} holds no sound, as it was recorded with --events-only; export or report it")
         self.settings = load_settings(self.path / SETTINGS)
@@ -74,5 +79,5 @@ class Recording:
         return held[first - held_from :][:count].copy()
 
     def _warn(self, warning: str) -> None:
-        if warning not in self.warnings:
+        if not any(said.startswith(warning) for said in self.warnings):  # the check says more
             self.warnings.append(warning)

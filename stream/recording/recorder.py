@@ -1,6 +1,7 @@
 """The sink behind `stethos run --record`."""
 
 import errno
+import itertools
 import os
 import shutil
 import threading
@@ -11,13 +12,12 @@ from pathlib import Path
 from typing import get_args
 
 from stethos.devices.source import Gap
-from stethos.dsp.events import Event
-from stethos.stream.live.annotations import ANNOTATIONS
+from stethos.dsp.events import ANNOTATIONS, Event
 from stethos.stream.live.sink import RunInfo, Step
 from stethos.stream.private import make_private_folder
 from stethos.stream.recording.boot import LEAST_STEP_S, this_boot, uptime_s, write_boot
 from stethos.stream.recording.layout import BOOT, EVENTS, INDEX, MANIFEST, PROGRESS, SETTINGS, Keeping
-from stethos.stream.recording.retention import Retention, bytes_per_s
+from stethos.stream.recording.retention import Retention, bytes_per_s, dated_folder
 from stethos.stream.recording.writer import Writer, manifest_of
 
 _WRITE_S = 0.2  # between writes, which is what a killed process loses
@@ -52,6 +52,8 @@ class Recorder:
             raise ValueError(f"sound must be one of {', '.join(get_args(Keeping))}, not {sound!r}")
         self.folder, self._sound, self._retention = Path(folder), sound, retention
         self._part_s = int(min(part_s, _COMPACT_PART_S) if sound == "compact" else part_s)
+        self._first_folder = self.folder
+        self._thread: threading.Thread | None = None
         self._check_unused()
         self._waiting: deque[tuple[int, Step, int]] = deque()
         self._annotations: deque[Event] = (
@@ -104,7 +106,26 @@ class Recorder:
         self._thread = threading.Thread(target=self._run, args=(writer,), name="recorder", daemon=True)
         self._thread.start()
 
+    def following(self, info: RunInfo) -> "Recorder":
+        """The next patient's, open, in a folder beside this one. If that cannot be made, it only warns."""
+        first = self._first_folder.resolve()
+        numbered = (first.with_name(f"{first.name}-{n}") for n in itertools.count(2))
+        folder = (
+            dated_folder(first.parent, info.bed)
+            if self._retention
+            else next(itertools.filterfalse(os.path.lexists, numbered))
+        )
+        recorder = Recorder(folder, self._part_s, self._sound, self._retention)
+        recorder._first_folder = first
+        try:
+            recorder.open(info)
+        except OSError as error:  # two patients must not share a run because the disk is full
+            recorder._fault = f"{error}, and then choose New patient again"
+        return recorder
+
     def write(self, step: Step) -> None:
+        if not self._thread:
+            return
         frames, size = (step.input.frames, 0) if isinstance(step.input, Gap) else (len(step.input), step.input.nbytes)
         size += _STEP_BYTES + sum([samples.nbytes for samples in step.output.audio.values()])
         frame, backlog = self._heard[0], self._queued_bytes - self._taken_bytes
@@ -121,6 +142,8 @@ class Recorder:
             self._hurry.set()
 
     def close(self) -> None:
+        if not self._thread:
+            return
         self._closing = True
         self._hurry.set()
         self._thread.join(_CLOSE_S)

@@ -9,9 +9,8 @@ from pathlib import Path
 import msgspec
 
 from stethos.devices.source import Gap
-from stethos.dsp.events import Event, Findings, change_events
+from stethos.dsp.events import ANNOTATIONS, Event, Findings, change_events
 from stethos.dsp.stage import RATE
-from stethos.stream.live.annotations import ANNOTATIONS
 from stethos.stream.live.sink import RunInfo, Step
 from stethos.stream.processing.settings import settings_toml
 from stethos.stream.recording.boot import LEAST_STEP_S
@@ -21,7 +20,6 @@ from stethos.stream.recording.layout import (
     INDEX,
     MANIFEST,
     SETTINGS,
-    VERSION,
     WARNINGS,
     Keeping,
     Manifest,
@@ -42,13 +40,15 @@ _lines = msgspec.json.Encoder().encode_lines
 def manifest_of(info: RunInfo, sound: Keeping, dated_as: str | None) -> Manifest:
     return Manifest(
         **{name: getattr(info, name) for name in ("bed", "run", "source", "simulated", "preset", "outputs", "speed")},
-        v=1 if sound == "full" else VERSION,
+        v=3 if info.has_ecg else 1 if sound == "full" else 2,
         stethos=version("stethos"),
         rate=min(info.rate, RATE) if sound == "compact" else info.rate,
-        channels=1 + info.has_reference,
+        channels=1 + info.has_reference + info.has_ecg,
         sound=sound,
         source_rate=info.rate,
         dated_as=dated_as,
+        code=info.code,
+        has_ecg=info.has_ecg,
     )
 
 
@@ -66,7 +66,7 @@ class Writer:
         self._open_gap: Mark | None = None  # the end, so far, of a gap that may go on
         self._clock: Mark | None = None  # the last mark
         self._warnings: GrowingFile | None = None
-        self._warned: set[str] = set()
+        self._warned: dict[str, float] = {}  # those that hold, and since when
         self._next_part = 1
         self.has_slept = False  # the computer, since the time last jumped
         self.newest_part = self.annotated = 0  # the latter counts the notes and sites that steps have stored
@@ -100,7 +100,8 @@ class Writer:
 
     def heard(self, frame: int, time: float, closed: bool = False) -> None:
         """Note that the run has got so far, whether or not it could be stored."""
-        self._progress.note(Progress(self._stored(frame), self._stored(self._position), round(time, 4), closed))
+        frames = self._stored(frame), self._stored(self._position)
+        self._progress.note(Progress(*frames, round(time, 4), closed, self._events.size))
 
     def finish(self, frame: int, time: float) -> None:
         """The run ended at `frame`."""
@@ -108,6 +109,7 @@ class Writer:
             self._break_off()
             self._end_gap()
             self._mark([Mark(self._stored(frame), round(time, 4))])
+            self._warn((), round(frame / self._rate, 4))
 
     def close(self) -> None:
         with self._files:
@@ -195,12 +197,16 @@ class Writer:
 
     def _note_warnings(self, steps: list[Step]) -> None:
         for step in steps:
-            for warning in step.output.warnings:
-                if warning not in self._warned:
-                    if not self._warnings:
-                        self._warnings = self._files.enter_context(closing(GrowingFile(self._folder / WARNINGS)))
-                    self._warnings.append(_lines([Warned(round(step.t, 4), warning)]))
-                    self._warned.add(warning)
+            if isinstance(step.input, Gap) or len(step.input) or step.output.warnings:  # a note tells of none
+                self._warn(step.output.warnings, round(step.t, 4))
+
+    def _warn(self, warnings: tuple[str, ...], t: float) -> None:
+        lines = [Warned(since, warning, t) for warning, since in self._warned.items() if warning not in warnings]
+        if lines := lines + [Warned(t, warning) for warning in warnings if warning not in self._warned]:
+            if not self._warnings:
+                self._warnings = self._files.enter_context(closing(GrowingFile(self._folder / WARNINGS)))
+            self._warnings.append(_lines(lines))
+            self._warned = {warning: self._warned.get(warning, t) for warning in warnings}
 
     def _break_off(self) -> None:
         if self._tracks and (clock := self._clock):

@@ -59,6 +59,7 @@ def test_the_measures_are_details():
         "variability": "24 ms",
         "murmur level": "9 dB",
         "murmur pitch": "180 Hz",
+        "QRS to S1": "unknown",
     }
 
 

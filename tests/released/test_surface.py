@@ -1,4 +1,4 @@
-"""A program written against either release before 0.2.0 keeps working."""
+"""A program written against any earlier release keeps working."""
 
 import json
 import runpy
@@ -20,7 +20,7 @@ MOVED = {
 }
 
 
-@pytest.fixture(params=[".", "5c19636"], ids=["33be35c", "5c19636"])
+@pytest.fixture(params=[".", "5c19636", "a9ff631"], ids=["33be35c", "5c19636", "a9ff631"])
 def released(request):
     return json.loads((HERE / request.param / "surface.json").read_text())
 

@@ -7,7 +7,7 @@ from stethos.devices import Replay, SimulatedPatient
 from stethos.dsp.events import Findings
 from stethos.stream import Pipeline, Processor, Publisher, process_sound
 from stethos.stream.processing import processor
-from stethos.tools.sources import open_sound
+from stethos.tools.inputs.sources import open_sound
 
 NARROW = "the sound lacks its treble; use the diaphragm"
 

@@ -20,10 +20,11 @@ from stethos.dsp.events import Findings
 from stethos.dsp.stage import RATE, Stage
 from stethos.stream.processing.presets import build_stages
 from stethos.stream.processing.settings import Settings
+from stethos.stream.recording import Recording
 from stethos.tools.batch.layout import AUDIO, EVENTS, LOCK, SUMMARY, is_free_for, own_outputs, source_of
 from stethos.tools.batch.lock import locked
-from stethos.tools.console import explain
-from stethos.tools.sources import open_sound, reference_of
+from stethos.tools.display.console import explain
+from stethos.tools.inputs.sources import open_sound, reference_of
 
 _LONGEST_WAV_S = 70 * 3600  # a WAV file holds 4 GiB, which is 74 hours of an output
 _ZEROS = np.zeros(60 * RATE, np.float32)
@@ -44,6 +45,7 @@ class Job:
     variable: str | None = None
     stages: tuple[str, ...] = ()  # each as module:factory
     weights: Path | None = None
+    ecg_channel: int | None = None
 
 
 @dataclass(frozen=True)
@@ -118,11 +120,12 @@ def _write(job: Job, sound: Sound, draft: Path, progress: Callable[[float], None
         sound.warnings.append(f"{sound.name} is a recording, which keeps its own rate; --rate is for files")
     expected_s = (sound.frames or 0) / sound.rate
     kind = "RF64" if expected_s > _LONGEST_WAV_S else "WAV"
-    channels = job.channel, reference_of(sound, job.channel, job.reference_channel)
+    channels = job.channel, reference_of(sound, job.channel, job.reference_channel, job.ecg_channel)
     summary, length, tracks = Summary(), 0, dict[str, soundfile.SoundFile]()
     with ExitStack() as stack:
         events = stack.enter_context((draft / EVENTS).open("wb"))
-        for output in process_sound(sound, job.preset, job.settings, *channels, _load(job.stages), job.weights):
+        choices = job.preset, job.settings, *channels, _load(job.stages), job.weights, job.ecg_channel
+        for output in process_sound(sound, *choices):
             for name in (name for name in output.audio if name != "raw"):
                 if name not in tracks:
                     path = libsndfile_name(draft / f"{name}.wav")
@@ -141,7 +144,9 @@ def _write(job: Job, sound: Sound, draft: Path, progress: Callable[[float], None
     # What a report needs to read the source again in the same way, and whose code made the results.
     chosen: dict[str, Any] = {"rate": job.rate, "variable": job.variable, "stages": job.stages}
     chosen |= {"weights": job.weights and source_of(job.weights), "outputs": sorted(set(tracks) - set(AUDIO))}
+    chosen["code"] = sound.archive.manifest.code if isinstance(sound, Recording) else ""
     about |= {name: value for name, value in chosen.items() if value}
+    about |= {} if job.ecg_channel is None else {"ecg_channel": job.ecg_channel}
     document = {"v": 1, **msgspec.structs.asdict(findings), **about, "warnings": warnings, "times": times}
     (draft / SUMMARY).write_text(json.dumps(document, indent=2) + "\n", "ascii")
     return Result(findings, warnings, duration_s=duration_s, times=times)

@@ -2,6 +2,9 @@
 
 import json
 import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 SUMMARY = "summary.json"
@@ -9,6 +12,17 @@ EVENTS = "events.jsonl"
 AUDIO = {name: f"{name}.wav" for name in ("clean", "heart", "lung")}
 UNFINISHED = ".unfinished-"  # begins the name of whatever is not yet whole
 LOCK = ".stethos-lock"  # in the folder that --out names, while a run changes what is there
+
+
+@contextmanager
+def draft_of(path: Path) -> Iterator[int]:
+    """The descriptor of a file that only its owner can read. The caller closes it, and it then replaces `path`."""
+    handle, draft = tempfile.mkstemp(dir=path.parent, prefix=UNFINISHED)
+    try:
+        yield handle
+        Path(draft).replace(path)
+    finally:
+        Path(draft).unlink(missing_ok=True)
 
 
 def source_of(path: Path) -> str:

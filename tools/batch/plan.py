@@ -10,7 +10,7 @@ from stethos.devices.file import AudioFile
 from stethos.devices.formats.recognise import RECORD_SUFFIXES, TEXT_SUFFIXES
 from stethos.tools.batch.layout import is_free_for
 from stethos.tools.batch.search import search
-from stethos.tools.console import warn
+from stethos.tools.display.console import warn
 
 # Of inputs with one stem, these have the first claim to it, as they had before other formats were read.
 _FIRST_CLAIM = (".wav", ".wave", ".rf64", ".w64", ".flac", ".mp3", ".ogg", ".oga", ".opus", ".aif", ".aiff", ".aifc")

@@ -19,6 +19,7 @@ from stethos.devices.formats.recognise import (
 from stethos.devices.formats.text.survey import may_be_sound
 from stethos.devices.formats.wfdb_header import named_files
 from stethos.stream.recording import is_recording
+from stethos.tools.batch.beats import is_beat_table
 from stethos.tools.batch.layout import AUDIO, EVENTS, SUMMARY, own_outputs, source_of
 
 # Documents, pictures, programs, and the annotations of WFDB, Praat and ELAN.
@@ -111,7 +112,7 @@ def _is_input(path: Path, warn: Callable[[str], None]) -> bool:
         if path.is_file() and has_signature(path):
             return True
         if suffix in TEXT_SUFFIXES:
-            return path.is_file() and may_be_sound(path, warn)
+            return path.is_file() and not is_beat_table(path) and may_be_sound(path, warn)
     except Exception:
         return True  # opening it will say what is wrong
     remedy = REMEDIES.get(suffix, "is of no known kind; if it holds sound, give its name")

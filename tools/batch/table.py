@@ -5,7 +5,6 @@ import itertools
 import json
 import os
 import re
-import tempfile
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,19 +12,21 @@ from pathlib import Path
 from msgspec.structs import asdict
 
 from stethos.dsp.findings import Findings
+from stethos.tools.batch.beats import write_beats
 from stethos.tools.batch.job import Job, Result
-from stethos.tools.batch.layout import LOCK, SUMMARY, UNFINISHED, owner_of, source_of
+from stethos.tools.batch.layout import LOCK, SUMMARY, draft_of, owner_of, source_of
 from stethos.tools.batch.lock import locked
-from stethos.tools.spreadsheet import text_cell
+from stethos.tools.export.spreadsheet import text_cell
 
 NAME = "summary.csv"
-_FIRST_FINDINGS = 10  # later ones go last, so that no column moves
+_FINDINGS = Findings.__struct_fields__
+_FIRST_FINDINGS, _TO_S4 = 10, _FINDINGS.index("s4") + 1  # later ones go last, so that no column moves
 _TIMED = ("s3", "murmur", "rhythm", "wheeze", "crackles")
 _TIMES = tuple(f"{name}_{part}" for name in _TIMED for part in ("judged_s", "present_s"))
 _COLUMNS = (
-    *("input", "status", *Findings.__struct_fields__[:_FIRST_FINDINGS], "duration_s", "warnings", "error"),
-    *("results", "preset", "source", "v", "row_check", *_TIMES, *Findings.__struct_fields__[_FIRST_FINDINGS:]),
-    *("s4_judged_s", "s4_present_s"),
+    *("input", "status", *_FINDINGS[:_FIRST_FINDINGS], "duration_s", "warnings", "error"),
+    *("results", "preset", "source", "v", "row_check", *_TIMES, *_FINDINGS[_FIRST_FINDINGS:_TO_S4]),
+    *("s4_judged_s", "s4_present_s", *_FINDINGS[_TO_S4:]),
 )
 _ENCODING = "utf-8-sig"  # without the mark, Excel reads a name such as Zoë in the system's code page
 # A spreadsheet would turn these into numbers, dates or truth values.
@@ -86,17 +87,15 @@ def _write(out: Path, rows: list[Row], make: bool, spare: Sequence[Row]) -> Path
             break
     good = {row["source"] for row in earlier or () if row.get("status") == "ok"}
     new = [row for row in rows if not (row in spare and row["source"] in good)]
-    owners = {text_cell(f"{place.name}/"): text_cell(owner) for place in out.iterdir() if (owner := owner_of(place))}
+    places = {text_cell(f"{place.name}/"): place for place in out.iterdir()}
+    owners = {cell: text_cell(owner) for cell, place in places.items() if (owner := owner_of(place))}
     merged = [_unlinked(row, owners) for row in {row["source"]: row for row in [*(earlier or ()), *new]}.values()]
-    handle, draft = tempfile.mkstemp(dir=out, prefix=UNFINISHED)  # only its owner can read it
-    try:
-        with os.fdopen(handle, "w", encoding=_ENCODING, newline="") as file:
-            writer = csv.DictWriter(file, _COLUMNS)
-            writer.writeheader()
-            writer.writerows(merged)
-        Path(draft).replace(path)
-    finally:
-        Path(draft).unlink(missing_ok=True)
+    with draft_of(path) as handle, os.fdopen(handle, "w", encoding=_ENCODING, newline="") as file:
+        writer = csv.DictWriter(file, _COLUMNS)
+        writer.writeheader()
+        writer.writerows(merged)
+    kept = (row for row in merged if row.get("results") in owners)
+    write_beats(out, [(row["input"], row["results"], places[row["results"]]) for row in kept])
     return path
 
 

@@ -87,6 +87,15 @@ def _send(pipe: IO[bytes], message: object) -> None:
     pipe.flush()
 
 
+def _clear(scratch: Path) -> None:
+    for _ in range(_CLEARINGS):
+        shutil.rmtree(scratch, ignore_errors=True)
+    if scratch.exists():  # Windows cannot remove what is open, so another process waits for this one to end
+        code = "import shutil, sys; sys.stdin.read(); shutil.rmtree(sys.argv[1], ignore_errors=True)"
+        with subprocess.Popen([sys.executable, "-I", "-c", code, scratch], stdin=PIPE, stderr=sys.stderr):
+            os._exit(1)
+
+
 def _serve() -> None:
     # The pipes are moved aside, so that nothing which a library or a user's stage prints or reads can touch them.
     asking, answering = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
@@ -102,9 +111,11 @@ def _serve() -> None:
                 scratch, *call = pickle.load(asking)
                 calls.put(tuple(call))
         finally:  # the pipe closes by itself only if the parent was killed
-            for _ in range(_CLEARINGS if scratch else 0):
-                shutil.rmtree(str(scratch), ignore_errors=True)
-            os._exit(1)
+            try:
+                if scratch:
+                    _clear(scratch)
+            finally:
+                os._exit(1)
 
     def tell(kind: str, value: object) -> None:
         with suppress(OSError):  # the other thread is about to end this process

@@ -8,7 +8,7 @@ from functools import partial
 
 from stethos.tools.batch.job import Job, Result, work
 from stethos.tools.batch.worker import CrashError, Worker
-from stethos.tools.console import needs_extra, warn
+from stethos.tools.display.console import needs_extra, warn
 
 _CONNECT_S = 10
 

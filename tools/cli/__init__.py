@@ -1,6 +1,7 @@
 """The `stethos` command. Each subcommand imports what it needs when it runs, so that `--help` is quick."""
 
 import _thread
+import errno
 import os
 import sys
 import threading
@@ -12,12 +13,14 @@ from stethos.tools.cli import (
     accuracy,
     bench,
     classify,
+    compare,
     dashboard,
     devices,
     evaluate,
     export,
     hub,
     keys,
+    new_patient,
     process,
     report,
     review,
@@ -25,13 +28,16 @@ from stethos.tools.cli import (
     settings,
     train,
     tune,
+    ward,
     watch,
 )
-from stethos.tools.console import complain, say
+from stethos.tools.display.console import complain, say
 
 _REPEAT_S = 0.05
 _COMMANDS = (
     run.run,
+    ward.ward,
+    new_patient.new_patient,
     process.process,
     devices.devices,
     watch.watch,
@@ -40,6 +46,7 @@ _COMMANDS = (
     hub.hub,
     keys.keys,
     report.report,
+    compare.compare,
     export.export,
     settings.settings,
     tune.tune,
@@ -96,13 +103,21 @@ def main() -> None:
             for timer in interrupts:
                 timer.cancel()
             sys.exit(130)  # as for any other Ctrl-C
-        if isinstance(error, MemoryError):
+        if _lost_its_reader(error):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # or the last flush would fail too
+        elif isinstance(error, MemoryError):
             complain("there is too little memory; close other programs, or cut the input into parts")
         elif is_explained:
             complain(error)
         else:
             raise
         sys.exit(1)
+
+
+def _lost_its_reader(error: Exception) -> bool:
+    """Windows calls a write to a closed pipe an invalid argument. Elsewhere Typer knows it, and ends quietly."""
+    is_invalid = isinstance(error, OSError) and error.errno == errno.EINVAL and not error.filename
+    return sys.platform == "win32" and is_invalid and not sys.stdout.isatty()
 
 
 def _forbid_core_dumps() -> None:

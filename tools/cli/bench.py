@@ -8,14 +8,14 @@ from typing import Annotated
 
 import typer
 
-from stethos.tools.console import complain, say
+from stethos.tools.display.console import complain, say
 
 _SHORT = ("chain", "networks", "kernels", "beats", "presets", "latency")
 _LONG = ("ward", "soak")
 _NAMES = (
-    "chain (the default preset's first start, memory and speed), networks (against this processor's limits), "
+    "chain (a live bed's cost, start, memory and speed), networks (against this processor's limits), "
     "kernels and beats (beside their peers), presets (speed and delay) and latency, which are the default; "
-    "ward (64 live beds, which need 8 GB free); soak (24 hours of signal, recorded and served, in half an hour)."
+    "ward (200 live beds in one process); soak (24 hours of signal, recorded and served, in half an hour)."
 )
 _RELEASE = "A checkout's folder or a git revision, whose code `chain` runs in turns with this version."
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from stethos.tools.console import say
+from stethos.tools.display.console import say
 
 if TYPE_CHECKING:
     from stethos.tools.browser.source import BrowserInput

@@ -8,7 +8,7 @@ from typing import Annotated, TypeVar
 import typer
 
 from stethos.tools.cli.common import Config
-from stethos.tools.console import say, warn
+from stethos.tools.display.console import say, warn
 
 T = TypeVar("T")
 
@@ -26,13 +26,13 @@ def classify(
     import numpy as np
 
     from stethos.stream.processing.settings import load_settings
-    from stethos.tools.offline import read_start, sound_files
     from stethos.tools.research.classify.children import LONGEST_S, read_children
-    from stethos.tools.research.classify.study import DENOISERS, Study, features_of
+    from stethos.tools.research.classify.study import DENOISERS, Experiment, features_of
+    from stethos.tools.research.short_files import read_start, sound_files
 
     settings = load_settings(config)
     asked = {path: read_start(path, LONGEST_S, warn) for path in sound_files(paths or ())}
-    study = Study(_with_progress(read_children(folder, split, warn), "Denoising"), settings, seed)
+    study = Experiment(_with_progress(read_children(folder, split, warn), "Denoising"), settings, seed)
     say(f"{len(study.children)} children, {study.has_murmur.sum()} with a murmur, in {study.recordings} recordings")
     say(f"{'':<10}{'Accuracy':>10}{'Sensitivity':>13}{'Specificity':>13}{'No beats':>10}")
     for name in DENOISERS:

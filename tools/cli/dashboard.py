@@ -7,8 +7,8 @@ import typer
 
 from stethos.tools.cli.common import stop_signals
 from stethos.tools.cli.secure import Key, ServerKey, security_from
-from stethos.tools.console import say
 from stethos.tools.dashboard import PORT
+from stethos.tools.display.console import say
 
 Host = Annotated[str, typer.Option(metavar="ADDRESS", help="The address to serve the page on.")]
 Port = Annotated[int, typer.Option(metavar="N", min=0, max=65535, help="Its port; 0 takes a free one.")]
@@ -43,12 +43,18 @@ def dashboard(
     insecure: InsecurePage = False,
     key: Key = None,
     server_key: ServerKey = None,
+    recordings: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="DIR", help="Where the beds record, so that their pages reach all of it; repeatable."),
+    ] = None,
 ) -> None:
     """Serve a web page that shows and plays beds."""
     from stethos.stream.network.wire import DEFAULT_ENDPOINT
     from stethos.tools.dashboard.access import Access
     from stethos.tools.dashboard.server import serve
 
+    if missing := [folder for folder in recordings or () if not folder.is_dir()]:
+        raise ValueError(f"{missing[0]} is not a folder; give --recordings the one that --record-under names")
     access = Access(host, names or (), token_file, certificate, insecure)
     security = security_from(key=key, server_key=server_key)
     with stop_signals() as stop:
@@ -60,4 +66,5 @@ def dashboard(
             lambda url: say(f"Dashboard: {url}"),
             beds or (),
             security,
+            recordings or (),
         )

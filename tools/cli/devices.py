@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from stethos.tools.console import printable, say
+from stethos.tools.display.console import printable, say
 
 
 def devices(

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from stethos.tools.cli.common import Config
-from stethos.tools.console import say, warn
+from stethos.tools.display.console import say, warn
 
 _Names = list[str] | None
 
@@ -46,9 +46,9 @@ def evaluate(
 
     from stethos.stream.processing.presets import PRESETS
     from stethos.stream.processing.settings import load_settings
-    from stethos.tools.offline import read_start, sound_files
     from stethos.tools.research.evaluate import trial
     from stethos.tools.research.measures import MEASURES
+    from stethos.tools.research.short_files import read_start, sound_files
 
     levels, settings = snr or [5.0, 0.0], load_settings(config)
     if not all(abs(level) <= 100 for level in levels):

@@ -10,7 +10,7 @@ import typer
 
 from stethos.tools.cli.common import stop_signals
 from stethos.tools.cli.secure import Allow, Insecure, Key, ServerKey, security_from
-from stethos.tools.console import say, warn
+from stethos.tools.display.console import say, warn
 
 _PATIENCE_S = 2.0
 
@@ -41,7 +41,7 @@ def hub(
     """Join many beds behind one endpoint."""
     from stethos.stream.network.hub import BEDS_ENDPOINT, Hub
     from stethos.stream.network.wire import DEFAULT_ENDPOINT
-    from stethos.tools.service import Supervisor
+    from stethos.tools.display.systemd import Supervisor
 
     news: deque[str] = deque(maxlen=10_000)  # printed from here, so that a blocked terminal cannot hold up the hub
     with (

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from stethos.tools.console import say
+from stethos.tools.display.console import say
 
 
 def keys(

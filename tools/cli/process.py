@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from stethos.dsp.findings import in_words
-from stethos.tools.cli.common import Channel, Config, Preset, ReferenceChannel, Stages, Weights
+from stethos.tools.cli.common import Channel, Config, EcgChannel, Preset, ReferenceChannel, Stages, Weights
 from stethos.tools.cli.file_options import Rate, Variable
-from stethos.tools.console import complain, explain, printable, say, warn
+from stethos.tools.display.console import complain, explain, printable, say, warn
 
 if TYPE_CHECKING:
     from stethos.tools.batch.job import Result
@@ -36,6 +36,7 @@ def process(
     variable: Variable = None,
     stage: Stages = None,
     weights: Weights = None,
+    ecg_channel: EcgChannel = None,
 ) -> None:
     """Run the live stages over files, as fast as they go."""
     from rich.console import Console
@@ -77,7 +78,7 @@ def process(
         place = Path.absolute if scheduler else Path  # a cluster's workers have their own working folders
         choices = preset, settings, channel, reference_channel, rate, variable, stages, weights and place(weights)
         work = [
-            Job(place(path), place(folder), place(scratch), *choices)
+            Job(place(path), place(folder), place(scratch), *choices, ecg_channel)
             for path, folder in zip(inputs, assign_folders(inputs, out), strict=True)
         ]
         task, shares = stack.enter_context(bar).add_task(f"{len(work)} to process", total=len(work)), [0.0] * len(work)
@@ -132,7 +133,7 @@ def _tabulating(
                 path = write_table(out, finished, is_many, spare)
             except OSError as error:
                 raise OSError(
-                    f"cannot write the table {out / NAME} ({error.strerror}); the results beside it are whole. "
+                    f"cannot write the table {error.filename2 or out / NAME} ({error.strerror}); all else is whole. "
                     "Close any program that has it open, check the free space, and run this again"
                 ) from None
             if path and path.name != NAME:

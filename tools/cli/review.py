@@ -7,12 +7,12 @@ from typing import Annotated
 
 import typer
 
-from stethos.tools.cli.common import Channel, Config, ReferenceChannel, stop_signals
+from stethos.tools.cli.common import Channel, Config, EcgChannel, ReferenceChannel, stop_signals
 from stethos.tools.cli.dashboard import Certificate, Host, InsecurePage, Names, Port, TokenFile
 from stethos.tools.cli.file_options import Rate, Variable
-from stethos.tools.console import printable, say
 from stethos.tools.dashboard import PORT
-from stethos.tools.stored.choices import Choices
+from stethos.tools.display.console import printable, say
+from stethos.tools.inputs.choices import Choices
 
 _BEGAN = "When the sound began, as in 2026-03-01T22:30. Default: a recording's own time."
 
@@ -32,19 +32,29 @@ def review(
     reference_channel: ReferenceChannel = None,
     rate: Rate = None,
     variable: Variable = None,
+    ecg_channel: EcgChannel = None,
 ) -> None:
-    """Open a stored run, results or a sound file on the dashboard's page."""
+    """Open a stored run, results or a sound file on the dashboard's page. Marks made there are labels."""
     # Nothing needs to be flushed, and numba's compiler can swallow a KeyboardInterrupt.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
+    from stethos.stream.recording.clock import Clock
     from stethos.tools.dashboard.access import Access
-    from stethos.tools.dashboard.opening import open_stored
-    from stethos.tools.dashboard.review import Review
+    from stethos.tools.dashboard.marking import Marking
+    from stethos.tools.dashboard.review import Review, StoredBed
     from stethos.tools.dashboard.server import serve_beds
+    from stethos.tools.inputs.runs import as_stored
 
     access, start = Access(host, names or (), token_file, certificate, insecure), _unix_time(began)
-    choices = Choices(preset, config, channel, reference_channel, rate, variable)
-    with open_stored(path, lambda words: say(printable(words)), start, choices) as bed, stop_signals() as stop:
-        serve_beds(Review(bed), [], access, port, stop, lambda url: say(f"Dashboard: {url}"))
+    choices = Choices(preset, config, channel, reference_channel, rate, variable, ecg_channel)
+    if path.is_file():
+        say(f"Processing {printable(path.name)}")
+    store = as_stored(path, choices)
+    if start is not None:
+        store.clock = Clock([(0.0, start)])
+    bed = StoredBed(store)
+    routes = Marking(bed, path, choices).routes()
+    with stop_signals() as stop:
+        serve_beds(Review(bed), [], access, port, stop, lambda url: say(f"Dashboard: {url}"), more_routes=routes)
 
 
 def _unix_time(text: str | None) -> float | None:

@@ -1,19 +1,27 @@
 """`stethos run`: the main job."""
 
-import gc
-import math
-import signal
 import sys
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack, closing
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from stethos.tools.cli.browser_options import BrowserCertificate, BrowserName, invite
-from stethos.tools.cli.common import Channel, Config, ReferenceChannel, Stages, Weights, stop_signals
+from stethos.tools.cli.browser_options import BrowserCertificate, BrowserName
+from stethos.tools.cli.common import (
+    Channel,
+    Config,
+    EcgChannel,
+    ReferenceChannel,
+    Stages,
+    Weights,
+    explaining_a_wait,
+    favour_capture,
+    leave_signals_alone,
+    stop_signals,
+)
 from stethos.tools.cli.file_options import Variable
 from stethos.tools.cli.listen_options import (
     Listen,
@@ -22,19 +30,18 @@ from stethos.tools.cli.listen_options import (
     ListenFilter,
     ListenGain,
     SmallSpeaker,
-    headphones_from,
 )
-from stethos.tools.cli.record_options import Compact, EventsOnly, KeepDays, KeepGb, Record, RecordUnder, recorder_from
-from stethos.tools.cli.secure import Allow, Insecure, Key, ServerKey, security_from
-from stethos.tools.console import printable, say, warn
+from stethos.tools.cli.new_patient import Code, new_patient_on_signal
+from stethos.tools.cli.record_options import Compact, EventsOnly, KeepDays, KeepGb, Record, RecordUnder
+from stethos.tools.cli.secure import Allow, Insecure, Key, ServerKey
+from stethos.tools.display.console import say, warn
 
 if TYPE_CHECKING:
-    from stethos.devices.source import Sound
     from stethos.stream.live.pipeline import Pipeline
-    from stethos.stream.live.sink import Sink
     from stethos.stream.network.publisher import Publisher
     from stethos.stream.network.wire import StatusMessage
-    from stethos.tools.quiet_log import QuietLog
+    from stethos.tools.display.quiet_log import QuietLog
+    from stethos.tools.inputs.bed_options import BedOptions
 
 _SOURCE = (
     "A sound file; a recording's folder; device:NAME or core:NAME (see `stethos devices`); serial:PORT; udp:PORT; "
@@ -46,7 +53,6 @@ _FORMAT = "Of raw samples: s16le (the default), s16be, u16le, u8, s24le, s32le, 
 _COUNTER = "The number that begins each UDP packet: u8, u16le, u16be, u32le or u32be."
 _START = "Begin so far into a file or recording: 90, 1:30:00, or for a recording its time of day, 2026-03-01T03:10."
 _LOOK_S = 0.25  # each waking costs a ward of beds more than a line does
-_PATIENCE_S = 4.0
 
 
 def run(
@@ -111,101 +117,51 @@ def run(
     listen_small_speaker: SmallSpeaker = False,
     browser_name: BrowserName = None,
     browser_certificate: BrowserCertificate = None,
+    code: Code = "",
+    ecg_channel: EcgChannel = None,
 ) -> None:
     """Process a stethoscope live, and publish sound and events."""
-    # Until capture starts there is nothing to flush, and numba's compiler can swallow a KeyboardInterrupt.
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
-    from stethos.devices import AudioInput
-    from stethos.devices.channels import choose_channels
-    from stethos.stream import Publisher, load_settings
-    from stethos.stream.network.wire import DEFAULT_BED, DEFAULT_ENDPOINT
-    from stethos.stream.recording import Recording
-    from stethos.tools import waiting
-    from stethos.tools.browser.source import BrowserInput
-    from stethos.tools.sources import Device, as_source, from_start, open_input, reference_of
+    given = dict(locals())
+    leave_signals_alone()
+    from stethos.tools.inputs.bed_options import BedOptions
 
-    if hub and bind:
-        raise ValueError("a bed either binds or connects to a hub; give only one of --bind and --hub")
-    if wait_for_device and (start is not None or speed is not None or loop):
-        raise ValueError("a device is heard as it comes; with --wait-for-device, leave out --start, --speed and --loop")
-    highest_channel = max(channel or 1, reference_channel or 1, 1 + bool(reference_channel))
-    block_s, name = block and block / 1000, DEFAULT_BED if bed is None else bed
-    described = source, rate, format, channels, highest_channel, block_s, baud, variable
-    attempt = partial(
-        open_input, *described, counter=counter, insecure=insecure, host=browser_name, certificate=browser_certificate
-    )
-    sound = None if wait_for_device else attempt()
-    recorded = sound if isinstance(sound, Recording) else None
-    if sound and not isinstance(sound, Device):
-        reference_channel = reference_of(sound, channel, reference_channel)
-        channel = choose_channels(sound, channel, reference_channel)[0] + 1
-    if sound and start is not None:
-        sound = from_start(sound, start)
-    if sound and not isinstance(sound, Device) and sound.kind == "file":
-        _warn_if_short(sound)
-    settings = recorded.settings if recorded and not config else load_settings(config)
-    preset = preset or (recorded.preset if recorded else "bedside")
-    live = sound and as_source(sound, speed, loop, block_s)
-    recorder = recorder_from(name, record, record_under, keep_days, keep_gb, compact, events_only)
-    security = security_from(key=key, allow=allow, server_key=server_key, insecure=insecure)
+    _run(BedOptions(**given))
+
+
+def _run(options: "BedOptions") -> None:
+    from stethos.stream import Publisher
 
     with ExitStack() as stack:
-        publisher = stack.enter_context(Publisher(hub or bind or DEFAULT_ENDPOINT, name, security, connect=bool(hub)))
-        log, on_status = _listeners(stack, quiet)
-        with _explaining_a_wait():
-            from stethos.stream import Pipeline, Processor, load_stage
+        with explaining_a_wait():
+            from stethos.tools.cli.bed import Bed
 
-            stages = [load_stage(named) for named in stage or ()]
-            if not live:  # now, so that no compiling falls between two feedings of the watchdog
-                Processor(48_000, preset, settings, bool(reference_channel), stages, weights).warm_up()
-        if not live:
+            bed = Bed(options)
+            publisher = stack.enter_context(Publisher(bed.endpoint, bed.name, bed.security, bool(options.hub)))
+            log, on_status = _listeners(stack, options.quiet)
+            if not bed.source:
+                bed.load_kernels()
+        if not bed.source:
             with stop_signals() as stop:
-                tell = partial(_tell_waiting, on_status, log, set())
-                sound = waiting.wait_for_device(source, partial(attempt, patient=True), publisher, tell, stop)
-            if not sound or stop.is_set():
-                return
-            live = as_source(sound, speed, loop, block_s)
-        headphones = headphones_from(
-            listen, listen_device, listen_gain, listen_filter, listen_cleaning, listen_small_speaker
-        )
-        sinks: list[Sink] = [sink for sink in (headphones, recorder) if sink]
-        with _explaining_a_wait():
-            pipeline = Pipeline(
-                live,
-                publisher,
-                preset,
-                settings,
-                channel,
-                reference_channel,
-                sinks,
-                math.inf if duration is None else duration,
-                simulated=bool(recorded and recorded.simulated),
-                stages=stages,
-                weights=weights,
-                on_status=on_status,
-            )
+                if not bed.wait_for_device(publisher, partial(_tell_waiting, on_status, log, set()), stop):
+                    return
+        with explaining_a_wait():
+            pipeline = bed.pipeline(publisher, on_status)
         stop = stack.enter_context(stop_signals())
-        wanted = dashboard or dashboard_port is not None
-        address = _serve_dashboard(stack, publisher, dashboard_port, pipeline) if wanted else None
-        gc.freeze()  # a full collection of all that numba loaded would hold up capture
-        sys.setswitchinterval(0.001)  # nor may the display or the dashboard keep it waiting for the usual 5 ms
+        stack.enter_context(new_patient_on_signal(pipeline))
+        wanted = options.dashboard or options.dashboard_port is not None
+        address = _serve_dashboard(stack, publisher, options.dashboard_port, pipeline) if wanted else None
+        favour_capture()
         tell_start = log.say if log else say
-        where = f"{'to' if hub else 'on'} {publisher.endpoint}"
-        tell_start(f"Publishing {name} ({printable(live.name)}, {live.rate} Hz) {where}")
-        if isinstance(sound, AudioInput) and sound.follows_system:
-            tell_start(f"Note: {sound.name} is whichever input the system prefers; check that it is the stethoscope")
-        if recorder and record_under:
-            tell_start(f"Recording to {recorder.folder}")
+        bed.announce(publisher, tell_start)
         if address:
             tell_start(f"Dashboard: {address}")
-        if isinstance(sound, BrowserInput):
-            invite(sound, tell_start, draw=not quiet)
-        if wait_for_subscriber:
+        bed.invite(tell_start, draw=not options.quiet)
+        if options.wait_for_subscriber:
             tell_start("Waiting for a subscriber")
             publisher.wait_for_subscriber(stop)
         if not stop.is_set():
             _follow(pipeline, stop, log)
-        if address and duration is None and not stop.is_set() and _someone_is_there():
+        if address and options.duration is None and not stop.is_set() and _someone_is_there():
             tell_start("The run has ended. Its page stays open until Ctrl-C")
             while not stop.wait(_LOOK_S):
                 pass
@@ -218,8 +174,8 @@ def _someone_is_there() -> bool:
 
 def _listeners(stack: ExitStack, quiet: bool) -> "tuple[QuietLog | None, Callable[[StatusMessage], None]]":
     """The log, if it is wanted, and what must be given every status."""
-    from stethos.tools.quiet_log import QuietLog
-    from stethos.tools.service import Supervisor
+    from stethos.tools.display.quiet_log import QuietLog
+    from stethos.tools.display.systemd import Supervisor
 
     log, supervisor = QuietLog() if quiet else None, stack.enter_context(closing(Supervisor()))
 
@@ -232,37 +188,15 @@ def _listeners(stack: ExitStack, quiet: bool) -> "tuple[QuietLog | None, Callabl
 
 
 def _tell_waiting(
-    on_status: "Callable[[StatusMessage], None]", log: "QuietLog | None", told: set[str], status: "StatusMessage"
+    on_status: "Callable[[StatusMessage], None]", log: "QuietLog | None", warned: set[str], status: "StatusMessage"
 ) -> None:
     on_status(status)
     if log:
         log.show()
         return
-    for warning in set(status.warnings) - told:
+    for warning in set(status.warnings) - warned:
         warn(warning)
-        told.add(warning)
-
-
-def _warn_if_short(sound: "Sound") -> None:
-    """Not every file states its length, so its start is read."""
-    from stethos.devices.source import SHORTEST_S, Gap, warn_if_short
-
-    frames = 0
-    for block in sound.blocks(sound.rate):
-        frames += 0 if isinstance(block, Gap) else len(block)
-        if frames >= SHORTEST_S * sound.rate:
-            break
-    warn_if_short(sound, frames / sound.rate)
-
-
-@contextmanager
-def _explaining_a_wait() -> Iterator[None]:
-    words = "Loading the signal kernels; the very first start compiles them, which can take a minute"
-    (timer := threading.Timer(_PATIENCE_S, say, [words])).start()
-    try:
-        yield
-    finally:
-        timer.cancel()
+        warned.add(warning)
 
 
 def _serve_dashboard(stack: ExitStack, publisher: "Publisher", port: int | None, pipeline: "Pipeline") -> str:
@@ -277,17 +211,19 @@ def _serve_dashboard(stack: ExitStack, publisher: "Publisher", port: int | None,
 
 
 def _follow(pipeline: "Pipeline", stop: threading.Event, log: "QuietLog | None") -> None:
-    from stethos.tools.terminal import status_display
+    from stethos.tools.display.terminal import status_display
 
     with ExitStack() as stack:
         show = stack.enter_context(status_display()) if not log else lambda status: log.show()
         if log:
             stack.callback(log.show)  # the last status, even after a fault
         stack.enter_context(pipeline)
-        shown, ended = None, False
+        shown, ended, folder = None, False, pipeline.recording
         while not ended:
             if stop.is_set():
                 pipeline.stop()
             ended = pipeline.wait(_LOOK_S)
             if (status := pipeline.status) and status is not shown:
                 show(shown := status)
+            if folder != (folder := pipeline.recording):
+                (log.say if log else say)(f"New patient. Recording to {folder}")

@@ -1,7 +1,7 @@
 """`stethos settings`."""
 
 from stethos.tools.cli.common import Config
-from stethos.tools.console import say
+from stethos.tools.display.console import say
 
 
 def settings(config: Config = None) -> None:

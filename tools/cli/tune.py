@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from stethos.tools.cli.common import Config
-from stethos.tools.console import say, warn
+from stethos.tools.display.console import say, warn
 
 _ENDINGS = (".toml", ".txt", ".conf", ".cfg", ".config", ".settings")
 
@@ -37,9 +37,9 @@ def tune(
     """Find the best λ or μ for the rls preset. Writes settings for --config."""
     from stethos.dsp.stage import RATE
     from stethos.stream.processing.settings import load_settings, settings_toml
-    from stethos.tools.offline import check_new_file, read_start
+    from stethos.tools.export.new_file import check_ending
+    from stethos.tools.research.short_files import check_new_file, read_start
     from stethos.tools.research.tune.search import tune_filter
-    from stethos.tools.stored.output import check_ending
 
     settings = load_settings(config)
     if algorithm:

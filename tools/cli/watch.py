@@ -7,7 +7,7 @@ import typer
 
 from stethos.tools.cli.common import stop_signals
 from stethos.tools.cli.secure import Key, ServerKey, security_from
-from stethos.tools.console import say, warn
+from stethos.tools.display.console import say, warn
 
 _PATIENCE_S = 2.0
 
@@ -33,7 +33,7 @@ def watch(
     from stethos.dsp.events import EVENT_TYPES
     from stethos.stream import Subscriber
     from stethos.stream.network.wire import DEFAULT_ENDPOINT
-    from stethos.tools.event_log import EventLog
+    from stethos.tools.display.event_log import EventLog
 
     if unknown := set(types or ()) - set(EVENT_TYPES):
         raise ValueError(

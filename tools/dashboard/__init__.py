@@ -6,13 +6,15 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from typing import IO, Protocol
+from functools import partial
+from typing import IO, Any, Protocol
 
 PORT = 8556
 UNANSWERED = "the run does not answer, so that was not stored; try again"
 
+OF_A_WARD = "--ward"
 _CLOSE_S = 1.0
 
 
@@ -22,6 +24,10 @@ class Controls(Protocol):
     def note(self, text: str, t: float | None = None) -> None: ...
 
     def site(self, name: str) -> None: ...
+
+    def end_site(self, name: str | None = None, t: float | None = None) -> None: ...
+
+    def new_patient(self, code: str = "") -> None: ...
 
 
 @contextmanager
@@ -33,9 +39,29 @@ def serve_in_background(
     It runs in another process, so that no browser can hold up capture, and ends when this one does, even if killed.
     With `controls` the page is that of one run, which may be recording into the folder `recording`.
     """
-    command = [sys.executable, "-P", "-m", __name__, endpoint, str(port)]
-    if controls:
-        command.append(os.fspath(recording or ""))
+    own = [os.fspath(recording or "")] * bool(controls)
+    with _serving([endpoint, str(port), *own], partial(_do, controls) if controls else None) as address:
+        yield address
+
+
+@contextmanager
+def serve_ward(
+    endpoint: str, port: int, new_patient: Callable[[str | None, str], None], recordings: Iterable[os.PathLike[str]]
+) -> Iterator[str]:
+    """The same for a ward, whose pages only read. `new_patient` is given a bed's name and a study code."""
+
+    def do(asked: dict[str, Any]) -> None:
+        if asked["type"] != "new_patient":
+            raise ValueError("a ward takes no notes or sites")
+        new_patient(asked["bed"], asked["code"])
+
+    with _serving([endpoint, str(port), OF_A_WARD, *map(os.fspath, recordings)], do) as address:
+        yield address
+
+
+@contextmanager
+def _serving(arguments: list[str], do: Callable[[dict[str, Any]], None] | None) -> Iterator[str]:
+    command = [sys.executable, "-P", "-m", __name__, *arguments]
     # In a session of its own, or on Windows a group, it misses Ctrl-C, and so lives to show that the bed has ended.
     group = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0)
     with subprocess.Popen(
@@ -46,8 +72,8 @@ def serve_in_background(
             answer = server.stdout.readline().decode(errors="replace").strip()
             if not answer.startswith("http://"):
                 raise OSError(answer or "the dashboard could not start")
-            if controls:
-                obeying = (controls, server.stdout, server.stdin)
+            if do:
+                obeying = (do, server.stdout, server.stdin)
                 threading.Thread(target=_obey, args=obeying, name="dashboard", daemon=True).start()
             yield answer
         finally:
@@ -58,7 +84,7 @@ def serve_in_background(
             server.kill()
 
 
-def _obey(controls: Controls, requests: IO[bytes], answers: IO[bytes]) -> None:
+def _obey(do: Callable[[dict[str, Any]], None], requests: IO[bytes], answers: IO[bytes]) -> None:
     """Each request is a line of JSON, and so is its answer: the refusal, or an empty string."""
     with suppress(OSError, ValueError):  # the pipes close when the dashboard ends
         for line in requests:
@@ -66,11 +92,22 @@ def _obey(controls: Controls, requests: IO[bytes], answers: IO[bytes]) -> None:
             try:
                 if time.monotonic() > asked["expires"]:  # the page has been told so, or soon will be
                     refusal = UNANSWERED
-                elif asked["type"] == "note":
-                    controls.note(asked["text"], asked["t"])
                 else:
-                    controls.site(asked["site"])
+                    do(asked)
             except ValueError as error:
                 refusal = str(error)
             answers.write(json.dumps(refusal).encode() + b"\n")
             answers.flush()
+
+
+def _do(controls: Controls, asked: dict[str, Any]) -> None:
+    if asked["type"] == "note":
+        controls.note(asked["text"], asked["t"])
+    elif asked["type"] == "site":
+        controls.site(asked["site"])
+    elif not hasattr(controls, "new_patient"):  # one that was written for release 0.2.0
+        raise ValueError("this run takes only notes and sites")
+    elif asked["type"] == "site_end":
+        controls.end_site(asked["site"], asked["t"])
+    else:
+        controls.new_patient(asked["code"])

@@ -4,66 +4,64 @@ import itertools
 import math
 import time
 from collections import deque
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
 
+from stethos.dsp.events import ANNOTATIONS
 from stethos.dsp.findings import FINDINGS
+from stethos.dsp.spells import STARTS
 from stethos.dsp.stage import OUTPUTS
 from stethos.stream.network.roster import Presence
 from stethos.stream.network.wire import AudioMessage, EventMessage, Message, StatusMessage
+from stethos.stream.recording.clock import Clock
+from stethos.stream.run.memory import BackedStore, MemoryStore
+from stethos.stream.run.store import About, RunStore
 from stethos.tools.dashboard.examination import Examination
 from stethos.tools.dashboard.feed import EarlierStatus, HeartOnlyStatus, NoS4Status
-from stethos.tools.dashboard.history import STALE_S, History
+from stethos.tools.dashboard.history import STALE_S, TrendHistory
 from stethos.tools.dashboard.log import Log
 from stethos.tools.dashboard.names import spelt_out
-from stethos.tools.dashboard.past.changes import MOST_EXTRAS
-from stethos.tools.dashboard.past.past import Past
-from stethos.tools.dashboard.past.stretch import MOST_OUTPUTS, Store
-from stethos.tools.dashboard.sounds import REMARKS, Fields, as_event, is_drawn
+from stethos.tools.dashboard.sounds import Fields, as_event, is_drawn
 from stethos.tools.dashboard.timeline import time_of
-from stethos.tools.terminal import Warnings
+from stethos.tools.display.terminal import Warnings
 
+if TYPE_CHECKING:
+    from stethos.stream.recording import Archive
+
+MOST_OUTPUTS = 8  # our four, and those of the user's own stages
+OWN_LINES = 5000
+_MOST_EXTRAS = 16  # findings of the user's own
 _DELAYED_S = 2.0
 _SETTLING_S = 5.0  # in which a good signal may still show no beat or breath; `Warnings` waits as long
 _MOST_SAMPLES, _MOST_SOUNDS = 1 << 19, 1000  # kept for one update of the page
 _MOST_WARNINGS = 8
 _KEPT_S, _OWN_KEPT_S = 60, 600
-_LINES, _OWN_LINES = 100, 5000
-_ABOUT = ("t", "time", "source", "simulated", "preset", "lost_samples", "recording")
+_LINES = 100
+_ABOUT = ("t", "time", "source", "simulated", "preset", "lost_samples", "recording", "code")
 _MEASURES = ("level_dbfs", "delay_ms")
-
-
-@dataclass(frozen=True)
-class Own:
-    """The dashboard belongs to one run on this computer, which may be recording into a folder."""
-
-    recording: Path | None = None
-
-    def store(self) -> Store | None:
-        if not self.recording:
-            return None
-        from stethos.tools.dashboard.past.stored import RecordingStore
-
-        return RecordingStore(self.recording)
 
 
 class Bed:
     """One run of a bed: the next may be another patient. `audio` and `sounds` await the next update.
 
-    Its past is kept while it `is_open` on some page, and always if it is the dashboard's own.
+    Its past is kept while it `is_open` on some page, and always if it is the dashboard's own. With its
+    `archive`, all of it can be reached. `heard_from_s` is the sample time at which this dashboard first heard it.
     """
 
-    def __init__(self, name: str, presence: Presence | None, history: History, own: Own | None = None) -> None:
+    def __init__(self, name: str, presence: Presence | None, history: TrendHistory, is_own: bool = False) -> None:
         self.name, self.presence, self.run = name, presence, presence.run if presence else ""
-        self.state, self.history, self.log = "waiting", history, Log(_OWN_LINES if own else _LINES)
-        self.past = Past(_OWN_KEPT_S, own.store()) if own else Past(_KEPT_S)
-        self.examination = Examination(self.past.cut) if own else None
+        self.state, self.history, self.log = "waiting", history, Log(OWN_LINES if is_own else _LINES)
+        self.memory = MemoryStore(About(name, bed=name), _OWN_KEPT_S if is_own else _KEPT_S)
+        self.archive: Archive | None = None
+        self.heard_from_s: float | None = None
+        self.next_run: str | None = None  # the next patient's
+        self.examination = Examination(self.memory) if is_own else None
         self.audio: deque[AudioMessage] = deque()
         self.sounds: deque[Fields] = deque(maxlen=_MOST_SOUNDS)
-        self.outputs = list(OUTPUTS)
+        self.memory.outputs = self.outputs = list(OUTPUTS)
         self.changed, self.moved, self.is_open, self.has_twin = True, True, False, False
-        self._own, self._samples, self._lost_samples = bool(own), 0, 0
+        self._own, self._samples, self._lost_samples = is_own, 0, 0
         self._transits: deque[float] = deque(maxlen=60)
         self._audio_seqs: dict[str, int] = {}
         self._newest_time, self._was_live = 0.0, False  # by the bed's clock, of its last status or later sound
@@ -74,6 +72,11 @@ class Bed:
     @property
     def status(self) -> StatusMessage | None:
         return self.presence.status if self.presence else None
+
+    @property
+    def store(self) -> RunStore:
+        """All that can be had of it now. Reading it may wait for a disk."""
+        return BackedStore(self.memory, self.archive) if self.archive else self.memory
 
     def take(self, message: Message, trend_time: float) -> None:
         if isinstance(message, StatusMessage):
@@ -86,7 +89,7 @@ class Bed:
                 return
             self._audio_seqs[message.output], self._newest_time = message.seq, max(self._newest_time, message.time)
             if self._own or self.is_open:
-                self.past.recent.keep(message.output, message.first_sample, message.samples)
+                self.memory.keep(message.output, message.first_sample, message.samples)
             self.audio.append(message)
             self._samples += len(message.samples)
             while self._samples > _MOST_SAMPLES and len(self.audio) > 1:
@@ -107,9 +110,10 @@ class Bed:
         """List what happened to the bed itself."""
         self.log.note(kind, self.history.line.time_at(trend_time), self.status.t if self.status else 0, **details)
 
-    def time_of(self, t: float) -> float | None:
+    def clock_at(self, times: Iterable[float]) -> Clock:
+        """One that agrees with the page's at these sample times."""
         anchors = self.history.line.anchors
-        return time_of(anchors, t) if anchors else None
+        return Clock([(t, time_of(anchors, t)) for t in sorted(times)], 1 / anchors[-1].pace) if anchors else Clock()
 
     def trend(self, span_s: int, names: list[str], trend_time: float) -> dict[str, Any]:
         """Nothing follows the end of the dashboard's own run, so there its trends stand still."""
@@ -125,7 +129,8 @@ class Bed:
             view["heard_at"] = self.presence.heard_at if self._was_live else None
         if (status := self.status) and self.state != "clash":
             view |= {name: getattr(status, name) for name in _ABOUT}
-            view |= {"outputs": self.outputs, "kept_from": min(self.past.start_s, status.t)}
+            view |= {"outputs": self.outputs, "kept_from": 0 if self.archive else min(self.memory.start_s, status.t)}
+            view |= {"is_backed": bool(self.archive), "listed_from": self.log.start_s(self.heard_from_s or 0)}
             view["names_disturbances"] = not isinstance(status, EarlierStatus)
             view["warnings"] = [] if self.state == "stale" else self._warnings[:_MOST_WARNINGS]
             if self.state == "live":
@@ -179,29 +184,42 @@ class Bed:
         if status.hearing != "neither" or status.state != "running" or status.lost_samples > self._lost_samples:
             self._heard_t = status.t
         self.changed, self._lost_samples = True, status.lost_samples
-        self.outputs = list(dict.fromkeys([*OUTPUTS, *status.outputs]))[:MOST_OUTPUTS]
-        self.past.recent.age(status.t)
-        self.past.changes.note(status)
+        self.memory.outputs = self.outputs = list(dict.fromkeys([*OUTPUTS, *status.outputs]))[:MOST_OUTPUTS]
+        self._remember(status)
         if self.examination:
-            self.examination.hear(status)
+            self._examine(self.examination)
             self._ended_at = trend_time if status.state == "ended" else None
+
+    def _remember(self, status: StatusMessage) -> None:
+        memory, about = self.memory, (status.preset, status.code, status.simulated)
+        self.heard_from_s = status.t if self.heard_from_s is None else self.heard_from_s
+        if about != (memory.about.preset, memory.about.code, memory.about.simulated):
+            memory.about = replace(memory.about, preset=status.preset, code=status.code, simulated=status.simulated)
+        self.next_run = status.next_run
+        memory.reach(status.t)
+        # A status also tells of changes whose events were missed.
+        found = {name: getattr(status, name) for name in (*STARTS, "extra")}
+        for event in memory.spells.events_for(found, status.t):
+            memory.add(event, self._own or self.is_open)
 
     def _event(self, message: EventMessage) -> None:
         fields = self.log.hear(event := as_event(message), message.time)
-        if event.type in REMARKS:
-            self.past.remark(event)
-        elif self._own or self.is_open:
-            self.past.recent.add(event)
-            self.past.changes.add(event)
+        self.memory.add(event, self._own or self.is_open)
         if is_drawn(event):
             self.sounds.append(fields)
         if event.type == "site":
-            self.changed, self._heard_t = True, event.t
-            if self.examination:
-                self.examination.begin(event.value or "", event.t)
+            self._heard_t = event.t
+        if event.type in ANNOTATIONS and self.examination:
+            self.memory.reach(event.t)
+            self._examine(self.examination)
+
+    def _examine(self, examination: Examination) -> None:
+        """The sound of a visit that counts outlasts the recent past."""
+        examination.refresh()
+        self.memory.pinned, self.changed = [(visit.start_s, visit.end_s + 1) for visit in examination.visits], True
 
 
 def _findings(status: StatusMessage) -> dict[str, Any]:
     reported = status.REPORTED if isinstance(status, NoS4Status) else FINDINGS
-    extra = dict(itertools.islice((status.extra or {}).items(), MOST_EXTRAS))
+    extra = dict(itertools.islice((status.extra or {}).items(), _MOST_EXTRAS))
     return {name: getattr(status, name) for name in reported} | {"extra": extra}

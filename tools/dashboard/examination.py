@@ -1,75 +1,52 @@
-"""An examination of a chest, site by site: how much good sound each site has had, and what was found there."""
+"""An examination as a page shows it: the site that is chosen, and what was found at each."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
 from typing import Any
 
-from stethos.dsp.findings import FINDINGS
-from stethos.stream.network.wire import StatusMessage
-from stethos.tools.dashboard.past.stretch import LONGEST_S, Stretch
+from msgspec.structs import asdict
 
-# Each site's organ, in the order in which they are offered. Lungs are compared from side to side.
-SITES = dict.fromkeys(("aortic", "pulmonic", "tricuspid", "mitral"), "heart") | {
-    f"{side} {level} {face}": "lung"
-    for face, levels in (("front", ("upper", "lower")), ("back", ("upper", "middle", "lower")))
-    for level in levels
-    for side in ("right", "left")
-}
-ENOUGH_S = {"heart": 15.0, "lung": 20.0}  # a dozen beats of a slow heart, or four slow breaths
-
-_VERDICT = {"heart": "murmur", "lung": "wheeze"}
-_LATE_S = 0.5  # by which the outputs trail the status
-_LEAST_S = 2.0
-
-
-@dataclass
-class _Visit:
-    site: str
-    start_s: float
-    last_s: float
-    good_s: float = 0.0
-    enough: bool = False
-    findings: dict[str, Any] = field(default_factory=dict)
-    stretch: Stretch | None = None  # once it is over, so that it outlasts the bed's recent past
+from stethos.stream.run.run import Run
+from stethos.stream.run.store import RunStore
+from stethos.stream.run.visits import SITES, Visit, counted, every_visit, findings_of
 
 
 class Examination:
-    """A visit ends when it has enough, since what follows is the chest piece being moved. `cut` gives recent sound."""
+    """`visits` are those that count, and `current` is the one whose site is chosen, as of the last `refresh`."""
 
-    def __init__(self, cut: Callable[[float, float], Stretch]) -> None:
-        self._cut = cut
-        self._visits: dict[str, _Visit] = {}
-        self._current: _Visit | None = None
+    def __init__(self, store: RunStore) -> None:
+        self._store = store
+        self.visits: list[Visit] = []
+        self.current: Visit | None = None
+        self._findings: dict[tuple[float, float], dict[str, Any]] = {}
+        self._ended: Visit | None = None
 
-    def begin(self, site: str, t: float) -> None:
-        if self._current and not self._current.enough:
-            self._current.stretch = self._sound_of(self._current)
-        self._current = None
-        if site in SITES:
-            self._current = self._visits[site] = _Visit(site, t, t)
+    def refresh(self) -> None:
+        store = self._store
+        every = list(every_visit(store.annotations, store.spells, store.duration_s))
+        last = next((event for event in reversed(store.annotations) if event.type != "note"), None)
+        self.current = every[-1] if every and last and last.value and every[-1].site in SITES else None
+        self.visits = [visit for visit in counted(every) if visit.site in SITES]
+        spans = [(visit.start_s, visit.end_s) for visit in self.visits if visit.enough]
+        self._findings = {span: self._findings.get(span) or self._found(*span) for span in spans}
 
-    def hear(self, status: StatusMessage) -> None:
-        if not (visit := self._current) or visit.enough or status.t <= visit.last_s:
-            return
-        organ = SITES[visit.site]
-        plain = status.quality == "good" if organ == "heart" else status.quality != "clipped"
-        if status.state == "running" and plain and status.hearing in (organ, "both"):
-            visit.good_s += status.t - visit.last_s
-        visit.last_s, visit.findings = status.t, {name: getattr(status, name) for name in FINDINGS}
-        # A verdict that is still unknown gets as long again.
-        if visit.good_s >= ENOUGH_S[organ] * (2 if getattr(status, _VERDICT[organ]) == "unknown" else 1):
-            visit.enough, visit.stretch = True, self._sound_of(visit)
+    def newly_ended(self) -> Visit | None:
+        """The current visit, once, when it has had enough."""
+        visit = self.current
+        if not (visit and visit.enough) or visit.is_stored or (self._ended and self._ended.chosen_s == visit.chosen_s):
+            return None
+        self._ended = visit
+        return visit
 
     def view(self) -> dict[str, Any]:
-        names = ("site", "start_s", "good_s", "enough", "findings")
-        visits = [{name: getattr(visit, name) for name in names} for visit in self._visits.values()]
-        return {"current": self._current and self._current.site, "visits": visits}
+        visits = [one._asdict() | {"findings": self._findings.get((one.start_s, one.end_s))} for one in self.visits]
+        return {"current": self.current and self.current._asdict(), "visits": visits}
 
-    def stretches(self) -> list[tuple[str, Stretch]]:
-        """Of each site that has more than a moment of sound."""
-        sounds = {visit.site: visit.stretch or self._sound_of(visit) for visit in self._visits.values()}
-        return [(site, one) for site in SITES if (one := sounds.get(site)) and one.end_s - one.start_s >= _LEAST_S]
+    def _found(self, start_s: float, end_s: float) -> dict[str, Any]:
+        summary, duration_s = Run(self._store).crop(start_s, end_s).summary(), end_s - start_s
+        return asdict(findings_of(summary.findings(duration_s), summary.times(duration_s)))
 
-    def _sound_of(self, visit: _Visit) -> Stretch:
-        end = max(visit.last_s - _LATE_S, visit.start_s)
-        return self._cut(max(visit.start_s, end - LONGEST_S), end)
+
+def sites_in(store: RunStore, start_s: float, end_s: float) -> list[tuple[str, float, float]]:
+    """Those whose sound is in a stretch, each with the time for which it is known to have been listened to."""
+    visits = every_visit(store.annotations, store.spells, store.duration_s)
+    spans = ((one.site, one.chosen_s, one.end_s if one.is_stored else one.until_s) for one in visits)
+    return [(site, since, until) for site, since, until in spans if since < end_s and until > start_s]

@@ -8,18 +8,18 @@ from typing import Any
 import numpy as np
 
 from stethos.stream.network.wire import EventMessage, StatusMessage
-from stethos.tools.dashboard.sounds import REMARKS
+from stethos.stream.run.trends import BESIDE_STATUS, Series, Trends
 from stethos.tools.dashboard.timeline import Anchor, Timeline
-from stethos.tools.trends import BESIDE_STATUS, Series, Trends
 
 BIN_S = {600: 5, 3600: 30, 43200: 180}  # for each span in seconds; a bin is at least a pixel wide on a phone
 STALE_S = 1.5  # a status comes each second; the page must show its absence within two
 
 _LEAST_HOLE_S = 1.0
 _RESTARTS_KEPT = 50
+_SHARED = {x: x for x in (0.0, 1.0, 100.0)}  # most of a night's numbers, which then take no memory of their own
 
 
-class History:
+class TrendHistory:
     """It outlasts a bed's runs. `now` is always a `TrendClock`'s time, on arrival."""
 
     def __init__(self, now: float) -> None:
@@ -43,7 +43,7 @@ class History:
             self._stale_at = now + STALE_S
             for trends in self._trends.values():
                 trends.note(message, self.line.at(now))
-        elif message.type in BESIDE_STATUS and message.type not in REMARKS:  # the log keeps those
+        elif message.type in BESIDE_STATUS:
             for trends in self._trends.values():
                 trends.add(message, self.line.of(message.t, now))
 
@@ -58,6 +58,11 @@ class History:
         self.line.restart()
         for trends in self._trends.values():
             trends.part(at)
+
+    def begin_with(self, earlier: dict[int, Trends]) -> None:
+        """Take the trends of this run from before it was first heard, for each span."""
+        for span_s, trends in () if self._restarts else earlier.items():  # or a bin could mix two patients
+            self._trends[span_s].begin_with(trends)
 
     def view(self, span_s: int, names: Iterable[str], now: float) -> dict[str, Any]:
         self._expire(now)
@@ -88,8 +93,10 @@ def trend_view(trends: Trends, names: Iterable[str], until: float, anchors: list
     }
 
 
-def _listed(series: Series) -> dict[str, list[float]]:
-    """NaN becomes null in JSON. Rounding neither closes a hole nor makes one."""
+def _listed(series: Series) -> dict[str, list[float | None]]:
+    """Rounding neither closes a hole nor makes one."""
     known = np.where(series.known % 1 == 0, series.known, series.known.clip(0.01, 0.99))
     columns = {"value": series.value, "low": series.low, "high": series.high, "known": known}
-    return {name: column.astype(float).round(2).tolist() for name, column in columns.items()}
+    columns |= {"bound": series.is_bound} if series.is_bound.any() else {}
+    rounded = {name: column.astype(float).round(2).tolist() for name, column in columns.items()}
+    return {name: [None if x != x else _SHARED.get(x, x) for x in column] for name, column in rounded.items()}

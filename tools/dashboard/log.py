@@ -4,12 +4,13 @@ import itertools
 from collections import Counter, deque
 from typing import Any
 
-from stethos.dsp.events import Event, change_in, extra_change_in
+from stethos.dsp.events import ANNOTATIONS, Event, change_in, extra_change_in
 from stethos.dsp.summary import weighted_median
-from stethos.tools.dashboard.sounds import REMARKS, Fields, Joiner
+from stethos.stream.run.run import Run
+from stethos.tools.dashboard.sounds import Fields, Joiner
 
 _SAME_SPELL_S = 12.0  # a little over a breath at the slowest rate
-_UNLISTED = ("s1", "s2", "beat", "breath")
+_UNLISTED = ("s1", "s2", "beat", "breath", "r_wave")
 _line_numbers = itertools.count()
 _MOST_SPELLS, _MOST_VALUES = 100, 2000
 # The field of a sound, that of its spell's line, and the decimals that are kept.
@@ -46,12 +47,30 @@ class Log:
         self.lines: deque[Fields] = deque(maxlen=length)
         self.remarks: deque[Fields] = deque(maxlen=length)
         self.changed: dict[int, Fields] = {}
-        self._joiner, self._on_lungs = Joiner(), False
+        self._earlier: list[Fields] | None = None
+        self._joiner, self._on_lungs, self._earlier_from_s = Joiner(), False, 0.0
         self._medians: dict[tuple[str, str | None], _Medians] = {}  # of the latest spell of each kind
 
     def everything(self) -> list[Fields]:
         oldest = self.lines[0]["id"] if self.lines else 0
-        return [*(line for line in self.remarks if line["id"] < oldest), *self.lines]
+        return [*(self._earlier or ()), *(line for line in self.remarks if line["id"] < oldest), *self.lines]
+
+    def start_s(self, heard_from_s: float) -> float:
+        """The sample time from which no line is missing."""
+        if len(self.lines) == self.lines.maxlen:
+            return float(self.lines[0]["start"])
+        return heard_from_s if self._earlier is None else self._earlier_from_s
+
+    def lengthen(self, length: int) -> None:
+        self.lines, self.remarks = deque(self.lines, length), deque(self.remarks, length)
+
+    def begin_with(self, earlier: "Log") -> None:
+        """Take the lines from before `start_s`."""
+        known = {(line["type"], line["t"]) for line in self.remarks}
+        lines = [line for line in earlier.everything() if (line["type"], line["t"]) not in known]
+        self._earlier = [line | {"id": n - len(lines)} for n, line in enumerate(lines)]
+        self._earlier_from_s = earlier.start_s(0)
+        self.changed |= {line["id"]: line for line in self._earlier}
 
     def hear(self, event: Event, time: float) -> Fields:
         """List `event` if people would look for it. Returns its fields, with those of a long sound's earlier pieces."""
@@ -64,7 +83,7 @@ class Log:
             return fields
         if event.type in _UNLISTED:
             return fields
-        if event.type in REMARKS:
+        if event.type in ANNOTATIONS:
             self.remarks.append(self.note(event.type, time, **fields))
         elif change or (extra_change_in(event) and event.number is None):
             self.note(event.type, time, **fields)
@@ -100,3 +119,16 @@ class Log:
             if (line["type"], line.get("value")) == (new["type"], new.get("value")):
                 return line if abs(new["t"] - line["t"]) - line.get("duration_s", 0) < _SAME_SPELL_S else None
         return None
+
+
+def log_of(run: Run, until_s: float, length: int) -> Log:
+    """Of a stored run. What it has lost is listed too."""
+    log, time_of = Log(length), run.clock.unix if run.clock.is_dated else float
+    for event in run.events(-1, until_s):
+        if event.type not in _UNLISTED:
+            log.hear(event, time_of(event.t))
+            log.changed.clear()
+    for title, (start_s, end_s) in ((flaw.title, span) for flaw in run.flaws if flaw.title for span in flaw.spans):
+        if start_s < until_s and len(log.remarks) < length // 2:
+            log.remarks.append(log.note("lost", time_of(start_s), start_s, title=title, duration_s=end_s - start_s))
+    return log

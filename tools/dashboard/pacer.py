@@ -15,7 +15,7 @@ _COMPACT_S = 0.14  # between compact updates
 _OLDEST_SOUND_S = 0.45
 _MOST_LINES = 40  # of the log, in one compact update; the older ones follow
 _MOST_SOUNDS = 1000
-_KEYS = {"beds": "name", "log": "id", "trends": "bed"}
+_KEYS = {"beds": "name", "log": "id", "trends": "bed", "beats": "bed"}
 
 
 class Pacer:
@@ -28,6 +28,7 @@ class Pacer:
         self._retry_s, self._retry_at = _FIRST_RETRY_S, -math.inf
         self._sent_at = -math.inf
         self._is_whole = False
+        self._run: str | None = None  # of the bed that is watched
         self._items: dict[str, dict[Any, Any]] = {kind: {} for kind in _KEYS}
         self._tracks: deque[tuple[float, Track]] = deque()
         self._sounds: deque[Fields] = deque(maxlen=_MOST_SOUNDS)
@@ -73,6 +74,11 @@ class Pacer:
             self._is_whole, self._items = True, {kind: {} for kind in _KEYS}
             self._tracks.clear()
             self._sounds.clear()
+        for bed in news.get("beds", ()):
+            if bed["name"] == news.get("watched") and self._run != (run := bed.get("run")):
+                self._run, self._items = run, self._items | {"log": {}, "trends": {}, "beats": {}}  # another patient's
+                self._tracks.clear()
+                self._sounds.clear()
         for kind, key in _KEYS.items():
             self._items[kind] |= {item[key]: item for item in news.get(kind, ())}
         self._sounds.extend(news.get("sounds", ()))

@@ -5,6 +5,7 @@ import socket
 import threading
 from collections.abc import Callable, Sequence
 from contextlib import closing
+from pathlib import Path
 
 from aiohttp import web
 
@@ -12,6 +13,7 @@ from stethos.stream.network.security import Security
 from stethos.tools.dashboard.access import Access
 from stethos.tools.dashboard.feed import Feed
 from stethos.tools.dashboard.recall import Recall
+from stethos.tools.dashboard.recordings import Recordings
 from stethos.tools.dashboard.review import Review
 from stethos.tools.dashboard.site import listen, page_files, serving
 from stethos.tools.dashboard.table import findings_module
@@ -32,9 +34,11 @@ def serve(
     announce: Callable[[str], None],
     beds: Sequence[str] = (),
     security: Security | None = None,
+    recordings: Sequence[Path] = (),
 ) -> None:
     """Serve until `stop` is set. `announce` gets the page's address once it can be opened."""
-    serve_beds(Ward(beds), endpoints, access, port, stop, announce, security)
+    found = Recordings(recordings, 2) if recordings else None
+    serve_beds(Ward(beds), endpoints, access, port, stop, announce, security, None, found)
 
 
 def serve_beds(
@@ -46,13 +50,15 @@ def serve_beds(
     announce: Callable[[str], None],
     security: Security | None = None,
     send: Send | None = None,
+    recordings: Recordings | None = None,
+    more_routes: Sequence[web.RouteDef] = (),
 ) -> None:
     """With `send`, pages may write."""
     with (
         closing(Feed(endpoints, security)) as feed,
         listen(access.host, port, "dashboard", "another with --port") as listener,
     ):
-        asyncio.run(_Server(feed, ward, access, send).run(listener, stop, announce))
+        asyncio.run(_Server(feed, ward, access, send).run(listener, stop, announce, recordings, more_routes))
 
 
 class _Server:
@@ -61,16 +67,30 @@ class _Server:
         self._feed, self._ward, self._access = feed, ward, access
         self._viewers: set[Viewer] = set()
 
-    async def run(self, listener: socket.socket, stop: threading.Event, announce: Callable[[str], None]) -> None:
+    async def run(
+        self,
+        listener: socket.socket,
+        stop: threading.Event,
+        announce: Callable[[str], None],
+        recordings: Recordings | None,
+        more_routes: Sequence[web.RouteDef],
+    ) -> None:
         routes = [
             web.get("/live", self._live),
             web.get("/past", self._recall.past),
+            web.get("/beat", self._recall.beat),
             web.get("/report", self._recall.report),
             web.get("/sites-report", self._recall.sites_report),
             web.post("/write", self._writing.write),
+            *more_routes,
         ]
         page = page_files(__package__) | {"findings.js": findings_module()}
         async with serving(listener, self._access, routes, page, MOST_BYTES):
+            finding = (
+                asyncio.create_task(recordings.follow(self._ward))
+                if recordings and isinstance(self._ward, Ward)
+                else None
+            )
             try:
                 self._tick()
                 announce(self._access.url(listener.getsockname()[1]))
@@ -81,12 +101,15 @@ class _Server:
                     self._tick(last)
                 await asyncio.sleep(_TICK_S)
             finally:
+                if finding:
+                    finding.cancel()
                 for viewer in self._viewers:
                     viewer.cut_off()
 
     def _tick(self, is_last: bool = False) -> None:
         self._feed.follow(self._ward.topics({viewer.watched for viewer in self._viewers if viewer.watched}))
         self._ward.take(self._feed.drain(_READ_S))
+        self._writing.store_ends()
         problems, updates = self._feed.problems, {}
         for viewer in self._viewers:
             if (view := (viewer.watched, viewer.is_new, viewer.span_s)) not in updates:

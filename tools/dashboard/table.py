@@ -5,10 +5,11 @@ from dataclasses import asdict
 
 from stethos.dsp.findings import FINDINGS, Finding
 from stethos.dsp.listening import FILTERS, HILBERT_POLES_HZ, SHIFT_HZ
-from stethos.tools.dashboard.examination import ENOUGH_S, SITES
+from stethos.stream.live.annotations import LONGEST_CODE
+from stethos.stream.run.trends import TRENDS
+from stethos.stream.run.visits import ENOUGH_S, SITES
 from stethos.tools.dashboard.history import BIN_S
 from stethos.tools.dashboard.writing import MOST_LETTERS
-from stethos.tools.trends import TRENDS
 
 _TONES = {"▲": "notice", "!": "notice", "?": "unknown"}
 _FIRST = ("rhythm", "s3", "s4")  # beside the rate
@@ -24,6 +25,7 @@ def findings_module() -> bytes:
         "TRENDS": [{"name": name} | asdict(TRENDS[name]) for name in sorted(TRENDS, key=_place)],
         "SITES": [{"name": name, "organ": organ, "enough_s": ENOUGH_S[organ]} for name, organ in SITES.items()],
         "MOST_LETTERS": MOST_LETTERS,
+        "LONGEST_CODE": LONGEST_CODE,
         "SPANS_S": list(BIN_S),
         "FILTERS": FILTERS,
         "SHIFT_HZ": SHIFT_HZ,

@@ -9,12 +9,14 @@ from bisect import bisect_right
 from typing import NamedTuple
 
 from stethos.stream.network.wire import StatusMessage
+from stethos.stream.recording.clock import Clock
 
 _LEAP_S = 1.0
 _SLIP_S = 0.25  # between sample time and the time of day; less is jitter
 _ADRIFT_S = 3.0  # more than a status can be late without being called delayed
 _SAME_PACE, _SLOWEST = 0.05, 10.0
 _MOST_ANCHORS = 200
+_TRUE_TO_S = 0.05
 
 
 class TrendClock:
@@ -53,6 +55,16 @@ def pace_of(sound_s: float, day_s: float) -> float:
     """1 where the two differ only by jitter, or by so much that a clock was set."""
     pace = day_s / sound_s if sound_s > _SLIP_S else 1.0
     return pace if 0 < pace <= _SLOWEST and abs(pace - 1) > _SAME_PACE else 1.0
+
+
+def anchors_of(clock: Clock, until_s: float, shift: float) -> list[Anchor]:
+    """Of a stored run: only where its clock departs from its course, since it may be marked every second."""
+    known = [(t, clock.unix(t)) for t in sorted({0.0, until_s, *(t for t, _ in clock.known if t < until_s)})]
+    anchors: list[Anchor] = []
+    for (t, at), (next_t, next_at) in zip(known, [*known[1:], known[-1]], strict=True):
+        if not anchors or max(abs(time_of(anchors, t) - at), abs(time_of(anchors, next_t) - next_at)) > _TRUE_TO_S:
+            anchors.append(Anchor(t, shift, at, pace_of(next_t - t, next_at - at)))
+    return anchors
 
 
 class Timeline:
@@ -95,6 +107,15 @@ class Timeline:
             if len(self.anchors) > _MOST_ANCHORS:
                 del self.anchors[1 : _MOST_ANCHORS // 2 : 2]
         self._ahead = max(self._ahead, self.of(t, now) - now)
+
+    def begin_with(self, earlier: list[Anchor], until_s: float) -> None:
+        """Take the clock of this run from before it was first heard."""
+        later = [anchor for anchor in self.anchors if anchor.t > until_s]
+        first = self.anchors[len(self.anchors) - len(later) - 1]._replace(
+            t=until_s, time=time_of(self.anchors, until_s)
+        )
+        step = len(earlier) // (_MOST_ANCHORS // 2) + 1
+        self.anchors = [*(anchor for anchor in earlier[::step] if anchor.t < until_s), first, *later]
 
     def restart(self) -> None:
         self.anchors = []

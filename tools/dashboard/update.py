@@ -12,6 +12,7 @@ import msgspec
 import numpy as np
 
 from stethos.stream.network import dpcm
+from stethos.stream.run.store import spans_of
 
 Track = tuple[str, str, int, np.ndarray]  # the bed, the output, the first sample's number, and the samples
 
@@ -50,6 +51,5 @@ def _joined(tracks: Sequence[Track]) -> Iterator[Track]:
 
 def _heard_parts(bed: str, output: str, first: int, samples: np.ndarray) -> Iterator[Track]:
     """The past has NaN where sound is missing, which cannot be coded."""
-    edges = np.flatnonzero(np.diff(np.isfinite(samples), prepend=False, append=False)).tolist()
-    for start, end in zip(edges[::2], edges[1::2], strict=True):
+    for start, end in spans_of(np.isfinite(samples)):
         yield bed, output, first + start, samples[start:end]

@@ -9,13 +9,15 @@ import numpy as np
 from stethos.stream.network.continuity import Continuity, Missed
 from stethos.stream.network.roster import MOST_BEDS, Presence, Roster
 from stethos.stream.network.wire import AudioMessage, Message, check_bed, topic
-from stethos.tools.dashboard.bed import Bed, Own
+from stethos.stream.run.run import Run
+from stethos.stream.run.trends import TRENDS
+from stethos.tools.dashboard.bed import Bed
 from stethos.tools.dashboard.feed import Problem
-from stethos.tools.dashboard.history import BIN_S, History
+from stethos.tools.dashboard.history import BIN_S, TrendHistory
 from stethos.tools.dashboard.names import look_of
+from stethos.tools.dashboard.sounds import beat_view
 from stethos.tools.dashboard.timeline import TrendClock
 from stethos.tools.dashboard.update import Track, Update
-from stethos.tools.trends import TRENDS
 
 _PEAK_SAMPLES = 64  # for each point of a tile's trace; PEAK_RATE in page/track.js follows from it
 _TILE_TRENDS = [name for name, trend in TRENDS.items() if trend.kind == "rate"]
@@ -27,11 +29,11 @@ _MOST_TILES_AT_ONCE = 200  # for a page that has just opened
 class Ward:
     """If `only` names beds, they are listed before they are heard, and no others are."""
 
-    def __init__(self, only: Sequence[str] = (), own: Own | None = None) -> None:
-        self._only, self._own = set(map(check_bed, only)), own
+    def __init__(self, only: Sequence[str] = (), is_own: bool = False) -> None:
+        self._only, self._own = set(map(check_bed, only)), is_own
         self._clock, self._turn = TrendClock(), 0
         self._trend_time = self._clock.now()
-        self.beds = {name: Bed(name, None, History(self._trend_time)) for name in only}
+        self.beds = {name: Bed(name, None, TrendHistory(self._trend_time)) for name in only}
         self._roster, self._continuity = Roster(), Continuity(["event/"])
         self._twins: dict[str, list[Bed]] = {}  # for a bed's name, the others whose names look the same
         self._find_twins()
@@ -87,6 +89,8 @@ class Ward:
             tracks = [(bed.name, message.output, message.first_sample, message.samples) for message in bed.audio]
             news["sounds"] = list(bed.sounds)
             news["log"] = bed.log.everything() if whole else list(bed.log.changed.values())
+            if whole or bed.moved or self._turn % _BED_TURNS == 0:
+                news["beats"] = [beat_view(Run(bed.memory), bed.memory.duration_s) | {"bed": bed.name, "run": bed.run}]
         return Update(news | {"trends": self._trends(watched, whole, span_s)}, tracks)
 
     def sent(self) -> None:
@@ -96,9 +100,14 @@ class Ward:
 
     def _begin(self, message: Message, presence: Presence) -> Bed:
         before = self.beds.get(name := message.bed)
-        history = before.history if before else History(self._trend_time)
+        # After a restart the patient may be the same, and the trends stay, in grey.
+        is_new = before and before.next_run == message.run
+        history = before.history if before and not is_new else TrendHistory(self._trend_time)
         bed = self.beds[name] = Bed(name, presence, history, self._own)
-        if before and before.presence:
+        bed.is_open = bool(before and before.is_open)
+        if is_new:
+            bed.log.note("new_patient", message.time, 0)
+        elif before and before.presence:
             bed.log.note("restarted", message.time, message.t)
             history.restart(self._trend_time)
         return bed

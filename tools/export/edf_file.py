@@ -13,7 +13,7 @@ from typing import IO
 import numpy as np
 from numpy.typing import NDArray
 
-from stethos.tools.console import printable
+from stethos.tools.display.console import printable
 
 _MOST = 32767
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")  # in every locale
@@ -57,8 +57,16 @@ class EdfWriter:
             rest = (lead + rest)[len(pieces[-1]) :]
         return "".join(f"+{max(t, 0):.4f}{lasting}\x14{piece}\x14\0" for piece in pieces).encode()
 
-    def begin(self, file: IO[bytes], signals: Sequence[Signal], records: int, room: int, about: Sequence[str]) -> None:
-        """`about` is the investigation's code, the equipment, and any further words."""
+    def begin(
+        self,
+        file: IO[bytes],
+        signals: Sequence[Signal],
+        records: int,
+        room: int,
+        about: Sequence[str],
+        patient: str = "",
+    ) -> None:
+        """`about` is the investigation's code, the equipment, and any further words. `patient` is a code."""
         self._file, self._signals, self._number = file, signals, 0
         self._room = 2 * -(-(room + len(self.annotation(records, ""))) // 2)
         start = self._start or datetime(_YEARS[0], 1, 1)
@@ -80,7 +88,7 @@ class EdfWriter:
         ]
         fields: list[tuple[int, object]] = [
             (8, 0),
-            (80, "X X X X"),  # the patient's code, sex, birth and name, none of which Stethos knows
+            (80, f"{re.sub(r'[^!-~]', '_', patient) or 'X'} X X X"),  # then the sex, birth and name, which are unknown
             (80, " ".join(("Startdate", date, code, "X", *others))),
             (16, f"{start:%d.%m.%y%H.%M.%S}"),
             (8, 256 * (count + 1)),

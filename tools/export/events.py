@@ -1,73 +1,61 @@
 """Events as CSV and as Audacity labels, and beats as CSV."""
 
-import csv
-import heapq
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
+from collections.abc import Iterator, Sequence
 from typing import IO
-
-import msgspec
 
 from stethos.dsp.events import Event, change_in, extra_change_in
 from stethos.dsp.findings import FINDINGS, extra_words
 from stethos.dsp.measures.table import BEAT_COLUMNS
-from stethos.tools.console import printable
-from stethos.tools.spreadsheet import text_cell
-from stethos.tools.stored.events import ANNOTATIONS, EventTable
+from stethos.stream.recording.flaw import lost_spans, overlap_s
+from stethos.stream.run.run import Run
+from stethos.tools.display.console import printable
+from stethos.tools.export.spreadsheet import WHOSE, whose, write_rows
 
-_HELD = 500  # events; they are sent as they are decided, which for a long wheeze is 5 s after its start
-# The first release has no `hearing`.
-_HEARD = {("hearing", "heart"), ("hearing", "lung"), ("hearing", "both"), ("quality", "good"), ("quality", "noisy")}
-_FIRST = 8  # fields of an event in the first release; later ones go last, so that its columns keep their places
-_WHOSE = ("time", "bed", "source")
-
-
-def write_csv(table: EventTable, file: IO[str]) -> None:
-    fields = Event.__struct_fields__
-    _write_rows(table, _ordered(table), fields[:_FIRST], fields[_FIRST:], file)
+_TITLES = {"site_end": "Site end", "r_wave": "R wave"}
+_FIELDS = Event.__struct_fields__
+# Each release's columns keep their places: the first had 8 fields, and the study code came after `extra`.
+_FIRST, _LATER = 8, _FIELDS.index("extra") + 1
+EVENT_COLUMNS = (*_FIELDS[:_FIRST], *WHOSE[:-1], *_FIELDS[_FIRST:_LATER], WHOSE[-1], *_FIELDS[_LATER:])
+_FIRST_OF_BEATS = BEAT_COLUMNS.index("confidence") + 1
+_BEAT_COLUMNS = (*BEAT_COLUMNS[:_FIRST_OF_BEATS], *WHOSE, *BEAT_COLUMNS[_FIRST_OF_BEATS:])
 
 
-def write_beats(table: EventTable, file: IO[str]) -> None:
-    """The columns of `Results.beats`, and then whose they are."""
-    _write_rows(table, in_order(event for event in table.events if event.type == "beat"), BEAT_COLUMNS, (), file)
+def write_csv(run: Run, file: IO[str]) -> None:
+    write_rows(file, EVENT_COLUMNS, _rows(run, _as_stored(run), _FIELDS))
 
 
-def write_labels(table: EventTable, file: IO[str]) -> None:
+def write_beats(run: Run, file: IO[str]) -> None:
+    """The columns of `Results.beats`, and whose they are."""
+    beats = (event for event in run.events() if event.type == "beat")
+    write_rows(file, _BEAT_COLUMNS, _rows(run, beats, BEAT_COLUMNS))
+
+
+def write_labels(run: Run, file: IO[str]) -> None:
     """Start, end and text, with tabs between. An event with a duration is a region, and any other a point."""
-    for event in _ordered(table):
+    if run.about.code:
+        file.write(f"0.0000\t0.0000\tStudy code: {printable(run.about.code)}\n")
+    for event in _as_stored(run):
         if label := label_of(event):
             file.write(f"{event.t:.4f}\t{event.t + max(event.duration_s or 0, 0):.4f}\t{printable(label)}\n")
 
 
-FORMATS = {"csv": write_csv, "audacity": write_labels}
+def silence_warning(run: Run) -> str | None:
+    """If nothing was ever heard, and no loss explains that. Breaths without a heart are no fault."""
+    end_s, lost = run.duration_s + 1, lost_spans(run.flaws)
+    if (
+        run.spells.seconds("hearing", ("heart", "lung", "both"), 0, end_s)
+        or overlap_s(lost, 0, end_s) > end_s / 2 - 1 > 0
+    ):
+        return None
+    if run.spells.seconds("quality", ("good", "noisy"), 0, end_s):
+        return None
+    return f"{run.about.name}: no heart or breath sound was heard; check the patient and the chest piece"
 
 
-def noting_silence(table: EventTable, warn: Callable[[str], None]) -> EventTable:
-    """The same table, which warns at its end if nothing was ever heard. Breaths without a heart are no fault."""
-
-    def events() -> Iterator[Event]:
-        heard = False
-        for event in table.events:
-            heard |= change_in(event) in _HEARD
-            yield event
-        if not heard:
-            warn(f"{table.source}: no heart or breath sound was heard; check the patient and the chest piece")
-
-    return replace(table, events=events())
-
-
-def noting_unmeasured(table: EventTable, warn: Callable[[str], None]) -> EventTable:
-    """The same table, which warns at its end if it has heart sounds but no `beat`."""
-
-    def events() -> Iterator[Event]:
-        seen = set()
-        for event in table.events:
-            seen |= {event.type} & {"s1", "beat"}
-            yield event
-        if seen == {"s1"}:
-            warn(f"{table.source} has no measured beats; if an earlier release stored it, run `stethos process` on it")
-
-    return replace(table, events=events())
+def unmeasured_warning(run: Run) -> str | None:
+    if run.about.names_disturbances or not any(event.type == "s1" for event in run.events()):
+        return None
+    return f"{run.about.name} has no measured beats; if an earlier release stored it, run `stethos process` on it"
 
 
 def label_of(event: Event) -> str | None:
@@ -80,47 +68,14 @@ def label_of(event: Event) -> str | None:
     if own := extra_change_in(event):
         return f"{own[0]}: {own[1]:g}" if isinstance(own[1], float) else f"{own[0]}: {own[1] or 'unknown'}"
     details = [event.value, event.text, *(f"{name} {words}" for name, words in extra_words(event).items())]
-    return ": ".join(filter(None, (event.type.capitalize(), ", ".join(filter(None, details)))))
+    title = _TITLES.get(event.type, event.type.capitalize())
+    return ": ".join(filter(None, (title, ", ".join(filter(None, details)))))
 
 
-def in_order(events: Iterable[Event], others: Iterable[Event] = ()) -> Iterator[Event]:
-    """By time, in fixed memory. `events` are as they were sent, and `others`, which are few, are in any order."""
-
-    def sent() -> Iterator[Event]:
-        held: list[tuple[float, int, Event]] = []
-        for number, event in enumerate(events):
-            heapq.heappush(held, (event.t, number, event))
-            if len(held) > _HELD:
-                yield heapq.heappop(held)[2]
-        yield from (event for *_, event in sorted(held))
-
-    return iter(heapq.merge(sent(), sorted(others, key=_time), key=_time))
+def _as_stored(run: Run) -> Iterator[Event]:
+    """Less the `hearing` that the first release only implied."""
+    return (event for event in run.events() if not (run.about.lacks_hearing and event.type == "hearing_verdict"))
 
 
-def _time(event: Event) -> float:
-    return event.t
-
-
-def _ordered(table: EventTable) -> Iterator[Event]:
-    if not table.annotations:
-        return in_order(table.events)
-    return in_order((event for event in table.events if event.type not in ANNOTATIONS), table.annotations)
-
-
-def _write_rows(
-    table: EventTable, events: Iterable[Event], before: tuple[str, ...], after: tuple[str, ...], file: IO[str]
-) -> None:
-    writer = csv.writer(file)
-    writer.writerow([*before, *_WHOSE, *after])
-    names = [text_cell(table.bed), text_cell(table.source)]
-    for event in events:
-        moment = table.clock.utc(event.t)
-        date = moment.isoformat(timespec="milliseconds") if moment else ""
-        first, last = ([_cell(getattr(event, name)) for name in columns] for columns in (before, after))
-        writer.writerow([*first, date, *names, *last])
-
-
-def _cell(value: object) -> object:
-    if isinstance(value, dict):
-        value = msgspec.json.encode(value).decode()
-    return text_cell(value) if isinstance(value, str) else value
+def _rows(run: Run, events: Iterator[Event], fields: Sequence[str]) -> Iterator[dict[str, object]]:
+    return ({name: getattr(event, name) for name in fields} | whose(run, event.t) for event in events)

@@ -6,10 +6,10 @@ from statistics import median
 from typing import NamedTuple
 
 from stethos.dsp.findings import FINDINGS, Finding, extra_words, strength_words
+from stethos.stream.recording.clock import lasting
 from stethos.tools.report.markup import text
 from stethos.tools.report.murmurs import seconds_by_phase
 from stethos.tools.report.study import Study
-from stethos.tools.stored.clock import lasting
 
 LONG_S = 30.0  # of a spell; shorter ones come with every start, gap and move of the chest piece
 _GROUPS = {"heart": "Heart", "lung": "Lungs", "signal": "Listening"}
@@ -18,7 +18,7 @@ _TITLES = {"s3": "Third heart sound (S3)", "s4": "Fourth heart sound (S4)", "qua
 _HEARING = {"lung": "Lungs", "both": "Heart and lungs"}
 # The findings that have no card, by the card that they are on.
 _UNDER = {
-    "heart_rate_bpm": ("systole_ms",),
+    "heart_rate_bpm": ("systole_ms", "emat_ms"),
     "rhythm": ("irregularity", "rmssd_ms"),
     "s3": ("s3_strength_db",),
     "murmur_timing": ("murmur_level_db", "murmur_pitch_hz"),

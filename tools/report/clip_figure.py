@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy.signal import spectrogram
 
-from stethos.dsp.stage import RATE, Samples
+from stethos.dsp.events import Event
+from stethos.dsp.stage import ECG, RATE, Samples
 from stethos.tools.report import drawing
 from stethos.tools.report.clips import Clip
 from stethos.tools.report.drawing import COLOURS, LEVELS, WIDE, mark_disturbances, mark_heart, mark_lung, new_figure
-from stethos.tools.trends import Mark
 
 _TOP_HZ = {"heart": 600, "lung": 1200, "clean": 1200}
 _WINDOW, _BRIEF_WINDOW = 256, 64  # samples; the longer shows a wheeze's pitch, and the shorter each crackle
@@ -25,6 +25,7 @@ def clip_figure(clip: Clip, output: str, kind: str, width: float = WIDE) -> Figu
     _trace(trace, clip.audio[output], output, float(np.abs(clip.audio[output]).max()))
     if output == "heart":
         mark_heart(trace, clip.events, *shown)
+        drawing.draw_lead(trace, clip.audio.get(ECG))
         drawing.mark_murmurs(trace, clip.murmurs, *shown)
     else:
         mark_lung(trace, clip.of(kind), *shown)
@@ -34,13 +35,14 @@ def clip_figure(clip: Clip, output: str, kind: str, width: float = WIDE) -> Figu
 
 
 def strip_figure(
-    clip: Clip, length_s: float, peaks: dict[str, float], marks: Sequence[Mark], width: float = WIDE
+    clip: Clip, length_s: float, peaks: dict[str, float], marks: Sequence[Event], width: float = WIDE
 ) -> Figure:
     """Heart and lungs together, for one of several strips that share a length and a scale."""
     figure, (heart, lung, picture) = new_figure(3.8, 3, [1.1, 1, 1], width)
     shown = clip.start_s, clip.start_s + length_s
     for axes, name in ((heart, "heart"), (lung, "lung")):
         _trace(axes, clip.audio[name], name, peaks[name], clip.start_s)
+    drawing.draw_lead(heart, clip.audio.get(ECG), clip.start_s)
     mark_heart(heart, clip.events, *shown)
     drawing.mark_murmurs(heart, clip.murmurs, *shown)
     mark_lung(lung, clip.of("wheeze", "crackles") or clip.of("breath"), *shown)

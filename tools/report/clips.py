@@ -1,6 +1,7 @@
 """Finds the few seconds in which each finding is clearest."""
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from statistics import fmean, median
@@ -9,12 +10,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from stethos.dsp.events import Event
+from stethos.dsp.events import SOUNDS, Event
 from stethos.dsp.findings import FINDINGS
-from stethos.dsp.stage import RATE
+from stethos.dsp.spells import Spells
+from stethos.dsp.stage import ECG, RATE
+from stethos.stream.recording.flaw import Span
 from stethos.tools.report.murmurs import BESIDE_S, PHASES, murmur_spans, phases, timing_in
-from stethos.tools.report.pages import MARGIN, Page
-from stethos.tools.report.spells import Spells
+from stethos.tools.report.pages import MARGIN, PAGE_S, Page
 
 CLIP_S = MARGIN // RATE
 _STEP = 2 * RATE  # between the stretches that are tried
@@ -131,6 +133,39 @@ KINDS = {
 }
 
 
+class Shortlist:
+    """Tells from the events alone which pages of a long run may hold the clearest clips."""
+
+    def __init__(self, spells: Spells, pages: int) -> None:
+        self._spells, self._pages = spells, pages
+        self._sums = {name: np.zeros(pages) for name in (*SOUNDS, "beat", "disturbance")}
+
+    def add(self, event: Event) -> None:
+        if event.type in self._sums and 0 <= (page := int(event.t // PAGE_S)) < self._pages:
+            level_db = (event.murmur_level_db or -200) if event.type == "beat" else event.level_db or 0
+            self._sums[event.type][page] += (event.confidence or 0.5) * 10 ** (min(level_db, 60) / 40)
+
+    def spread(self, count: int, silences: Sequence[Span]) -> set[int]:
+        heard = np.flatnonzero(self._has_sound(silences))
+        return set(heard[np.linspace(0, len(heard) - 1, count).astype(int)].tolist()) if len(heard) else set()
+
+    def best(self, count: int, silences: Sequence[Span]) -> set[int]:
+        """So many for each of `KINDS`."""
+        chosen, usable = set[int](), self._has_sound(silences) / (1 + 3 * self._sums["disturbance"])
+        for name, kind in KINDS.items():
+            spans = ((PAGE_S * page, PAGE_S * (page + 1) + VERDICT_LAG_S) for page in range(self._pages))
+            held = np.array([self._spells.share(kind.finding, kind.values, *span) for span in spans])
+            scores = usable * held * (self._sums.get(name, self._sums["s1" if name == "rhythm" else "beat"]) + _FLOOR)
+            chosen |= {int(page) for page in np.argsort(scores)[-count:] if scores[page]}
+        return chosen
+
+    def _has_sound(self, silences: Sequence[Span]) -> NDArray[np.bool_]:
+        has_sound = np.ones(self._pages, bool)
+        for start_s, end_s in silences:
+            has_sound[math.ceil(start_s / PAGE_S) : int(end_s // PAGE_S)] = False
+        return has_sound
+
+
 class Clearest:
     """`clips` has the best so far of each of `KINDS` that was found."""
 
@@ -139,8 +174,8 @@ class Clearest:
         self._spells, self._scores = spells, dict.fromkeys(KINDS, 0.0)
 
     def add(self, page: Page) -> None:
-        held_end = page.first + min(map(len, page.held.values()))
-        latest = max(held_end - CLIP_S * RATE, page.first)
+        held_end = page.start + len(page.held["heart"])
+        latest = max(held_end - CLIP_S * RATE, page.start)
         for start in sorted({min(start, latest) for start in range(page.start, page.end, _STEP)}):
             self._try(_cut(page, start, min(start + CLIP_S * RATE, held_end)))
 
@@ -178,6 +213,10 @@ def clip_of(page: Page, start: int, spells: Spells) -> Clip:
 
 
 def _cut(page: Page, start: int, end: int) -> Clip:
-    audio = {name: page.held[name][start - page.first : end - page.first] for name in ("heart", "lung")}
+    audio = {
+        name: page.held[name][start - page.start : end - page.start]
+        for name in ("heart", "lung", ECG)
+        if name in page.held
+    }
     inside = [e for e in page.events if start <= (e.t + (e.duration_s or 0)) * RATE and e.t * RATE < end]
     return Clip(start / RATE, audio, sorted(inside, key=lambda event: event.t))

@@ -4,50 +4,59 @@ from functools import partial
 from statistics import median
 
 from stethos.dsp.findings import FINDINGS
-from stethos.dsp.stage import RATE
+from stethos.dsp.stage import ECG, RATE
+from stethos.stream.recording.clock import Clock, lasting
+from stethos.stream.run.average_beat import AVERAGED_S, AverageBeat
 from stethos.tools.report import beat_figures, time_figures
-from stethos.tools.report.cards import time_found
+from stethos.tools.report.cards import card_grid, time_found
 from stethos.tools.report.clip_figure import clip_figure
 from stethos.tools.report.clips import KINDS, Clip, timing_of
+from stethos.tools.report.handover import episodes_section, hours_section
 from stethos.tools.report.markup import page, players, section
 from stethos.tools.report.murmurs import PHASES, seconds_by_phase
-from stethos.tools.report.opening import notes_section, opening, own_events_section
+from stethos.tools.report.opening import cautions, heading_of, notes_section, own_events_section
 from stethos.tools.report.pages import Page
 from stethos.tools.report.study import Study
 from stethos.tools.report.trend_figure import shown_trends, trend_figure
-from stethos.tools.stored.clock import Clock, lasting
-from stethos.tools.stored.subject import Subject
 
-_LONG_S = 120  # from which a sound has trends
+_LONG_S = 120  # from which a sound has trends and hours
 
 
-def document(subject: Subject, study: Study, sites: str = "") -> str:
-    """`sites` is the part that sets the run's sites side by side, if it has several."""
-    about, is_long = subject.about, study.duration_s >= _LONG_S
-    clock = about.clock
-    sections = [_trends(study, clock)] if is_long else []
-    sections += [notes_section(study, clock), own_events_section(study, clock)]
-    sections += [_clip(name, clip, study, clock) for name, clip in study.clips.items()]
-    sections.append(_course(study, clock, is_long))
-    sections += _sound(study, study.excerpt, clock, is_long) if study.excerpt else ()
-    return page(about.name, about.bed, about.simulated, opening(about, study, sites) + "".join(sections))
+def document(study: Study, sites: str = "") -> str:
+    """`sites` is the part that sets the run's sites side by side, if it has any. A long run opens with its episodes."""
+    run, is_long = study.run, study.duration_s >= _LONG_S
+    sections = [heading_of(study), sites and f"{sites}<h2>All sites together</h2>"]
+    if is_long:
+        sections += [cautions(study), episodes_section(run), hours_section(run)]
+        sections += [f"<section><h2>Overall</h2>{card_grid(study)}</section>", _trends(study)]
+    else:
+        sections += [card_grid(study), cautions(study), episodes_section(run)]
+    sections += [notes_section(study), own_events_section(study)]
+    sections += [_clip(name, clip, study, run.clock) for name, clip in study.clips.items()]
+    sections.append(_course(study, is_long))
+    sections += _sound(study, study.excerpt, is_long) if study.excerpt else ()
+    return page(run.about, "".join(sections))
 
 
-def average_beat_section(study: Study) -> str:
-    if not (beats := study.beats.items):
-        return "<section><h2>The average beat</h2><p>No whole beat was found.</p></section>"
-    draw = partial(beat_figures.average_beat, beats, murmur_timing=study.findings.murmur_timing)
-    return section("The average beat", f"{len(beats)} beats, lined up on S2.", draw)
+def average_beat_section(study: Study, beat: AverageBeat | None) -> str:
+    if not beat:
+        return "<section><h2>The average beat</h2><p>Too few whole beats were found.</p></section>"
+    draw = partial(beat_figures.average_figure, beat, murmur_timing=study.findings.murmur_timing)
+    reach = f" in the {AVERAGED_S:g} s up to the end" * (beat.beats[0].s1 < study.run.clock.offset_s)
+    reach = reach if study.duration_s <= AVERAGED_S else ""
+    lead = "" if beat.ecg is None else " The ECG only times them, and is not interpreted."
+    return section("The average beat", f"The median level of {len(beat.beats)} beats{reach}.{lead}", draw)
 
 
-def _trends(study: Study, clock: Clock) -> str:
+def _trends(study: Study) -> str:
     caption = (
         f"Each point covers {lasting(study.trends.bin_s)}, and a band spans a number’s extremes. "
         "Hatching means not heard. Where there is no S3, its strength is the level that one must be under."
     )
     # A run of an earlier release named no disturbances, and must not seem free of coughs.
-    names = shown_trends(study.trends, bool(study.counts["beat"] or study.counts["disturbance"]))
-    return section("Trends", caption, partial(trend_figure, study.trends, study.duration_s, clock, names=names))
+    names = shown_trends(study.trends, study.run.about.names_disturbances)
+    draw = partial(trend_figure, study.trends, study.duration_s, study.run.clock, names=names, marks=study.marks)
+    return section("Trends", caption, draw)
 
 
 def _clip(name: str, clip: Clip, study: Study, clock: Clock) -> str:
@@ -71,30 +80,33 @@ def _clip(name: str, clip: Clip, study: Study, clock: Clock) -> str:
     return section(kind.title, caption, draw, players({kind.output: clip.audio[kind.output]}))
 
 
-def _course(study: Study, clock: Clock, is_long: bool) -> str:
-    draw = partial(time_figures.course, study, clock, is_long)
-    if not study.excerpt:
+def _course(study: Study, is_long: bool) -> str:
+    draw, outlined = partial(time_figures.course, study, is_long), tuple(study.outline.ranges)
+    if not outlined:
         return section("The whole run", "Each verdict.", draw)
-    shown = "Before and after cleaning, on one scale" if "raw" in study.spectra else "After cleaning"
+    shown = "Before and after cleaning, on one scale"
+    if len(outlined) == 1:
+        shown = "Before cleaning" if "raw" in outlined else "After cleaning"
     return section("The whole sound", f"{shown}, and each verdict.", draw)
 
 
-def _sound(study: Study, excerpt: Page, clock: Clock, is_long: bool) -> list[str]:
-    beats = study.beats.items
-    level = beat_figures.mean_picture(beats, excerpt.sound("clean").astype(float))
+def _sound(study: Study, excerpt: Page, is_long: bool) -> list[str]:
+    beat = study.run.average_beat()
+    level = beat_figures.mean_picture(beat, excerpt.sound("clean").astype(float))
+    averaged = f"{lasting(study.spectra_s)} spread through the run" if study.is_sampled else "the whole sound"
     return [
         section(
             "Traces",
-            f"Where the most was heard clearly, at {clock.words(excerpt.start / RATE)}, on one scale.",
+            f"Where the most was heard clearly, at {study.run.clock.words(excerpt.start / RATE)}, on one scale.",
             partial(time_figures.excerpt, excerpt, is_long),
-            players({name: excerpt.sound(name) for name in excerpt.names}),
+            players({name: excerpt.sound(name) for name in excerpt.held if name != ECG}),
         ),
-        section("Spectra", "Averaged over the whole sound.", partial(time_figures.spectra, study)),
-        average_beat_section(study),
+        section("Spectra", f"Averaged over {averaged}.", partial(time_figures.spectra, study)) if study.spectra else "",
+        average_beat_section(study, beat),
         section(
             "Time and frequency",
             "The reassigned smoothed pseudo Wigner-Ville distribution of "
-            + ("the heart output, averaged over beats." if beats else "the clean output at the excerpt’s loudest."),
-            partial(beat_figures.picture_figure, beats, *level),
+            + ("the heart output, averaged over beats." if beat else "the clean output at the excerpt’s loudest."),
+            partial(beat_figures.picture_figure, beat, *level),
         ),
     ]

@@ -6,21 +6,22 @@ import io
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from PIL import Image
+from scipy.ndimage import uniform_filter1d
 
 from stethos.dsp.events import Event
-from stethos.tools.stored.clock import Clock
-from stethos.tools.trends import Mark
+from stethos.dsp.stage import RATE
 
 # Inches. Each figure is drawn at both widths, so that its labels are about 11 pixels high on a phone and on a tablet.
 WIDE, NARROW = 10.0, 4.2
 FONT = 10.5
 COLOURS = {"raw": "#6b7885", "clean": "#1b2732", "heart": "#0a8a66", "lung": "#2b6fc2", "s3": "#b35c00"}
-COLOURS |= {"disturbance": "#6a4bbf", "note": "#1b2732"}
+COLOURS |= {"disturbance": "#6a4bbf", "note": "#1b2732", "ecg": "#b3261e"}
 EDGE = "#9aa5b0"
 # For levels: quiet is white, which saves ink, and each step is darker, which survives a printer without colour.
 LEVELS = LinearSegmentedColormap.from_list("levels", ["white", "#fdd9a0", "#f1605d", "#721f81", "black"])
@@ -46,7 +47,7 @@ def new_figure(
 
 def name_lane(axes: Axes, title: str, unit: str = "") -> None:
     """Beside the lane, or above it where there is no room."""
-    if _width(axes) == NARROW:
+    if width_of(axes) == NARROW:
         axes.set_title(", ".join(filter(None, (title, unit))), loc="left", fontsize=FONT, pad=3)
     else:
         axes.set_ylabel("\n".join(filter(None, (title, unit))), rotation=0, ha="right", va="center")
@@ -128,7 +129,7 @@ def shade(
             axes.annotate(name, place, xycoords=("data", "axes fraction"), fontsize=FONT, color=colour, bbox=backing)
 
 
-def mark_notes(lanes: Sequence[Axes], marks: Sequence[Mark], start_s: float, end_s: float, zero_s: float = 0) -> None:
+def mark_notes(lanes: Sequence[Axes], marks: Sequence[Event], start_s: float, end_s: float, zero_s: float = 0) -> None:
     """A line through every lane at each note or site, with its number in the report's list."""
     letter_s, free_from = _letter_s(lanes[0], end_s - start_s), -float("inf")
     inside = [(number, one.t) for number, one in enumerate(marks, 1) if start_s <= one.t <= end_s]
@@ -141,13 +142,6 @@ def mark_notes(lanes: Sequence[Axes], marks: Sequence[Mark], start_s: float, end
         if t >= free_from:
             free_from = t + (len(str(number)) + 1.5) * letter_s
             lanes[0].annotate(str(number), (t - zero_s, 0.96), xycoords=("data", "axes fraction"), **style)  # type: ignore[arg-type]
-
-
-def time_axis(axes: Axes, duration_s: float, clock: Clock) -> None:
-    ticks = clock.ticks(duration_s)
-    every = -(-len(ticks) // 4) if _width(axes) == NARROW else 1
-    axes.set_xticks(list(ticks)[::every], list(ticks.values())[::every])
-    axes.set(xlim=(0, duration_s), xlabel=clock.axis_title(duration_s))
 
 
 def data_uri(kind: str, data: bytes) -> str:
@@ -163,10 +157,19 @@ def as_png(figure: Figure) -> str:
     return data_uri("image/png", buffer.getvalue())
 
 
-def _width(axes: Axes) -> float:
+def width_of(axes: Axes) -> float:
     return round(float(axes.figure.bbox.width / axes.figure.dpi), 1)
 
 
 def _letter_s(axes: Axes, shown_s: float) -> float:
     """The time that one letter covers."""
-    return max(shown_s, 1e-3) * _LETTER_IN / (_width(axes) - _MARGINS_IN)
+    return max(shown_s, 1e-3) * _LETTER_IN / (width_of(axes) - _MARGINS_IN)
+
+
+def draw_lead(axes: Axes, lead: np.ndarray | None, start_s: float = 0.0) -> None:
+    """An ECG over the lower half of the heart's trace, less its wandering baseline."""
+    if lead is not None:
+        level = (lead := np.nan_to_num(lead.astype(float))) - uniform_filter1d(lead, RATE)
+        times, heights = start_s + np.arange(len(lead)) / RATE, (level - level.min()) / (np.ptp(level) + 1e-30) / 2
+        axes.plot(times, heights + 0.02, color=COLOURS["ecg"], linewidth=0.7, transform=axes.get_xaxis_transform())
+        axes.set_ylabel("Heart, ECG")

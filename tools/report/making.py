@@ -1,18 +1,16 @@
 """Chooses the report that suits what was given."""
 
-import math
 import os
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from stethos.stream.run.run import Run
 from stethos.tools.report.document import document
 from stethos.tools.report.opening import warnings_of
-from stethos.tools.report.sites import MOST_SITES, Site, comparison, side_by_side, sites_in, studied
-from stethos.tools.report.stretch import LONGEST_S, Stretch
+from stethos.tools.report.sites import MOST_SITES, Column, column_of, comparison, side_by_side
+from stethos.tools.report.stretch import LONGEST_S, stretch_document
 from stethos.tools.report.study import Study
-from stethos.tools.stored.excerpt import Excerpt
-from stethos.tools.stored.subject import Subject
 
 
 class Report(NamedTuple):
@@ -20,34 +18,42 @@ class Report(NamedTuple):
     warnings: list[str]
 
 
-def whole_report(subject: Subject) -> Report:
-    """A run in which several sites were chosen opens with those, side by side."""
-    named = sites_in(subject)
-    if (left_out := len(named) - MOST_SITES) > 0:
-        subject.about.warnings.append(f"only the first {MOST_SITES} sites are shown; {left_out} more were chosen")
-    sites, study = studied(named[:MOST_SITES]) if len(named) > 1 else [], Study(subject.outputs())
-    html = document(subject, study, side_by_side(sites) if sites else "")
-    return Report(html, warnings_of(subject.about, study) + _warnings_at(sites))
+def whole_report(run: Run) -> Report:
+    """A run in which sites were chosen opens with those, side by side."""
+    study, visits = Study(run), run.visits()
+    columns = [column_of(visit.site, run, visit) for visit in visits[:MOST_SITES]]
+    left_out = [
+        f"only the first {MOST_SITES} sites are shown; {more} more were chosen"
+        for more in [len(visits) - MOST_SITES]
+        if more > 0
+    ]
+    html = document(study, side_by_side(columns, left_out) if columns else "")
+    return Report(html, warnings_of(study) + left_out + _warnings_at(columns))
 
 
-def part_report(subject: Subject, start_s: float, duration_s: float | None) -> Report:
-    if (lasts_s := subject.about.duration_s) and start_s >= lasts_s:
-        raise ValueError(f"{subject.about.name} lasts {lasts_s:.1f} s, so it cannot start at {start_s:g} s")
-    excerpt = Excerpt(subject, start_s, start_s + (duration_s or math.inf))
-    if (excerpt.about.duration_s or duration_s or math.inf) > LONGEST_S + 1e-6:
-        return whole_report(excerpt)
-    stretch = Stretch(excerpt)
-    return Report(stretch.html(), warnings_of(excerpt.about, stretch.study))
+def part_report(run: Run) -> Report:
+    if run.duration_s > LONGEST_S + 1e-6:
+        return whole_report(run)
+    return Report(stretch_document(study := Study(run)), warnings_of(study))
 
 
-def comparing_report(given: Sequence[tuple[Path, Subject]]) -> Report:
+def examination_report(run: Run, sites: Sequence[str]) -> Report:
+    """Only the part that a whole report opens with."""
+    columns = [column_of(visit.site, run, visit) for visit in run.visits() if visit.site in sites]
+    return Report(comparison(columns, run.about.name), _warnings_at(columns))
+
+
+def comparing_report(given: Sequence[tuple[Path, Run]]) -> Report:
     """A run with sites of its own gives each of them."""
-    named: list[tuple[str, Subject]] = []
-    for name, (_, subject) in zip(_names([path for path, _ in given]), given, strict=True):
-        sites = sites_in(subject, subject.about.warnings)
-        named += [(f"{name}: {site}", one) for site, one in sites] or [(name, subject)]
-    sites_studied = studied(named)
-    return Report(comparison(sites_studied, f"{len(named)} sounds side by side"), _warnings_at(sites_studied))
+    named = [
+        (f"{name}: {visit.site}" if visit else name, run, visit)
+        for name, (_, run) in zip(_names([path for path, _ in given]), given, strict=True)
+        for visit in run.visits() or (None,)
+    ]
+    if len(named) > MOST_SITES:
+        raise ValueError(f"a report sets at most {MOST_SITES} sounds side by side, not {len(named)}; give fewer")
+    columns = [column_of(*one) for one in named]
+    return Report(comparison(columns, f"{len(named)} sounds side by side"), _warnings_at(columns))
 
 
 def _names(paths: list[Path]) -> list[str]:
@@ -59,5 +65,5 @@ def _names(paths: list[Path]) -> list[str]:
     raise ValueError("the same input is given twice; give each once")
 
 
-def _warnings_at(sites: list[Site]) -> list[str]:
+def _warnings_at(sites: list[Column]) -> list[str]:
     return [w if w.startswith(site.name) else f"{site.name}: {w}" for site in sites for w in site.warnings]

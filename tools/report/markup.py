@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from scipy.signal import resample_poly
 
 from stethos.dsp.stage import RATE
-from stethos.tools.console import printable
+from stethos.stream.run.store import About
+from stethos.tools.display.console import printable
 from stethos.tools.report.drawing import NARROW, WIDE, as_png, data_uri
 
 CAUTION = "Stethos is research software, not a medical device. These findings are automatic, and are not a diagnosis."
@@ -25,9 +26,11 @@ def text(words: str) -> str:
     return escape(printable(words))
 
 
-def page(title: str, bed: str, simulated: bool, body: str) -> str:
+def page(about: About, body: str) -> str:
     # Printed sheets get mixed up, so each says whose it is. Every character is escaped, and so stays text.
-    words = " · ".join(filter(None, (title, bed, "SIMULATED" * simulated, "not a medical device")))
+    words = " · ".join(
+        filter(None, (about.code, about.name, about.bed, "SIMULATED" * about.simulated, "not a medical device"))
+    )
     footer = "".join(f"\\{ord(character):06x}" for character in printable(words))
     style = files(__package__).joinpath("report.css").read_text("utf-8")
     return f"""<!doctype html>
@@ -36,7 +39,7 @@ def page(title: str, bed: str, simulated: bool, body: str) -> str:
 <meta charset="utf-8">
 <meta http-equiv="Content-Security-Policy" content="{_POLICY}">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<title>{text(title)} · Stethos report</title>
+<title>{text(" · ".join(filter(None, (about.code, about.name))))} · Stethos report</title>
 <style>{style}@page {{ @bottom-left {{ content: "{footer}"; }} }}</style>
 </head>
 <body>
@@ -46,9 +49,16 @@ def page(title: str, bed: str, simulated: bool, body: str) -> str:
 """
 
 
-def heading(level: int, name: str, simulated: bool) -> str:
-    badge = ' <span class="badge">SIMULATED</span>' * simulated
-    return f"<h{level}><bdi>{text(name)}</bdi>{badge}</h{level}>"
+def heading(level: int, name: str, simulated: bool, code: str = "") -> str:
+    badge, whose = ' <span class="badge">SIMULATED</span>' * simulated, f"<bdi>{text(code)}</bdi> · " * bool(code)
+    return f"<h{level}>{whose}<bdi>{text(name)}</bdi>{badge}</h{level}>"
+
+
+def table(titles: Iterable[str], rows: Iterable[Iterable[str]], kind: str) -> str:
+    """The cells are markup. The first of a row names it."""
+    head = "".join(f'<th scope="col">{title}</th>' for title in titles)
+    body = "".join(f'<tr><th scope="row">{first}</th><td>{"</td><td>".join(rest)}</td></tr>' for first, *rest in rows)
+    return f'<div class="table"><table class="{kind}"><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>'
 
 
 def fact_line(facts: Iterable[str]) -> str:
@@ -74,12 +84,16 @@ def image(description: str, figure: Figure) -> str:
 
 
 def players(outputs: Mapping[str, NDArray[np.float32]], kind: str = "wav") -> str:
+    labels = (f"<label>{text(name.capitalize())}{tag}</label>" for name, tag in audio_tags(outputs, kind).items())
+    return f'<div class="players">{"".join(labels)}</div>'
+
+
+def audio_tags(outputs: Mapping[str, NDArray[np.float32]], kind: str) -> dict[str, str]:
     """Each output, made louder by the same amount so that they can be compared. `flac` takes less room than `wav`."""
     sounds = {name: resample_poly(sound - sound.mean(), _PLAY_RATE, RATE) for name, sound in outputs.items()}
-    gain = 0.5 / max(1e-3, *(float(np.abs(sound).max()) for sound in sounds.values()))
-    html = ""
+    gain, tags = 0.5 / max(1e-3, *(float(np.abs(sound).max()) for sound in sounds.values())), {}
     for name, sound in sounds.items():
         soundfile.write(buffer := io.BytesIO(), gain * sound, _PLAY_RATE, "PCM_16", format=kind)
         source = data_uri(f"audio/{kind}", buffer.getvalue())
-        html += f'<label>{text(name.capitalize())}<audio controls src="{source}"></audio></label>'
-    return f'<div class="players">{html}</div>'
+        tags[name] = f'<audio controls src="{source}"></audio>'
+    return tags

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
 from stethos.dsp.events import Event
-from stethos.tools.report.spells import Spells
+from stethos.dsp.spells import Spells
 
 BESIDE_S = 0.07  # of a heart sound's centre, within which it drowns a murmur
 PHASES = {"systolic": ("s1",), "diastolic": ("s2",), "both": ("s1", "s2")}  # the sounds that a murmur follows

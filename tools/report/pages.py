@@ -1,78 +1,76 @@
-"""Cuts the processor's output, whose streams come with different delays, into pages in which they line up."""
+"""Cuts a run into pages of unbroken sound, and chooses those of a long run that are worth reading."""
 
-from collections.abc import Iterable, Iterator
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from stethos.dsp.events import Event
 from stethos.dsp.stage import OUTPUTS, RATE
-from stethos.stream.processing.processor import Output
+from stethos.stream.run.run import Run
+from stethos.stream.run.store import LONGEST_SOUND_S, Track, spans_of
 
-_LENGTH = 10 * RATE
-MARGIN = 6 * RATE  # on each side; as long as a clip
+PAGE_S = 10
+MARGIN = 6 * RATE  # after a page; as long as a clip
 _MOST_OWN = 4
-_LATE = 5 * RATE  # an event lasts up to 4 s, and is sent within 0.6 s of its end
+_TOGETHER = 12  # pages that are read at once
 
 
 @dataclass(frozen=True)
 class Page:
-    """Samples `start` to `end` of unbroken sound. `held` begins at `first`, and reaches beyond them where it can."""
+    """Samples `start` to `end` of unbroken sound. `held` begins with them, and reaches beyond them where it can."""
 
     start: int
     end: int
-    first: int
-    held: dict[str, NDArray[np.float32]]
+    held: dict[str, Track]
     events: list[Event]  # over all that is held
 
     @property
-    def names(self) -> list[str]:
-        """Our outputs in their order, and then the first few of a user's stages."""
-        own = [name for name in self.held if name not in OUTPUTS]
-        return [name for name in OUTPUTS if name in self.held] + own[:_MOST_OWN]
+    def number(self) -> int:
+        return self.start // (PAGE_S * RATE)
 
-    def sound(self, output: str) -> NDArray[np.float32]:
-        return self.held[output][self.start - self.first : self.end - self.first]
+    def sound(self, output: str) -> Track:
+        return self.held[output][: self.end - self.start]
 
     def own(self, kind: str) -> list[Event]:
         return [event for event in self.events if event.type == kind and self.start <= event.t * RATE < self.end]
 
 
-def pages(outputs: Iterable[Output]) -> Iterator[Page]:
-    """Each of `outputs` has the same streams, with `clean` among them. A user's stage may fall silent."""
-    held: dict[str, NDArray[np.float32]] = {}
-    first = start = 0
-    events: list[Event] = []
-    for output in outputs:
-        held = held or {name: samples[:0] for name, samples in output.audio.items()}
-        if output.first_sample["clean"] != (end := first + len(held["clean"])):  # a gap, before which all was flushed
-            yield from _last_pages(start, end, first, held, events)
-            first = start = output.first_sample["clean"]
-            held, events = {name: samples[:0] for name, samples in held.items()}, []
-        held = {name: _extended(samples, first, output, name) for name, samples in held.items()}
-        events = events + output.events
-        while first + min(len(held[name]) for name in OUTPUTS if name in held) >= start + _LENGTH + MARGIN + _LATE:
-            yield Page(start, start + _LENGTH, first, _filled(held), events)
-            start += _LENGTH
-            held, first = {name: samples[start - MARGIN - first :] for name, samples in held.items()}, start - MARGIN
-            events = [event for event in events if event.t * RATE >= first - _LATE]
-    yield from _last_pages(start, first + len(held.get("clean", ())), first, held, events)
+def shown_outputs(run: Run) -> list[str]:
+    """Ours in their order, and then the first few of a user's stages. One of ours that was lost is shown as silence."""
+    own = [name for name in run.outputs if name not in OUTPUTS]
+    return [name for name in OUTPUTS if name in run.outputs or name != "raw"] + own[:_MOST_OWN]
 
 
-def _extended(held: NDArray[np.float32], first: int, output: Output, name: str) -> NDArray[np.float32]:
-    if not len(new := output.audio[name]):
-        return held
-    missing = output.first_sample[name] - first - len(held)
-    return np.concatenate((held, np.zeros(max(missing, 0), held.dtype), new[max(-missing, 0) :]))
+def page_count(run: Run) -> int:
+    return math.ceil(run.duration_s / PAGE_S)
 
 
-def _filled(held: dict[str, NDArray[np.float32]]) -> dict[str, NDArray[np.float32]]:
-    length = len(held["clean"])
-    return {name: x if name in OUTPUTS else np.pad(x, (0, max(length - len(x), 0))) for name, x in held.items()}
+def pages(run: Run, numbers: Iterable[int]) -> Iterator[Page]:
+    """`numbers` are in order. A gap cuts a page in two."""
+    for group in _neighbours(numbers) if run.outputs else ():
+        first, end_s = group[0] * PAGE_S * RATE, min((group[-1] + 1) * PAGE_S + MARGIN / RATE, run.duration_s)
+        audio = {name: run.sound(name, first / RATE, end_s) for name in shown_outputs(run) if name in run.outputs}
+        heard = np.any([np.isfinite(audio[name]) for name in OUTPUTS if name in audio], axis=0)
+        silence = np.zeros(np.size(heard), np.float32)
+        audio = {name: np.nan_to_num(audio.get(name, silence), False, 0, 0, 0) for name in shown_outputs(run)}
+        events = list(run.events(first / RATE - LONGEST_SOUND_S, end_s))
+        for since, until in spans_of(np.atleast_1d(heard)):
+            for at in (number * PAGE_S * RATE - first for number in group):
+                if (start := max(at, since)) < (end := min(at + PAGE_S * RATE, until)):
+                    span = (first + start) / RATE, (first + end + MARGIN) / RATE
+                    near = [e for e in events if e.t + (e.duration_s or 0) >= span[0] and e.t < span[1]]
+                    held = {name: samples[start : min(end + MARGIN, until)].copy() for name, samples in audio.items()}
+                    yield Page(first + start, first + end, held, near)
 
 
-def _last_pages(
-    start: int, end: int, first: int, held: dict[str, NDArray[np.float32]], events: list[Event]
-) -> Iterator[Page]:
-    return (Page(at, min(at + _LENGTH, end), first, _filled(held), events) for at in range(start, end, _LENGTH))
+def _neighbours(numbers: Iterable[int]) -> Iterator[Sequence[int]]:
+    group: list[int] = []
+    for number in numbers:
+        if group and (number > group[-1] + 2 or number - group[0] >= _TOGETHER):
+            yield group
+            group = []
+        group.append(number)
+    if group:
+        yield group

@@ -5,6 +5,10 @@ from importlib.metadata import version
 from typing import NamedTuple
 
 from stethos.dsp.findings import FINDINGS, Findings
+from stethos.stream.recording.clock import lasting
+from stethos.stream.run.run import Run
+from stethos.stream.run.store import About
+from stethos.stream.run.visits import SITES, Visit, findings_of
 from stethos.tools.report import beat_figures
 from stethos.tools.report.cards import OWN, cards
 from stethos.tools.report.clip_figure import clip_figure
@@ -13,16 +17,13 @@ from stethos.tools.report.drawing import NARROW
 from stethos.tools.report.markup import CAUTION, fact_line, heading, image, page, players, text, warning_lines
 from stethos.tools.report.opening import disturbances_of, facts_of, warnings_of
 from stethos.tools.report.study import Study
-from stethos.tools.stored.excerpt import Excerpt
-from stethos.tools.stored.subject import About, Subject
 
 MOST_SITES = 32
-_LEAST_S = 1.0  # at a site; less is a slip of the finger, and must not replace the sound that it had
 _ALIKE_DB = 1.0  # two levels this near each other are not ranked
 _SHOWN_FIRST = ("murmur", "s3", "s4", "wheeze", "crackles", "rhythm")
 
 
-class Site(NamedTuple):
+class Column(NamedTuple):
     name: str
     about: About
     findings: Findings
@@ -31,39 +32,18 @@ class Site(NamedTuple):
     html: str
 
 
-def sites_report(sites: Sequence[tuple[str, Subject]], title: str) -> str:
-    """A whole HTML page of named subjects, in the order given. Of two with one name, the later is used."""
-    return comparison(studied(sites), title)
+def comparison(sites: list[Column], title: str) -> str:
+    """A whole HTML page. It names a bed or a patient only if all its sounds have the same."""
+    beds, codes = ({getattr(site.about, name) for site in sites} for name in ("bed", "code"))
+    bed, code = (names.pop() if len(names) == 1 else "" for names in (beds, codes))
+    about = About(title, bed=bed, code=code, simulated=any(site.about.simulated for site in sites))
+    body = heading(1, title, about.simulated, code) + fact_line([*[bed] * bool(bed), f"Stethos {version('stethos')}"])
+    return page(about, f"{body}<p>{CAUTION}</p>{side_by_side(sites)}")
 
 
-def sites_in(subject: Subject, warnings: list[str] | None = None) -> list[tuple[str, Subject]]:
-    """Each site of a run lasts until the next. One that was done again keeps its place, and its last sound.
-
-    The run's own warnings are not each site's, unless they are given.
-    """
-    end_s = subject.about.duration_s or float("inf")
-    chosen = [event for event in subject.about.annotations if event.type == "site" and event.t < end_s]
-    ends = [*(event.t for event in chosen[1:]), end_s]
-    spans = {e.value or "": (e.t, end) for e, end in zip(chosen, ends, strict=False) if end - e.t > _LEAST_S}
-    return [(name, Excerpt(subject, *span, warnings or [])) for name, span in spans.items()]
-
-
-def studied(sites: Sequence[tuple[str, Subject]]) -> list[Site]:
-    if not 0 < len(named := dict(sites)) <= MOST_SITES:
-        raise ValueError(f"a report sets 1 to {MOST_SITES} sites side by side, not {len(named)}")
-    return [_site(name, subject) for name, subject in named.items()]
-
-
-def comparison(sites: list[Site], title: str) -> str:
-    simulated, beds = any(site.about.simulated for site in sites), {site.about.bed for site in sites}
-    bed = beds.pop() if len(beds) == 1 else ""
-    body = heading(1, title, simulated) + fact_line([*[bed] * bool(bed), f"Stethos {version('stethos')}"])
-    return page(title, bed, simulated, f"{body}<p>{CAUTION}</p>{side_by_side(sites)}")
-
-
-def side_by_side(sites: list[Site]) -> str:
+def side_by_side(sites: list[Column], warnings: Sequence[str] = ()) -> str:
     overview = "".join(f"<li>{text(line)}</li>" for line in _overview(sites))
-    return f"""<ul class="overview">{overview}</ul>
+    return f"""<ul class="overview">{overview}</ul>{warning_lines(warnings)}
 <p>Each figure and sound is scaled on its own, and 1 to 4 mark S1 to S4. A murmur’s level is against the
 quiet part of its beat, and so can be compared whatever the gain.</p>
 <div class="sites">{"".join(site.html for site in sites)}</div>"""
@@ -93,7 +73,7 @@ def loudest_murmur(findings: dict[str, Findings]) -> str | None:
     )
 
 
-def _overview(sites: list[Site]) -> Iterator[str]:
+def _overview(sites: list[Column]) -> Iterator[str]:
     if len(sites) > 1 and (loudest := loudest_murmur({site.name: site.findings for site in sites})):
         yield loudest
     for name in _SHOWN_FIRST:
@@ -110,46 +90,59 @@ def _listed(names: list[str]) -> str:
     return " and ".join(filter(None, (", ".join(names[:-1]), names[-1])))
 
 
-def _site(name: str, subject: Subject) -> Site:
-    about, study = subject.about, Study(subject.outputs())
+def column_of(name: str, run: Run, visit: Visit | None = None) -> Column:
+    """Of a whole run, or of one visit in it. A visit's notes are all those up to the next site."""
+    about, study = run.about, Study(run.crop(visit.start_s, visit.end_s) if visit else run)
+    warnings, organ, said = warnings_of(study), visit and SITES.get(visit.site), [disturbances_of(study)]
+    if visit:
+        study.findings = findings_of(study.findings, study.times)
+        warnings += [f"it had only {lasting(visit.good_s)} of good sound; listen there again"] * (not visit.enough)
+        if not visit.is_stored and (left_s := visit.until_s - visit.end_s) >= 0.1:
+            said.append(f"No end of listening was stored, so its last {lasting(left_s)} are left out.")
+    notes = run.events(visit.chosen_s, visit.until_s + 1e-4) if visit else run.annotations
+    said += (f"Note: {event.text}" for event in notes if event.type == "note")
     groups = cards(study)
     own = "".join(card.html for card in groups.pop(OWN, ()))
     shown = [card for group in groups.values() for card in group]
     at_times = {c.name for c in shown if c.notice and c.name in _SHOWN_FIRST}
     at_times -= {one for one in at_times if getattr(study.findings, one) in FINDINGS[one].notable}
-    warnings = warnings_of(about, study)
-    notes = [f"Note: {mark.text}" for mark in study.marks if mark.type == "note"]
-    said = "".join(f"<p><bdi>{text(line)}</bdi></p>" for line in (disturbances_of(study), *notes) if line)
+    lines = "".join(f"<p><bdi>{text(line)}</bdi></p>" for line in said if line)
+    title = heading(3, name, about.simulated, "" if visit else about.code)
     # Each child of the article is a row of the grid, so that the sites line up.
     rows = [
-        f"<header>{heading(3, name, about.simulated)}{fact_line(facts_of(about, study))}</header>",
-        f"<div>{_average_beat(name, study)}</div>",
-        f"<div>{_sound(name, study)}</div>",
+        f"<header>{title}{fact_line(facts_of(study))}</header>",
+        f"<div>{_average_beat(name, study, organ)}</div>",
+        f"<div>{_sound(name, study, organ)}</div>",
         *(f"<dl>{card.html}</dl>" for card in shown),
-        f"<div>{own and f'<dl>{own}</dl>'}{warning_lines(warnings)}{said}</div>",
+        f"<div>{own and f'<dl>{own}</dl>'}{warning_lines(warnings)}{lines}</div>",
     ]
     html = f'<article style="grid-row: span {len(rows)}">{"".join(rows)}</article>'
-    return Site(name, about, study.findings, at_times, warnings, html)
+    return Column(name, about, study.findings, at_times, warnings, html)
 
 
-def _average_beat(name: str, study: Study) -> str:
-    if not (beats := study.beats.items) or study.findings.hearing == "lung":
+def _average_beat(name: str, study: Study, organ: str | None) -> str:
+    is_lung = study.findings.hearing == "lung" or (organ == "lung" and study.findings.murmur != "present")
+    if is_lung or not (beat := study.run.average_beat()):
         return "<p>No average beat.</p>"
-    figure = beat_figures.small_average_beat(beats, study.findings.murmur_timing)
-    return image(f"The average of {len(beats)} beats at {name}", figure)
+    figure = beat_figures.small_average_figure(beat, study.findings.murmur_timing)
+    return image(f"The average of {len(beat.beats)} beats at {name}", figure)
 
 
-def _sound(name: str, study: Study) -> str:
+def _sound(name: str, study: Study, organ: str | None) -> str:
+    """The site's own organ is drawn. The other can be played too, if it was heard."""
     if not study.excerpt:
         return "<p>No sound was kept.</p>"
-    kind, clip = _most_telling(study) or ("", clip_of(study.excerpt, study.excerpt.start, study.spells))
-    output = KINDS[kind].output if kind else "lung" if study.findings.hearing == "lung" else "heart"
+    kind, clip = _most_telling(study, organ) or ("", clip_of(study.excerpt, study.excerpt.start, study.spells))
+    output = KINDS[kind].output if kind else organ or ("lung" if study.findings.hearing == "lung" else "heart")
+    outputs = dict.fromkeys([output, *("heart", "lung") * (study.findings.hearing == "both")])
     figure = clip_figure(clip, output, kind or "breath", NARROW)
-    return image(f"Up to {CLIP_S} s of the {output} at {name}", figure) + players({output: clip.audio[output]})
+    sounds = players({one: clip.audio[one] for one in outputs}, "flac")
+    return image(f"Up to {CLIP_S} s of the {output} at {name}", figure) + sounds
 
 
-def _most_telling(study: Study) -> tuple[str, Clip] | None:
+def _most_telling(study: Study, organ: str | None) -> tuple[str, Clip] | None:
     """The clip of a finding that is the site's own, or failing that of one that came and went."""
-    found = [name for name in _SHOWN_FIRST if name in study.clips]
-    found.sort(key=lambda name: getattr(study.findings, name) not in FINDINGS[name].notable)
+    names = (*_SHOWN_FIRST, *["breath"] * (organ == "lung"))
+    found = [name for name in names if name in study.clips and organ in (None, KINDS[name].output)]
+    found.sort(key=lambda name: name == "breath" or getattr(study.findings, name) not in FINDINGS[name].notable)
     return (found[0], study.clips[found[0]]) if found else None

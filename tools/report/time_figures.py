@@ -11,23 +11,23 @@ from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 
 from stethos.dsp.findings import CHANGES, FINDINGS, Finding
-from stethos.dsp.stage import RATE
+from stethos.dsp.stage import ECG, RATE
 from stethos.tools.report.drawing import (
     COLOURS,
     EDGE,
     FONT,
     WIDE,
+    draw_lead,
     mark_disturbances,
     mark_heart,
     mark_lung,
     mark_notes,
     name_lane,
     new_figure,
-    time_axis,
 )
 from stethos.tools.report.pages import Page
 from stethos.tools.report.study import SPECTRUM_SIZE, Study
-from stethos.tools.stored.clock import Clock
+from stethos.tools.report.time_axis import time_axis
 
 # A band tells only yes from no, so a finding that says "both" gets a row for each of its two parts.
 _PARTS = {
@@ -55,11 +55,11 @@ _TIGHT: dict[str, Any] = {"columnspacing": 0.8, "handlelength": 1.5, "handletext
 _LINES = {"raw": ("-", 3.5, 0.45), "clean": ("-", 1, 1), "heart": ("--", 1.4, 1), "lung": (":", 1.6, 1)}
 
 
-def course(study: Study, clock: Clock, is_long: bool, width: float = WIDE) -> Figure:
+def course(study: Study, is_long: bool, width: float = WIDE) -> Figure:
     """A long sound's rates are in its trends, and are left out here."""
-    outlines: list[str] = [name for name in ("raw", "clean") if name in study.spectra]
+    outlines = list(study.outline.ranges)
     rates = {} if is_long else study.rates
-    heights = [0.9] * len(outlines) + [0.7] * len(rates) + [0.21 * (len(_ROWS) + len(study.disturbances.spans))]
+    heights = [0.9] * len(outlines) + [0.7] * len(rates) + [0.21 * (len(_ROWS) + len(study.disturbances))]
     margins = 1.1 if width == WIDE else 1.5 + 0.2 * len(heights)
     figure, lanes = new_figure(sum(heights) + margins, len(heights), heights, width)
     for axes, name in zip(lanes, outlines, strict=False):
@@ -74,17 +74,17 @@ def course(study: Study, clock: Clock, is_long: bool, width: float = WIDE) -> Fi
         axes.plot(times, values, ".", color=COLOURS[row.group], markersize=4)
         name_lane(axes, row.title, row.unit)
         axes.set(**{"ylim": (max(values.min() - 10, 0), values.max() + 10)} if len(values) else {"yticks": ()})
-    for spans in study.disturbances.spans.values():
+    for spans in study.disturbances.values():
         for axes in lanes[: len(outlines)]:
             _bars(axes, spans, 0, 1, transform=axes.get_xaxis_transform(), color=COLOURS["disturbance"], alpha=0.16)
     _verdicts(lanes[-1], study)
     mark_notes(lanes, study.marks, 0, study.duration_s)
     if is_long:
-        time_axis(lanes[-1], study.duration_s, clock)
+        time_axis(lanes[-1], study.duration_s, study.run.clock)
     else:
         lanes[-1].set(xlabel="Time (s)", xlim=(0, study.duration_s))
     keys = [Patch(facecolor=fill, hatch=hatch, edgecolor=EDGE, label=n) for n, (fill, hatch) in _BANDS.items()]
-    keys, columns = keys if study.disturbances.spans else keys[:-1], 5 if width == WIDE else 2
+    keys, columns = keys if study.disturbances else keys[:-1], 5 if width == WIDE else 2
     figure.legend(handles=keys, loc="outside lower center", ncols=columns, frameon=False, fontsize=FONT, **_TIGHT)
     return figure
 
@@ -94,7 +94,7 @@ def _verdicts(axes: Axes, study: Study) -> None:
     for title, (name, only) in _ROWS.items():
         for start, end, value in _spells(study, name):
             rows[title][_band(FINDINGS[name], value, only)].append((start, end))
-    for name, spans in study.disturbances.spans.items():
+    for name, spans in study.disturbances.items():
         rows[name.capitalize()] = defaultdict(list, {_DISTURBED: spans})
     for row, bands in enumerate(rows.values()):
         for band, spans in bands.items():
@@ -132,7 +132,7 @@ def _band(finding: Finding, value: str, part: str | None) -> str:
 
 
 def excerpt(page: Page, is_long: bool, width: float = WIDE) -> Figure:
-    names = page.names
+    names = [name for name in page.held if name != ECG]
     figure, lanes = new_figure(0.4 + 1.05 * len(names), len(names), width=width)
     count = min(page.end - page.start, _EXCERPT_S * RATE)
     start, end = page.start / RATE, (page.start + count) / RATE
@@ -145,6 +145,7 @@ def excerpt(page: Page, is_long: bool, width: float = WIDE) -> Figure:
     reach = max(abs(limit) for axes in lanes for limit in axes.get_ylim())
     for axes in lanes:
         axes.set(xlim=(start - zero, end - zero), ylim=(-reach, reach))
+    draw_lead(lanes[names.index("heart")], page.sound(ECG)[:count] if ECG in page.held else None, start - zero)
     mark_heart(lanes[names.index("heart")], page.events, start, end, zero)
     mark_lung(lanes[names.index("lung")], [event for event in page.events if event.type != "breath"], start, end, zero)
     mark_disturbances(lanes, page.events, start, end, zero)

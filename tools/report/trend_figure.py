@@ -8,12 +8,16 @@ from matplotlib.colors import to_rgba
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from stethos.tools.report.drawing import COLOURS, EDGE, WIDE, mark_notes, name_lane, new_figure, time_axis
-from stethos.tools.stored.clock import Clock, lasting
-from stethos.tools.trends import TRENDS, Series, Trends
+from stethos.dsp.events import Event
+from stethos.stream.recording.clock import Clock, lasting
+from stethos.stream.run.store import spans_of
+from stethos.stream.run.trends import TRENDS, Series, Trends
+from stethos.tools.report.drawing import COLOURS, EDGE, WIDE, mark_notes, name_lane, new_figure
+from stethos.tools.report.time_axis import time_axis
 
 # So that small swings look small.
 _LEAST_SPAN = {"heart_rate_bpm": 20, "s3_level_db": 12, "s3_strength_db": 12, "systole_ms": 60, "rmssd_ms": 40}
+_LEAST_SPAN |= {"emat_ms": 40}
 
 
 def shown_trends(trends: Trends, with_disturbances: bool) -> list[str]:
@@ -22,13 +26,18 @@ def shown_trends(trends: Trends, with_disturbances: bool) -> list[str]:
     hidden = {name for name, trend in TRENDS.items() if trend.kind == "measure" or name == "s3_level_db"} - valued
     hidden |= {"s3_level_db"} if "s3_strength_db" in valued else set()
     hidden |= {name for name, trend in TRENDS.items() if trend.sound and not with_disturbances}
-    order = ["heart_rate_bpm", "irregular_percent", "rmssd_ms", "systole_ms", "s3_percent", "s3_strength_db"]
+    order = ["heart_rate_bpm", "irregular_percent", "rmssd_ms", "systole_ms", "emat_ms", "s3_percent", "s3_strength_db"]
     order += sorted((name for name in TRENDS if name not in order), key=lambda name: TRENDS[name].group)
     return [name for name in order if name not in hidden]
 
 
 def trend_figure(
-    trends: Trends, duration_s: float, clock: Clock, width: float = WIDE, names: Sequence[str] = tuple(TRENDS)
+    trends: Trends,
+    duration_s: float,
+    clock: Clock,
+    width: float = WIDE,
+    names: Sequence[str] = tuple(TRENDS),
+    marks: Sequence[Event] = (),
 ) -> Figure:
     heights = [1.4 if TRENDS[name].kind == "rate" else 1.0 for name in names]
     figure, lanes = new_figure(0.6 + sum(heights) * (0.5 if width == WIDE else 0.8), len(names), heights, width)
@@ -45,7 +54,7 @@ def trend_figure(
             _scale(axes, series, _LEAST_SPAN.get(name, 10))
         name_lane(axes, trend.title, f"in each {lasting(trends.bin_s)}" if is_count else trend.unit)
     figure.align_ylabels()
-    mark_notes(lanes, trends.marks(), 0, duration_s)
+    mark_notes(lanes, marks, 0, duration_s)
     time_axis(lanes[-1], duration_s, clock)
     return figure
 
@@ -61,8 +70,7 @@ def _draw(axes: Axes, series: Series, edges: np.ndarray, colour: str, from_zero:
         axes.scatter(middles[alone], series.value[alone], 5, color=shades, linewidth=0)
     low, high = (0 * series.value, series.value) if from_zero else (series.low, series.high)
     axes.fill_between(np.repeat(edges, 2)[1:-1], np.repeat(low, 2), np.repeat(high, 2), color=colour, alpha=0.2, lw=0)
-    bounds = edges[np.flatnonzero(np.diff(np.pad(series.known == 0, 1)))].reshape(-1, 2)
-    holes = [(start, end - start) for start, end in bounds]
+    holes = [(edges[first], edges[end] - edges[first]) for first, end in spans_of(series.known == 0)]
     whole_height = axes.get_xaxis_transform()
     axes.broken_barh(holes, (0, 1), transform=whole_height, facecolor="#f1f3f5", hatch="///", edgecolor=EDGE, lw=0)
     axes.grid(color="#e4e8ec", linewidth=0.6)

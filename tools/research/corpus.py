@@ -1,11 +1,12 @@
-"""Reads a folder of labelled recordings, which docs/evaluation.md describes, for every research tool."""
+"""Reads a listed folder of recordings, which dataset/README.md describes, for every research tool."""
 
 import csv
 import io
 import json
 import math
+import re
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,8 @@ from scipy.signal import resample_poly
 from stethos.devices.channels import choose_channels
 from stethos.devices.file import AudioFile
 from stethos.dsp.stage import RATE, Samples
-from stethos.tools.console import warn
+from stethos.tools.display.console import warn
+from stethos.tools.research.labels.timed import Line, read_lines, state_in
 
 S1, SYSTOLE, S2, DIASTOLE = 1, 2, 3, 4  # the states of a segmentation; 0 is unannotated
 _COLUMNS = ("path", "kind", "source", "subject", "split", "label", "s3", "murmur", "reference")
@@ -87,7 +89,6 @@ def _read(folder: Path, row: dict[str, str]) -> Recording:
         breaths_per_min = _breathing_rate(row.get("breaths_per_min", "").strip())
     except (soundfile.LibsndfileError, ValueError) as error:
         raise ValueError(f"Cannot read {path} or its labels ({error}). Mend it, or remove its row.") from None
-    mono = samples if rate == RATE or not len(samples) else resample_poly(samples, RATE, rate)
     return Recording(
         name=row["path"],
         kind=row["kind"],
@@ -97,7 +98,7 @@ def _read(folder: Path, row: dict[str, str]) -> Recording:
         s3=labels["s3"],
         murmur=labels["murmur"],
         clear=row["reference"] == "1",
-        samples=np.ascontiguousarray(mono),
+        samples=at_our_rate(samples, rate),
         states=states,
         s3_by=labels["s3_by"],
         breaths_per_min=breaths_per_min,
@@ -113,25 +114,25 @@ def _chest_column(path: Path) -> int:
     return column
 
 
-def _lines(path: Path) -> list[list[str]]:
-    """The words of each line that has any; none if there is no such file."""
-    text = path.read_text("utf-8-sig") if path.exists() else ""
-    return [words for line in text.splitlines() if (words := line.partition("#")[0].split())]
+def at_our_rate(samples: Samples, rate: int) -> Samples:
+    return np.ascontiguousarray(samples if rate == RATE or not len(samples) else resample_poly(samples, RATE, rate))
+
+
+def _lines(path: Path) -> list[Line]:
+    return read_lines(path, path.name) if path.exists() else []
 
 
 def _states(path: Path) -> Samples | None:
-    lines = _lines(path)
-    if any(len(words) != 3 for words in lines) or not np.isfinite(states := np.array(lines, float)).all():
+    states = np.array([(line.start_s, line.end_s, state_in(line)) for line in _lines(path)], float)
+    if not np.isfinite(states).all():
         raise ValueError("each line of a .tsv must hold a start, an end and a state")
-    return states if lines else None
+    return states if len(states) else None
 
 
 def _breaths(path: Path) -> tuple[Breath, ...]:
-    lines = _lines(path)
-    if all(len(words) == 3 and words[2] in _HEARD for words in lines):
-        breaths = tuple(Breath(float(start), float(end), heard) for start, end, heard in lines)
-        if all(0 <= breath.start_s <= breath.end_s < math.inf for breath in breaths):
-            return breaths
+    breaths = tuple(Breath(start_s, end_s, origin.text) for start_s, end_s, origin in _lines(path))
+    if all(0 <= one.start_s <= one.end_s < math.inf and one.heard in _HEARD for one in breaths):
+        return breaths
     raise ValueError(f"each line of a .txt must hold a start, a later end, and one of {', '.join(_HEARD)}")
 
 
@@ -152,10 +153,22 @@ def _rows(index: Path, split: str) -> list[dict[str, str]]:
     return rows
 
 
+def is_listed(folder: Path) -> bool:
+    """Whether it has our own kind of recordings.csv. A study's spreadsheet may have that name too."""
+    index = folder / "recordings.csv"
+    titles = index.read_text("utf-8-sig", "replace").partition("\n")[0] if index.is_file() else ""
+    return {"path", "kind", "split"} <= set(re.findall(r"\w+", titles))
+
+
+def names_in(folder: Path, split: str) -> set[str]:
+    """Of the recordings that a listed folder has in one split."""
+    return {PurePosixPath(row["path"]).as_posix() for row in _rows(folder / "recordings.csv", split)}
+
+
 def read_recordings(folder: Path, split: str) -> list[Recording]:
     """The recordings of one split, less any that are silent or under 1 s."""
     if not (folder / "recordings.csv").is_file():
-        raise ValueError(f"{folder} has no recordings.csv. docs/evaluation.md describes the folder to give.")
+        raise ValueError(f"{folder} has no recordings.csv. tools/research/dataset/README.md describes it.")
     indexes = (index for name in ("recordings.csv", "contact.csv") if (index := folder / name).is_file())
     recordings = (_read(folder, row) for index in indexes for row in _rows(index, split))
     return [recording for recording in recordings if len(recording.samples) >= RATE and recording.samples.any()]

@@ -4,6 +4,7 @@ import math
 from collections.abc import Container, Iterator
 from typing import Any
 
+from stethos.dsp.detect.ecg.timing import EcgTiming
 from stethos.dsp.detect.evidence import OF_THE_HEART, Evidence, Mean
 from stethos.dsp.detect.heart import equipment
 from stethos.dsp.detect.heart.decoder import BeatDecoder, Sound
@@ -30,6 +31,7 @@ TOO_SLOW = (
 )
 _LONGEST_SYSTOLE_S = 0.5  # Weissler's regression gives 0.45 at 30 bpm
 _LOST_AFTER_S = (2.5, 4.3)  # with no sound: 1.6 times the longest recent interval, but within these
+_SLOWEST_BREATH_S = 12.0  # an S3 can fade for a part of each breath, and is still the same S3
 _ENOUGH_S = 0.25  # of clearly heard systole: two beats or more
 _NOISY = 0.6
 _EQUIPMENT_DOUBT = 1.2  # equipment that hides a sound can also make one
@@ -44,13 +46,14 @@ class HeartDetector:
         self._decoder, self._equipment = BeatDecoder(), equipment.EquipmentCheck(sound)
         self.s3, self._s4 = S3Detector(s3_sound, self._decoder.seen, rules), S4Detector(s3_sound)
         self._interference, self._noisy, self._clear = InterferenceCheck(sound), Schmitt(), Schmitt()
-        names = "heart", "heart_over_lungs", "rhythm", "irregularity", "s3", "s4", *_MURMURS
-        self.rules = {name: Rule(rules, name) for name in names}
+        names = "heart", "heart_over_lungs", "rhythm", "irregularity", "s4", *_MURMURS
+        self.rules = {name: Rule(rules, name) for name in names} | {"s3": Rule(rules, "s3", _SLOWEST_BREATH_S)}
         self._quality = Debounce[Quality]("no_heart_sound")
         self._faults = {text: Debounce(False) for text in (*equipment.HIDES, OUT_OF_RANGE, TOO_SLOW)}
         self.pulse, self._last, self._lost_at = Pulse(), Sound(HeartOutput.S2, -math.inf, 0), 0.0
         self.heard = self._makes_peaks = False
         self.warnings: list[str] = []
+        self.ecg: EcgTiming | None = None
 
     @property
     def _is_faked(self) -> bool:
@@ -69,7 +72,7 @@ class HeartDetector:
 
     def _events_of(self, sound: Sound) -> Iterator[Event]:
         if sound.kind == HeartOutput.S3:
-            if not self._is_faked and (event := self.s3.hear(sound)):
+            if not self._is_faked and (event := self.s3.hear(sound, self.ecg.next_s1_s(sound.t) if self.ecg else None)):
                 yield event
             return
         t, first, last, self._last = sound.t, sound.kind == HeartOutput.S1, self._last, sound
@@ -84,10 +87,12 @@ class HeartDetector:
             yield Event("s2", round(t, 4), confidence)
             return
         self.s3.after_s1(t)
-        if (s4_s := self._s4.after_s1(t, t - last.t)) and self.rules["s4"].verdict == "present":
+        onset_s = self.ecg.onset_of(t) if self.ecg else None
+        if (s4_s := self._s4.after_s1(t, t - last.t, onset_s)) and self.rules["s4"].verdict == "present":
             yield self._s4.event(s4_s, t, probability(self.rules["s4"].log_odds(self._s4.features or ())))
         rate = self.pulse.rate_bpm if self.heard else None
-        yield Event("s1", round(t, 4), confidence, rate, s3_strength_db=self._s3_strength_db(t))
+        emat_ms = self.ecg.emat_ms(onset_s, t, self._s4.levels_db) if self.ecg and onset_s and self.heard else None
+        yield Event("s1", round(t, 4), confidence, rate, s3_strength_db=self._s3_strength_db(t), emat_ms=emat_ms)
 
     def _s3_strength_db(self, t: float) -> float | None:
         rule = self.rules["s3"]
@@ -140,8 +145,8 @@ class HeartDetector:
     def _is_heard(self, t: float) -> bool:
         """Over the lungs a heart must be plainer, since slow or faint sounds may be the breaths themselves."""
         pulse, mean, rules = self.pulse, self._evidence.mean, self.rules
-        features = [mean(Mean.HEART), pulse.plainness]
-        is_heard = rules["heart"].judge(t, features) == "present" and pulse.plainness > 0
+        features = [mean(Mean.HEART), pulse.confidence]
+        is_heard = rules["heart"].judge(t, features) == "present" and pulse.confidence > 0
         over_lungs = is_heard and mean(Mean.LUNG) > 0.5
         slowness = math.log(max(pulse.longest_s, 1)), pulse.systole_s
         own = rules["heart_over_lungs"].judge(t, [*features, *slowness, mean(Mean.NOISE)] if over_lungs else None)

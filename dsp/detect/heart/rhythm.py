@@ -18,7 +18,7 @@ class Pulse(NamedTuple):
     counted_bpm: float | None = None  # within the range or not
     longest_s: float = 0.0  # of the last few intervals
     systole_s: float = 0.0
-    plainness: float = 0.0  # the mean probability of the recent sounds
+    confidence: float = 0.0  # the mean probability of the recent sounds
     unevenness: list[float] | None = None  # features: irregular, against regular
     disorder: list[float] | None = None  # features: no pattern, against early beats
 

@@ -121,10 +121,11 @@ class S3Detector:
         is_in_time = self._earliest_s < column * HOP_S < self._latest_s
         return probability(self._seen.item((s2 + column) % KEPT)) * is_in_time
 
-    def hear(self, sound: Sound) -> Event | None:
-        """Take a peak of the network's log-odds of an S3."""
+    def hear(self, sound: Sound, next_s1_s: float | None = None) -> Event | None:
+        """Take a peak of the network's log-odds of an S3. Without an ECG, this diastole is taken to be as the last."""
         delay_s = sound.t - self._s2_s
-        if self._sent or not self._earliest_s < delay_s < self._latest_s:
+        latest_s = self._latest_s if next_s1_s is None else _latest_s(next_s1_s - self._s2_s)
+        if self._sent or not self._earliest_s < delay_s < latest_s:
             return None
         features = [min(sound.log_odds, LIMIT), *self._support(delay_s)]
         if self.candidates is not None:

@@ -88,15 +88,15 @@ class BreathDecoder:
 
     def features(self) -> Samples:
         """A row for each of `RATES`."""
-        return np.hstack(((_NEAR.reshape(-1, _LAGS) @ self._likeness().T).reshape(len(RATES), -1), _PRIOR))
+        return np.hstack(((_NEAR.reshape(-1, _LAGS) @ self._autocorrelation().T).reshape(len(RATES), -1), _PRIOR))
 
-    def _likeness(self) -> Floats:
+    def _autocorrelation(self) -> Floats:
         return (self._sums / (self._sums[:, :1] + 0.3)).astype(np.float32)
 
     def rate(self) -> tuple[float, list[float]]:
         """The likeliest rate, and features that say how far to trust it."""
         # The features times their coefficients, multiplied in the order that takes a fifth of the work.
-        scores = _NEAR.reshape(len(RATES), -1) @ (self._of_lags @ self._likeness()).ravel() + self._prior
+        scores = _NEAR.reshape(len(RATES), -1) @ (self._of_lags @ self._autocorrelation()).ravel() + self._prior
         odds = np.exp(scores)
         best = int((_ALIKE @ odds).argmax())
         near, nearly = odds * _AROUND[best], odds @ _NEARLY[best]

@@ -19,7 +19,7 @@ class StatusMemory:
 
     def __init__(self, tell: Callable[[str, str], None]) -> None:
         self._tell, self._roster = tell, Roster()
-        self._told: dict[str, str] = {}
+        self._conditions: dict[str, str] = {}
         self._wanted: set[bytes] = set()
 
     def hear(self, frames: list[bytes], now: float) -> None:
@@ -36,7 +36,7 @@ class StatusMemory:
 
     def repeats(self, now: float) -> Iterator[list[bytes]]:
         """The statuses that are due: those wanted since the last call, and those of beds newly silent."""
-        wanted, self._wanted, told, self._told = tuple(self._wanted), set(), self._told, {}
+        wanted, self._wanted, before, self._conditions = tuple(self._wanted), set(), self._conditions, {}
         for name, bed in list(self._roster.beds.items()):
             if not (status := bed.status):
                 continue
@@ -44,8 +44,8 @@ class StatusMemory:
                 del self._roster.beds[name]
                 continue
             silent = status.state != "ended" and now - bed.heard_at > _SILENT_S
-            self._told[name] = words = SILENT if silent else _condition(bed, status, now)
-            if changed := words != told.get(name):
+            self._conditions[name] = words = SILENT if silent else _condition(bed, status, now)
+            if changed := words != before.get(name):
                 self._tell(name, words)
             if (silent and changed) or (wanted and status.topic.encode().startswith(wanted)):
                 fields = header(_without_findings(status) if silent else status) | {"repeated": True}
@@ -57,5 +57,5 @@ def _condition(bed: Presence, status: StatusMessage, now: float) -> str:
 
 
 def _without_findings(status: StatusMessage) -> StatusMessage:
-    kept = ("bed", "run", "seq", "t", "time", "source", "simulated", "preset", "lost_samples", "events_sent")
+    kept = ("bed", "run", "seq", "t", "time", "source", "simulated", "preset", "lost_samples", "events_sent", "code")
     return StatusMessage(state="disconnected", warnings=[SILENT], **{name: getattr(status, name) for name in kept})

@@ -58,7 +58,8 @@ def likeness(samples, rate, x):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_container_gives_its_sound_whatever_its_name(tmp_path, read, chest, kind):
-    (path := tmp_path / os.fsdecode(b"http:caf\xe9, 100%.wav")).write_bytes(encoded(chest, kind))
+    name = os.fsdecode(b"http:caf\xe9, 100%.wav") if os.name == "posix" else "café 心, 100%.wav"
+    (path := tmp_path / name).write_bytes(encoded(chest, kind))
     samples, sound = read(path)
     assert sound.warnings == [] and len(samples) / sound.rate == pytest.approx(6, abs=0.15)
     assert likeness(samples, sound.rate, chest) > 0.97

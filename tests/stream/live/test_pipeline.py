@@ -17,6 +17,7 @@ from stethos.dsp.stage import OUTPUTS
 from stethos.stream import Pipeline, Publisher, process_sound
 from stethos.stream.live.capture import Capture
 from stethos.stream.recording import Archive, Recorder
+from stethos.stream.recording.clock import lasting
 
 
 class Through:
@@ -177,7 +178,9 @@ def test_a_pause_in_a_pipe_is_a_gap_and_no_finding_outlives_it(tmp_path, publish
     later = [status for status in heard.headers("status/") if status["seq"] >= back["seq"]]
     assert all(status["s3"] == "unknown" and (status["heart_rate_bpm"] or 110) > 100 for status in later)
     archive = Archive(tmp_path)
-    assert "input was lost (12.0 to" in archive.warnings[0]
+    ((since, until),) = archive.gaps
+    assert since == pytest.approx(12, abs=0.05)
+    assert f"input was lost ({lasting(until - since)} from {archive.clock.brief(since)})" in archive.warnings[0]
     assert resumed - 1.1 < archive.time_of(12.1 + lost_s) < time.time()
 
 

@@ -103,7 +103,11 @@ def test_wrong_key_files_are_named(keys, tmp_path):
         Security(secret, tmp_path / "gone")
     with pytest.raises(ValueError, match=r"holds no \.key files"):
         Security(secret, tmp_path)
-    secret.chmod(0o644)
+
+
+@pytest.mark.posix
+def test_a_key_that_others_can_read_is_refused(keys):
+    (secret := keys["bed"][1]).chmod(0o644)
     with pytest.raises(PermissionError, match="chmod 600"):
         Security(secret)
 
@@ -140,14 +144,14 @@ def test_keys_work_where_the_event_loop_cannot_watch_a_socket_as_on_windows(keys
 
 @pytest.mark.parametrize(
     ("group_may", "reader", "accepted"),
-    [(0, os.geteuid(), True), (0, os.geteuid() + 1, False), (4, os.geteuid(), False)],
+    [(0, 0, True), (0, 1, False), (4, 0, False)],
     ids=["us", "another user", "a group"],
 )
 @pytest.mark.posix
 def test_a_key_may_be_opened_to_us_alone_by_an_acl_as_systemd_does(tmp_path, require, group_may, reader, accepted):
     _, secret = make_keys(tmp_path, "bed")
     expected, nobody = read_secret(secret), 2**32 - 1
-    entries = [(1, 4, nobody), (2, 4, reader), (4, group_may, nobody), (16, 4, nobody), (32, 0, nobody)]
+    entries = [(1, 4, nobody), (2, 4, os.geteuid() + reader), (4, group_may, nobody), (16, 4, nobody), (32, 0, nobody)]
     acl = struct.pack("<I", 2) + b"".join(struct.pack("<HHI", *entry) for entry in entries)
     try:
         os.setxattr(secret, "system.posix_acl_access", acl)

@@ -2,6 +2,7 @@
 
 import errno
 import shutil
+import time
 from pathlib import Path
 
 import msgspec
@@ -14,6 +15,8 @@ from stethos.devices import Gap
 from stethos.dsp.events import Event
 from stethos.stream.recording import Archive, Recording, recorder
 from stethos.stream.recording.files import GrowingFile
+
+OF_DAY = time.strftime("%H:%M:%S", time.localtime(1e9 + 2))
 
 
 @settings(max_examples=20)
@@ -104,7 +107,8 @@ def test_a_long_absence_is_one_gap_in_few_marks(tmp_path, run, noise):
     run(tmp_path).add(noise(8000), *[Gap(4000)] * 300, noise(4000), Gap(0), noise(4000)).end()
     archive = Archive(tmp_path)
     (warning,) = archive.warnings
-    assert "input was lost (2.0 to 302.0 s; 300.0 s of 304.0" in warning and len(archive.marks) < 15
+    assert f"input was lost (5 min from {OF_DAY}); check the stethoscope" in warning and len(archive.marks) < 15
+    assert (archive.gaps, archive.duration_s) == ([(2, 302)], 304)
     assert [block.frames for block in Recording(tmp_path).blocks(9999) if isinstance(block, Gap)] == [1_200_000, 0]
 
 
@@ -119,7 +123,7 @@ def test_a_disk_that_stays_full_to_the_end_is_told_of(tmp_path, run, noise, wait
     live.add(noise(32_000)).end()
     archive = Archive(tmp_path)
     assert (archive.duration_s, archive.unrecorded) == (10, [(2, 10)])
-    assert "the disk could not take (2.0 to 10.0 s" in archive.warnings[0]
+    assert f"the disk could not take (8 s from {OF_DAY})" in archive.warnings[0]
     if sound != "none":
         recording = Recording(tmp_path)
         assert recording.warnings == archive.warnings and list(recording.blocks(8000))[-1] == Gap(32_000)
@@ -130,7 +134,8 @@ def test_a_run_that_was_cut_off_is_told_from_one_that_goes_on(tmp_path, run, noi
     wait_until(lambda: live.recorder._taken_bytes)
     shutil.copytree(tmp_path / "going", tmp_path / "killed")
     assert not Archive(tmp_path / "going").warnings
-    assert "cut off after 2.0 s" in Recording(tmp_path / "killed").warnings[0]
+    assert f"cut off at {OF_DAY}" in Recording(tmp_path / "killed").warnings[0]
+    assert Archive(tmp_path / "killed").duration_s == pytest.approx(2, abs=0.05)
     live.end()
 
 

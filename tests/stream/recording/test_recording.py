@@ -1,5 +1,6 @@
 import errno
 import json
+import os
 import sys
 import threading
 import time
@@ -107,7 +108,7 @@ def test_a_replay_gives_the_same_events_across_gaps_and_parts(tmp_path):
     assert len(live) > 40
     assert again == live
     assert (tmp_path / "events.jsonl").read_bytes() == msgspec.json.Encoder().encode_lines(live)
-    assert not any(path.stat().st_mode & 0o077 for path in [tmp_path, *tmp_path.iterdir()])
+    assert os.name != "posix" or not any(path.stat().st_mode & 0o077 for path in [tmp_path, *tmp_path.iterdir()])
 
 
 def test_nothing_is_overwritten(tmp_path):
@@ -223,14 +224,22 @@ def test_a_deleted_part_and_a_torn_line_cost_only_themselves(folder):
     assert ["damaged line" in recording.warnings[0], "count as gaps" in recording.warnings[1]] == [True, True]
 
 
+@pytest.mark.parametrize("text", ["", '{"frame": 0, "time": 0, "part": "../x"}'])
+def test_one_whose_index_is_lost_opens_whole_unless_its_sound_is_gone_too(folder, text):
+    (folder / "index.jsonl").write_text(text)
+    np.testing.assert_array_equal(laid_out(Recording(folder).blocks(500)), np.arange(12_000))
+    for path in folder.glob("*.wav"):
+        path.unlink()
+    with pytest.raises(ValueError, match="holds no sound"):
+        Recording(folder)
+
+
 @pytest.mark.parametrize(
     ("name", "text", "message"),
     [
-        ("recording.json", '{"v": 3, "other": 1}', "version 3; upgrade"),
+        ("recording.json", '{"v": 4, "other": 1}', "version 4; upgrade"),
         ("recording.json", '{"v": 1', "is damaged"),
         ("recording.json", "[]", "is damaged"),
-        ("index.jsonl", "", "holds no sound"),
-        ("index.jsonl", '{"frame": 0, "time": 0, "part": "../x"}', "holds no sound"),
     ],
 )
 def test_a_recording_that_cannot_be_used_says_why(folder, name, text, message):

@@ -86,7 +86,7 @@ def test_two_runs_into_one_folder_keep_their_patients_apart(spawn, wait_until):
     assert [run.wait(60) for run in runs] == [0, 0] and len(table()) == 4
     for name, row in table().items():
         assert json.loads(Path("out", row["results"], "summary.json").read_text())["source"] == os.path.realpath(name)
-    assert names() == ["exam", "exam-2", "other", "other-2", "summary.csv"]
+    assert names() == ["beats.csv", "exam", "exam-2", "other", "other-2", "summary.csv"]
 
 
 def row(name):
@@ -97,7 +97,7 @@ def test_tables_written_at_once_lose_no_row():
     Path("out").mkdir()
     with ThreadPoolExecutor(8) as threads:
         list(threads.map(lambda n: write_table(Path("out"), [row(f"p{n}.wav")], make=True), range(40)))
-    assert len(table()) == 40 and names() == ["summary.csv"]
+    assert len(table()) == 40 and names() == ["beats.csv", "summary.csv"]
 
 
 def test_a_row_never_leads_to_results_that_took_the_name_of_its_own():
@@ -105,7 +105,8 @@ def test_a_row_never_leads_to_results_that_took_the_name_of_its_own():
     write_table(Path("out"), [row("a/exam.wav")], make=True)
     Path("out/exam/summary.json").write_text(json.dumps({"source": os.path.realpath("b/exam.wav")}))
     write_table(Path("out"), [row("b/exam.wav")], make=True)
-    assert {name: found["results"] for name, found in table().items()} == {"a/exam.wav": "", "b/exam.wav": "exam/"}
+    results = {Path(name).as_posix(): found["results"] for name, found in table().items()}
+    assert results == {"a/exam.wav": "", "b/exam.wav": "exam/"}
 
 
 @pytest.mark.parametrize("jobs", [1, pytest.param(2, marks=pytest.mark.slow)])
@@ -113,9 +114,10 @@ def test_a_crash_costs_only_its_own_file(stethos, jobs):
     for name in "abcd":
         write(f"in/{name}.wav", CRASHES if name == "b" else 8000)
     done = stethos("process", "in", "--out", "out", "--jobs", jobs, *OWN)
-    assert done.returncode == 1 and "b.wav crashed" in done.stderr and "Segmentation fault" in done.stderr
+    cause = "Segmentation fault" if os.name == "posix" else "exit status 11"
+    assert done.returncode == 1 and "b.wav crashed" in done.stderr and cause in done.stderr
     assert [found["status"] for found in table().values()] == ["ok", "failed", "ok", "ok"]
-    assert names() == ["a", "c", "d", "summary.csv"]
+    assert names() == ["a", "beats.csv", "c", "d", "summary.csv"]
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
@@ -127,7 +129,7 @@ def test_a_killed_run_leaves_no_worker_and_no_sound(spawn, wait_until, jobs):
     assert names()
     run.kill()
     wait_until(lambda: all(map(has_ended, workers)), 10)
-    assert names() == [] and "Traceback" not in run.stderr.read()
+    assert "Traceback" not in run.stderr.read() and names() == []
 
 
 def test_what_a_power_cut_left_is_cleared_but_not_a_living_runs():

@@ -15,12 +15,19 @@ def folder(tmp_path):
     soundfile.write(folder / "a.wav", TONE, 4000)
     np.savetxt(folder / "a.csv", TONE)
     savemat(folder / "a_states.mat", {"states": np.arange(40)})
-    (tmp_path / "elsewhere").mkdir()
-    (folder / "more").symlink_to(tmp_path / "elsewhere")
     return folder
 
 
 def test_what_is_not_taken_is_named(folder):
+    found = search([folder], pytest.fail, (warnings := []).append)
+    assert [path.name for path in found] == ["a.csv", "a.wav"]
+    assert len(warnings) == 1 and "a_states.mat holds no variable" in warnings[0]
+
+
+@pytest.mark.posix
+def test_so_is_a_link_to_another_folder(folder, tmp_path):
+    (tmp_path / "elsewhere").mkdir()
+    (folder / "more").symlink_to(tmp_path / "elsewhere")
     found = search([folder], pytest.fail, (warnings := []).append)
     assert [path.name for path in found] == ["a.csv", "a.wav"]
     assert len(warnings) == 2 and "more is a link" in warnings[0] and "a_states.mat holds no variable" in warnings[1]

@@ -1,6 +1,7 @@
 """summary.csv."""
 
 import csv
+import os
 from pathlib import Path
 
 import pytest
@@ -25,7 +26,7 @@ def test_a_row_has_every_finding_and_a_failure_has_none(tmp_path):
     good, bad = rows(write_table(tmp_path, made, make=True))
     assert good.items() >= {"input": "Zoë.wav", "heart_rate_bpm": "71.5", "s3": "present", "warnings": "a | b"}.items()
     assert (bad["status"], bad["error"], {bad[name] for name in FINDINGS}) == ("failed", "is empty", {""})
-    assert (tmp_path / "summary.csv").stat().st_mode & 0o077 == 0
+    assert os.name != "posix" or (tmp_path / "summary.csv").stat().st_mode & 0o077 == 0
 
 
 @pytest.mark.parametrize("name", ["=1+1.wav", "-2.wav", "@a.wav", "a;=1.wav", "\t=1.wav", "a\n=1.wav", "caf\udce9.wav"])
@@ -50,7 +51,7 @@ def test_a_later_run_keeps_the_rows_of_other_inputs(tmp_path):
     write_table(tmp_path, [row("c.wav"), row("d.wav")], make=True)
     path = write_table(tmp_path, [row("a.wav")], make=False)
     assert [(found["input"], found["status"]) for found in rows(path)] == [(f"{n}.wav", "ok") for n in "abcd"]
-    assert list(tmp_path.iterdir()) == [path]
+    assert sorted(tmp_path.iterdir()) == [tmp_path / "beats.csv", path]
 
 
 @pytest.mark.parametrize(

@@ -88,6 +88,7 @@ def test_the_table_says_what_each_summary_does(processed, folder):
         summary = json.loads((folder.parent / "out" / row["results"] / "summary.json").read_text())
         assert (summary.pop("rate", None), summary.pop("variable")) == (4000 if row["input"] in NO_RATE else None, "a")
         summary |= {f"{name}_{part}": s for name, parts in summary.pop("times").items() for part, s in parts.items()}
+        assert summary.pop("outputs", None) == (["ecg"] if "holds an ECG" in row["warnings"] else None)
         summary["warnings"] = " | ".join(summary["warnings"])
         assert {name: row[name] for name in summary} == {k: "" if v is None else str(v) for k, v in summary.items()}
 

@@ -110,7 +110,7 @@ def test_a_full_disk_is_named_and_leaves_no_half_results(stethos, tmp_path):
     paths = write(tmp_path / "long.wav", np.tile(SOUND, 7)), write(tmp_path / "short.wav")
     done = stethos("process", *paths, "--out", tmp_path / "out", preexec_fn=small_disk)
     assert done.returncode == 1 and "free space" in done.stderr
-    assert names(tmp_path / "out") == ["short", "summary.csv"]
+    assert names(tmp_path / "out") == ["beats.csv", "short", "summary.csv"]
 
 
 def as_a_background_job():

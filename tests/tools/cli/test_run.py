@@ -151,7 +151,7 @@ def test_the_dashboard_is_served_at_the_address_printed_and_stops_with_the_run(s
     with urllib.request.build_opener(urllib.request.ProxyHandler({})).open(address) as page:
         assert b"Stethos" in page.read()
     run.terminate()
-    assert run.wait(2) == 0
+    assert run.wait(2) == (0 if os.name == "posix" else 1)  # on Windows that is a kill
 
 
 @pytest.mark.slow

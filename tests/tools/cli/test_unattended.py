@@ -106,6 +106,7 @@ def test_a_bed_waits_for_its_serial_port_and_says_so(spawn, tap, endpoint, tmp_p
     os.close(theirs)
 
 
+@pytest.mark.posix
 def test_a_waiting_bed_stops_on_a_signal(spawn, tap, endpoint):
     heard, run = tap(endpoint), spawn("run", "device:no such thing", "--wait-for-device", "--bind", endpoint)
     assert "no audio input matches" in heard.status(state="disconnected")["warnings"][0]

@@ -15,7 +15,7 @@ from stethos.stream import AudioMessage, EventMessage, Publisher, StatusMessage
 from stethos.stream.network import publisher
 from stethos.tools.dashboard import serve_in_background, ward
 from stethos.tools.dashboard.access import Access
-from stethos.tools.dashboard.history import History
+from stethos.tools.dashboard.history import TrendHistory
 from stethos.tools.dashboard.server import serve
 
 OURS = "http://127.0.0.1:"
@@ -68,6 +68,12 @@ class FakeBed:
 
     def site(self, name):
         self.tell("site", value=name)
+
+    def end_site(self, name=None, t=None):
+        self.tell("site_end", value=name, **{} if t is None else {"t": t})
+
+    def new_patient(self, code=""):
+        raise ValueError("this bed has only one patient")
 
     def close(self):
         self._stop.set()
@@ -161,10 +167,10 @@ def dashboard_with_a_past(monkeypatch):
 
     def start(beds, past, seconds):
         def filled(now):
-            past(history := History(now - seconds), now)
+            past(history := TrendHistory(now - seconds), now)
             return history
 
-        monkeypatch.setattr(ward, "History", filled)
+        monkeypatch.setattr(ward, "TrendHistory", filled)
         urls, names, endpoints = queue.Queue(), [bed.name for bed in beds], [bed.endpoint for bed in beds]
         threads.append(threading.Thread(target=serve, args=(endpoints, Access(), 0, stop, urls.put, names)))
         threads[-1].start()
@@ -178,11 +184,20 @@ def dashboard_with_a_past(monkeypatch):
 
 @pytest.fixture(scope="module")
 def browser(require):
+    if os.name == "nt":
+        pytest.importorskip("playwright")
     from playwright.sync_api import expect, sync_playwright
 
     expect.set_options(timeout=30_000)
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=os.fspath(require("chromium")), args=QUIET_BROWSER)
+
+
+@pytest.fixture
+def expect(browser):
+    from playwright.sync_api import expect
+
+    return expect
 
 
 @pytest.fixture

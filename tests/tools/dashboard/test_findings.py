@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from stethos.dsp.events import Event
 from stethos.stream import StatusMessage
-from stethos.tools.trends import TRENDS
+from stethos.stream.run.trends import TRENDS
 
 NO_HEART = {"quality": "no_heart_sound", "heart_rate_bpm": None, "s3": "unknown", "murmur": "unknown"}
 EVERYTHING = {"hearing": "both", "heart_rate_bpm": 188, "rhythm": "irregular", "murmur": "present"}
@@ -177,6 +177,7 @@ def test_an_s4_is_shown_and_the_strength_of_an_absent_s3_is_a_bound(fake_bed, da
     page.goto(dashboard(bed.endpoint).url)
     expect(page.locator("#s4")).to_have_text(re.compile("S4.*Present", re.S))
     expect(page.locator("#s3_strength_db dd")).to_have_text("Under \u221231 dB")
+    expect(page.locator("[data-trend=s3_percent] p")).to_have_text(re.compile("^[1-9O]"))  # stray ones change nothing
     expect(page.locator("[data-trend=s3_strength_db] p")).to_contain_text("Under \u221231 dB")
     bed.tell("s4", confidence=0.9, level_db=-12.0)
     expect(page.locator("#log")).to_contain_text("S4\u221212 dB")

@@ -11,12 +11,6 @@ from playwright.sync_api import expect
 from stethos.devices import SimulatedPatient
 
 SLOWED = """async (samples) => [...(await import("./vocoder.js")).halfSpeed(Float32Array.from(samples), 256)]"""
-AVERAGED = """async ([samples, sounds]) => {
-  const [{ averageBeat, beatsIn }, { Track }] = [await import("./beat.js"), await import("./track.js")];
-  const track = new Track(samples.length);
-  track.write(0, samples);
-  return averageBeat(track, beatsIn(sounds, 0, samples.length / 4000));
-}"""
 
 
 def shown_end(page):
@@ -68,7 +62,7 @@ def test_the_past_is_heard_saved_and_noted_even_after_a_reload(fake_bed, own_das
     drawn("traces: <b>diuretic</b> given")
 
 
-def test_half_speed_keeps_the_pitch_and_splits_no_sound_and_the_average_keeps_what_repeats(endpoint, dashboard, page):
+def test_half_speed_keeps_the_pitch_and_splits_no_sound(endpoint, dashboard, page):
     page.goto(dashboard(endpoint).url)
     t = np.arange(4000) / 4000
     for hz in (40, 130, 700):
@@ -76,23 +70,12 @@ def test_half_speed_keeps_the_pitch_and_splits_no_sound_and_the_average_keeps_wh
         assert (len(slow), np.abs(np.fft.rfft(slow)).argmax() / 2) == (8000, hz)
         assert slow[1000:-1000].std() == pytest.approx(0.707, rel=0.2)
 
-    def burst(at, hz, width_s=0.012, t=t):
+    def burst(at, hz, width_s=0.012):
         return np.exp(-(((t - at) / width_s) ** 2)) * np.cos(2 * np.pi * hz * (t - at))
 
     power = np.convolve(np.array(page.evaluate(SLOWED, list(burst(0.5, 90)))) ** 2, np.hanning(120), "same")
     assert power.argmax() == pytest.approx(4000, abs=40)
     assert np.count_nonzero(np.diff(power > power.max() / 10)) == 2
-
-    t, sounds, sound = np.arange(40_000) / 4000, [], 0
-    for n, s1 in enumerate(np.arange(0.5, 9.5, 0.9)):
-        s2 = s1 + 0.3 + 0.02 * (n % 3)
-        sounds += [{"type": "s1", "t": s1}, {"type": "s2", "t": s2}]
-        sound += burst(s1, 50, t=t) + burst(s2, 60, t=t) + 0.1 * burst(s2 + 0.16, 35, 0.02, t)
-        sound += (n == 4) * burst(s2 + 0.35, 35, t=t)  # a knock, once
-    beat = page.evaluate(AVERAGED, [list(sound), [*sounds, {"type": "disturbance", "t": 1.5, "duration_s": 0.2}]])
-    level = np.interp(beat["systole"] + np.array([0, 0.16, 0.35]), beat["times"], beat["low"])
-    assert (beat["count"], beat["systole"]) == (8, pytest.approx(0.32))
-    assert level[1] - level[0] == pytest.approx(-17, abs=3) and level[2] - level[0] < -60
 
 
 @pytest.mark.slow

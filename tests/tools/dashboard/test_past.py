@@ -18,13 +18,16 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stethos.dsp.events import Event
-from stethos.stream import AudioMessage, EventMessage, StatusMessage
-from stethos.tools.dashboard.bed import Own
-from stethos.tools.dashboard.opening import open_stored
-from stethos.tools.dashboard.past.recent import Recent
-from stethos.tools.dashboard.review import Stored, StoredBed
+from stethos.stream import AudioMessage, EventMessage, Run, StatusMessage
+from stethos.stream.recording import Archive
+from stethos.stream.recording.clock import Clock
+from stethos.stream.run.memory import MemoryStore
+from stethos.stream.run.store import About
+from stethos.tools.dashboard.review import StoredBed
+from stethos.tools.dashboard.timeline import Anchor, time_of
 from stethos.tools.dashboard.ward import Ward
-from stethos.tools.stored.choices import Choices
+from stethos.tools.inputs.choices import Choices
+from stethos.tools.inputs.runs import as_stored
 
 RELEASED = Path(__file__).parents[2] / "released"
 COMMON = {"bed": "a", "run": "r", "time": 0}
@@ -64,14 +67,14 @@ def past(url, bed, start, end, route="past"):
 
 @given(st.lists(st.tuples(st.integers(0, 6000), st.integers(1, 9000)), min_size=1, max_size=8), st.data())
 def test_memory_gives_back_each_recent_sample_at_its_time_and_no_other(pieces, data):
-    recent, wanted, end = Recent(5), np.full(150_000, np.nan, np.float32), 0
+    recent, wanted, end = MemoryStore(About("a"), 5), np.full(150_000, np.nan, np.float32), 0
     for gap, count in pieces:
         first, end = end + gap, end + gap + count
         wanted[first:end] = np.arange(first, end)
         recent.keep("raw", first, wanted[first:end])
     wanted[: max(end // 4000 - 5, 0) * 4000] = np.nan
     first, count = data.draw(st.integers(0, end)), data.draw(st.integers(1, 30_000))
-    np.testing.assert_array_equal(recent.read(first, count).get("raw", np.nan), wanted[first : first + count])
+    np.testing.assert_array_equal(recent.read("raw", first, count), wanted[first : first + count])
 
 
 def play(ward, seconds, **found):
@@ -83,28 +86,29 @@ def play(ward, seconds, **found):
 
 
 def test_a_runs_own_dashboard_keeps_ten_minutes_and_a_wards_one_minute_of_an_open_bed():
-    for ward, watched, kept_from in ((Ward(own=Own()), set(), 100), (Ward(), {"a"}, 640), (Ward(), set(), 700)):
+    for ward, watched, kept_from in ((Ward(is_own=True), set(), 100), (Ward(), {"a"}, 640), (Ward(), set(), 700)):
         play(ward, range(1))
         ward.topics(watched)
         play(ward, range(1, 700))
         bed = ward.beds["a"]
         assert bed.view()["kept_from"] == kept_from
-        lung = bed.past.fetching(kept_from - 1, kept_from + 1)().audio.get("lung", np.full(8000, np.nan))
+        lung = Run(bed.store).sound("lung", kept_from - 1, kept_from + 1)
         np.testing.assert_array_equal(lung, np.repeat([np.nan, kept_from if kept_from < 700 else np.nan], 4000))
 
 
 def test_with_a_recording_the_past_reaches_the_start_of_the_run():
-    ward = Ward(own=Own(RELEASED / "recording"))
+    ward = Ward(is_own=True)
     play(ward, range(5000, 5002))
-    stretch = ward.beds["a"].past.fetching(1, 3)()
+    ward.beds["a"].archive = Archive(RELEASED / "recording")
+    run = Run(ward.beds["a"].store)
     stored = soundfile.read(RELEASED / "recording" / "heart-0001.wav", dtype="float32")[0]
-    np.testing.assert_array_equal(stretch.audio["heart"], stored[4000:12_000])
-    assert "s1" in {sound["type"] for sound in stretch.sounds()}
+    np.testing.assert_array_equal(run.sound("heart", 1, 3), stored[4000:12_000])
+    assert "s1" in {event.type for event in run.events(1, 3)}
     assert ward.beds["a"].view()["kept_from"] == 0
 
 
 def test_a_site_needs_good_sound_of_its_own_organ_keeps_it_and_can_be_done_again():
-    ward, heart = Ward(own=Own()), {"quality": "good", "hearing": "heart", "murmur": "present"}
+    ward, heart = Ward(is_own=True), {"quality": "good", "hearing": "heart", "murmur": "present"}
 
     def go_to(site, t):
         ward.take([EventMessage(type="site", value=site, t=t, seq=t, **COMMON)])
@@ -113,20 +117,24 @@ def test_a_site_needs_good_sound_of_its_own_organ_keeps_it_and_can_be_done_again
         return {one["site"]: (one["good_s"], one["enough"]) for one in ward.beds["a"].examination.view()["visits"]}
 
     def sounds():
-        return {site: (one.start_s, one.audio["raw"][-1]) for site, one in ward.beds["a"].examination.stretches()}
+        run = Run((bed := ward.beds["a"]).store)
+        return {one.site: (one.start_s, run.sound("raw", one.start_s, one.end_s)[-1]) for one in bed.examination.visits}
 
     go_to("mitral", 0)
     play(ward, range(10), **heart | {"quality": "noisy"})
-    play(ward, range(10, 24), **heart)
-    assert visits() == {"mitral": (14, False)}
-    play(ward, range(24, 40), **heart)
+    play(ward, range(10, 25), **heart)  # the first of these says so at 11 s
+    assert visits() == {"mitral": (14, False)} and not ward.beds["a"].examination.newly_ended()
+    play(ward, range(25, 40), **heart)
+    assert [ward.beds["a"].examination.newly_ended() for _ in range(2)] == [*Run(ward.beds["a"].store).visits(), None]
     go_to("left lower back", 40)
     play(ward, range(40, 700), **heart)
     assert visits() == {"mitral": (15, True), "left lower back": (0, False)}
-    assert sounds()["mitral"] == (0, 24)  # it ended when it had enough, and outlasts the ten minutes
+    assert sounds()["mitral"] == (0, 25)  # it ended when it had enough, and outlasts the ten minutes
     go_to("mitral", 700)
-    play(ward, range(700, 716), **heart | {"murmur": "unknown"})
-    assert (visits()["mitral"], sounds()["mitral"]) == ((16, False), (700, 715))
+    play(ward, range(700, 720), **heart | {"murmur": "unknown"})
+    assert (visits()["mitral"], sounds()["mitral"]) == ((15, True), (0, 25)), "a stray tap erases nothing"
+    play(ward, range(720, 732), **heart | {"murmur": "unknown"})
+    assert (visits()["mitral"], sounds()["mitral"]) == ((30, True), (700, 729))
 
 
 def test_only_a_runs_own_page_may_write_and_only_so_much(fake_bed, own_dashboard, dashboard, tap):
@@ -168,42 +176,42 @@ def test_what_the_first_release_stored_can_be_reviewed(dashboard, name):
 
 def test_what_cannot_be_reviewed_is_refused_with_the_remedy(tmp_path):
     def refusal(path, **options):
-        with pytest.raises((ValueError, OSError)) as error, open_stored(path, print, None, Choices(**options)):
-            pass
+        with pytest.raises((ValueError, OSError)) as error:
+            as_stored(path, Choices(**options))
         return str(error.value)
 
     assert "neither a recording nor" in refusal(tmp_path)
     assert "nowhere.wav" in refusal(tmp_path / "nowhere.wav")
     results = shutil.copytree(RELEASED / "results", tmp_path / "results")
     assert "as it was stored" in refusal(results, preset="rls")
-    for name, words in (("events.jsonl", "events.jsonl is missing"), ("lung.wav", "lung.wav is missing")):
-        (results / name).unlink()
-        assert words in refusal(results)
     (results / "summary.json").write_text("[")
-    assert "is damaged" in refusal(results)
+    assert "summary.json is missing or damaged" in StoredBed(as_stored(results, Choices())).view()["warnings"][0]
+    (results / "events.jsonl").unlink()
+    assert "events.jsonl is missing" in refusal(results)
 
 
 def test_a_review_gives_the_warnings_that_the_run_gave_live(tmp_path):
     run = shutil.copytree(RELEASED / "recording", tmp_path / "run")
     (run / "warnings.jsonl").write_text('{"t":2.0,"warning":"the input seems to have automatic gain"}\n')
-    with open_stored(run, print) as bed:
-        (warning,) = bed.view()["warnings"]
-    assert warning.endswith("(0:00:02 from the start): the input seems to have automatic gain")
+    (warning,) = StoredBed(as_stored(run, Choices())).view()["warnings"]
+    assert warning == f"the input seems to have automatic gain (first at {Run(run).time_of(2).astimezone():%H:%M:%S})"
 
 
 def test_stored_noise_is_not_taken_for_a_heart_that_the_first_release_heard(tmp_path):
     results = shutil.copytree(RELEASED / "results", tmp_path / "results")
     (results / "events.jsonl").write_text('{"type":"quality","t":1,"quality":"noisy"}\n')
     for folder, hearing in ((results, "neither"), (RELEASED / "results", "heart")):
-        with open_stored(folder, print) as bed:
-            assert bed.past.changes.at(6)["hearing"] == hearing
+        assert Run(folder).findings(6).hearing == hearing
 
 
 @pytest.mark.parametrize("pace", [1, 0.05])
 def test_a_stored_run_keeps_its_own_times_through_a_clock_being_set(pace):
     clock = [(t, 5e8 + t * pace - 3600 * (t >= 500)) for t in range(1001)]
-    bed = StoredBed(Stored("a", "", "", Recent(1), [], 1000, clock), [Event("wheeze", 700, duration_s=1)])
-    assert [bed.time_of(t) for t, _ in clock] == pytest.approx([at for _, at in clock], abs=0.05, rel=0)
+    (store := MemoryStore(About("a"))).add(Event("wheeze", 700, duration_s=1))
+    store.clock, store.duration_s = Clock(clock, 1 / pace), 1000
+    bed = StoredBed(store)
+    anchors = [Anchor(**anchor) for anchor in bed.trend["anchors"]]
+    assert [time_of(anchors, t) for t, _ in clock] == pytest.approx([at for _, at in clock], abs=0.05, rel=0)
     assert len(bed.trend["anchors"]) <= 3 and bed.log.lines[0]["since"] == pytest.approx(clock[700][1], abs=0.05, rel=0)
 
 
@@ -223,6 +231,7 @@ def store_a_night(folder, hours):
                 file.write(np.full(4000, hour / 10, np.float32).tobytes())
     with (folder / "events.jsonl").open("wb") as file:
         write = msgspec.json.Encoder().encode_lines
+        file.write(write([Event("quality", 0, quality="good")]))
         file.write(write([Event("hearing_verdict", 0, value="both"), Event("s3_verdict", 0, verdict="absent")]))
         for t in range(3600 * hours):
             beat = [

@@ -163,3 +163,17 @@ def test_the_page_plays_the_tone_that_the_headphones_would(page, fake_bed, dashb
         at = [60, 400, SHIFT_HZ - 60, SHIFT_HZ + 60, 400 - SHIFT_HZ, 400 + SHIFT_HZ]
         expected = np.abs(np.fft.rfft(Tone(filter, shifted).process(mixed)[4000:]))[at] / 2000
         wait_until(lambda at=at, expected=expected: np.allclose(spectrum(page)[at], expected, rtol=0.1, atol=0.004), 20)
+
+
+def test_a_page_that_is_behind_gets_nothing_of_the_last_patient():
+    pacer = Pacer()
+    for now, run in enumerate(["first", "first", "first", "second", "second"]):
+        news = {"watched": "a", "whole": False, "beds": [{"name": "a", "run": run}], "log": [{"id": now, "of": run}]}
+        pacer.next(Update(news | {"sounds": [{"of": run}]}, [("a", "raw", now, np.zeros(9, np.float32))]), now / 10)
+    pacer.answered(0.45)
+    sent = pacer.next(Update({"watched": "a", "whole": False}), 0.45)
+    news = json.loads(sent[4 : 4 + int.from_bytes(sent[:4], "little")])
+    assert {one["of"] for one in news["log"] + news["sounds"]} == {"second"} and news["audio"] == [
+        ["a", "raw", 3, 9],
+        ["a", "raw", 4, 9],
+    ]

@@ -8,10 +8,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from stethos.stream import AudioMessage, EventMessage, StatusMessage
-from stethos.tools.dashboard.bed import Own
+from stethos.stream.run.trends import TRENDS
 from stethos.tools.dashboard.history import BIN_S
 from stethos.tools.dashboard.ward import Ward
-from stethos.tools.trends import TRENDS
 
 
 @pytest.fixture
@@ -216,7 +215,7 @@ def test_a_note_outlasts_the_other_lines(clock):
 
 
 def test_only_a_runs_own_page_keeps_its_last_findings_and_its_trends_stop_with_it(clock):
-    for ward, last in ((Ward(), None), (Ward(own=Own()), 70)):
+    for ward, last in ((Ward(), None), (Ward(is_own=True), 70)):
         listen(ward, clock, range(5))
         ended = after(ward, status(5, state="ended"))["trends"][0]["now"]
         clock[0] += 1000
@@ -228,13 +227,13 @@ def test_only_a_runs_own_page_keeps_its_last_findings_and_its_trends_stop_with_i
 @pytest.mark.parametrize(("speed", "pace"), [(1, 1), (20, 1), (20, 0.05), (0.5, 2), (0.5, 1)])
 def test_any_moment_has_the_beds_own_time_and_its_place_in_the_trends_at_any_speed(clock, speed, pace):
     """A recording is replayed with its night's times, and anything else with the times at which it is played."""
-    ward, night = Ward(own=Own()), 5e8
+    ward, night = Ward(is_own=True), 5e8
     for n in range(25):
         ward.take([status(n, t=n * speed, time=night + n * speed * pace, heart_rate_bpm=60 if n < 12 else 120)])
         clock[0] += 1
     trend = after(ward)["trends"][0]
     for t in np.linspace(1, 24, 50) * speed:
-        assert ward.beds["a"].time_of(t) == pytest.approx(night + t * pace, abs=0.26)
+        assert ward.beds["a"].clock_at([t]).unix(t) == pytest.approx(night + t * pace, abs=0.26)
     for t, bpm in ((6 * speed, 60), (22 * speed, 120)):
         shift = next(anchor["shift"] for anchor in reversed(trend["anchors"]) if anchor["t"] <= t)
         assert heart_rate({"trends": [trend]})["value"][int((t + shift - trend["start"]) // 5)] == bpm

@@ -4,8 +4,6 @@ import json
 import re
 import tracemalloc
 from datetime import datetime
-from pathlib import Path
-from types import SimpleNamespace
 
 import edfio
 import numpy as np
@@ -18,19 +16,18 @@ from hypothesis import strategies as st
 from stethos.devices import SimulatedPatient
 from stethos.dsp.events import Event, change_event
 from stethos.stream import process
+from stethos.stream.recording.clock import Clock
 from stethos.tools.export.edf import write_edf
-from stethos.tools.stored.clock import Clock
-from stethos.tools.stored.subject import About
-from stethos.tools.stored.tracks import as_outputs
 
 
-def exported(path, blocks, events, length, names=("clean",), **about):
-    subject = SimpleNamespace(
-        about=About(Path(), "a", "bedside", [], **about), outputs=lambda: as_outputs(names, blocks, events, length)
-    )
-    with path.open("wb") as file:
-        write_edf(subject, file, path.parent)
-    return path
+@pytest.fixture(scope="session")
+def exported(run_of):
+    def export(path, blocks, events, length, **about):
+        with path.open("wb") as file:
+            write_edf(run_of(blocks, events, length / 4000, **about), file, path.parent)
+        return path
+
+    return export
 
 
 def read(path):
@@ -63,7 +60,10 @@ def test_a_run_keeps_its_time_of_day_its_notes_and_its_gaps(stethos, night, tmp_
     for path in night.glob("*-0001.wav"):
         path.unlink()
     out = tmp_path / "n.edf"
-    assert "lacks some parts" in stethos("export", night, "--out", out, check=True).stderr
+    assert (
+        "missing or damaged sound files, which count as gaps (5 min from 00:55:00)"
+        in stethos("export", night, "--out", out, check=True).stderr
+    )
     signals, annotations = read(out)
     assert edfio.read_edf(out).startdatetime == datetime(2026, 12, 21, 0, 55)
     for expected in ((0, 300, "No sound"), (20, -1, "Note: =lay down"), (22, 1, "Disturbance: cough")):
@@ -82,11 +82,13 @@ def test_a_run_keeps_its_time_of_day_its_notes_and_its_gaps(stethos, night, tmp_
 
 @settings(max_examples=25, deadline=None)
 @given(st.text(max_size=60), st.floats(1e-9, 1e4), st.none() | st.floats(0, 5e9))
-def test_any_text_level_and_date_make_a_valid_file(tmp_path_factory, text, peak, time):
+def test_any_text_level_and_date_make_a_valid_file(exported, tmp_path_factory, text, peak, time):
     sound = np.linspace(-peak, peak, 8000, dtype=np.float32)
     clock = Clock([] if time is None else [(0, time)])
     path = tmp_path_factory.mktemp("edf") / "a.edf"
-    exported(path, [(0, {"clean": sound})], [Event("note", 1.25, text=text)], 8000, bed=text, clock=clock)
+    exported(
+        path, [(0, {"clean": sound})], [Event("note", 1.25, text=text)], 8000, bed=text, code=text[:40], clock=clock
+    )
     signals, ((t, _, said),) = read(path)
     np.testing.assert_allclose(signals["Sound clean"], sound, atol=(peak + 1e-5) / 30_000)
     assert t == pytest.approx(1.25, abs=1e-4) and said.startswith("Note")
@@ -94,7 +96,7 @@ def test_any_text_level_and_date_make_a_valid_file(tmp_path_factory, text, peak,
         assert edfio.read_edf(path).annotations[0].text == f"Note: {text}"
 
 
-def test_it_starts_on_a_whole_second_and_a_long_note_is_whole(tmp_path, time_zone):
+def test_it_starts_on_a_whole_second_and_a_long_note_is_whole(exported, tmp_path, time_zone):
     time_zone("UTC")
     text, sound = "心雑音あり。" * 83, [(0, {"clean": np.ones(8000, np.float32)})]
     path = exported(tmp_path / "a.edf", sound, [Event("note", 1.25, text=text)], 8000, clock=Clock([(0, 1e9 + 0.7)]))
@@ -114,20 +116,27 @@ def test_it_starts_by_the_clock_as_it_was_last_set(stethos, night, tmp_path, tim
     assert "clock was set forward" in done.stderr
 
 
-def test_a_users_outputs_events_and_findings_are_there(tmp_path):
+def test_a_users_outputs_events_and_findings_are_there(exported, tmp_path):
     names = ("clean", "envelope_of_the_first", "envelope_of_the_second")
     audio = {name: np.full(4000 * (3 - n), 0.1 * (n + 1), np.float32) for n, name in enumerate(names)}
     events = [Event("rub", 1, duration_s=0.5, extra={"grade": 2}), change_event("risk", 2, 0.25)]
-    signals, annotations = read(exported(tmp_path / "a.edf", [(0, audio)], events, 12_000, names))
+    signals, annotations = read(exported(tmp_path / "a.edf", [(0, audio)], events, 12_000))
     np.testing.assert_allclose([x[6000] for x in list(signals.values())[:3]], [0.1, 0.2, 0], atol=1e-4)
     assert annotations == [(1, 0.5, "Rub: grade 2"), (2, -1, "risk: 0.25")]
 
 
-def test_memory_does_not_grow_with_the_sound(tmp_path):
+def test_the_study_code_is_the_patients(exported, tmp_path):
+    path = exported(tmp_path / "a.edf", [(0, np.ones(4000))], [], 4000, code="S 17")
+    assert edfio.read_edf(path).patient.code == "S_17"
+
+
+def test_memory_does_not_grow_with_the_sound(run_of, tmp_path):
     def peak(seconds):
-        blocks = ((4000 * n, {"clean": np.ones(4000, np.float32)}) for n in range(seconds))
+        beats = (Event("s1", n / 4, 1, 60) for n in range(4 * seconds))
+        run = run_of([(0, {"clean": np.ones(4000 * seconds, np.float32)})], beats, seconds)
         tracemalloc.start()
-        exported(tmp_path / "a.edf", blocks, (Event("s1", n / 4, 1, 60) for n in range(4 * seconds)), 4000 * seconds)
+        with (tmp_path / "a.edf").open("wb") as file:
+            write_edf(run, file, tmp_path)
         most = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return most

@@ -12,8 +12,7 @@ from hypothesis import strategies as st
 from stethos.devices import SimulatedPatient
 from stethos.dsp.events import Event, change_event
 from stethos.dsp.measures.table import beat_table
-from stethos.tools.export.events import noting_silence, write_csv, write_labels
-from stethos.tools.stored.events import EventTable
+from stethos.tools.export.events import silence_warning, write_csv, write_labels
 
 
 @pytest.fixture
@@ -65,13 +64,13 @@ def test_a_sound_file_and_its_results_give_the_same_table(stethos, tmp_path):
 
 @given(st.text(st.sampled_from("=+-@\t\r\n \"';,a＝"), min_size=1, max_size=8))
 @example("a;=1")
-def test_no_name_becomes_a_formula_or_a_line_of_its_own(name):
-    write_csv(table := EventTable([Event(name, 1.0)], name, name), file := io.StringIO())
+def test_no_name_becomes_a_formula_or_a_line_of_its_own(run_of, name):
+    write_csv(table := run_of([], [Event(name, 1.0)], 2, source=name, bed=name, code=name), file := io.StringIO())
     for separator in ",;":
         _, row = csv.reader(io.StringIO(file.getvalue()), delimiter=separator)
         assert not any(cell.lstrip().startswith(("=", "+", "-", "@", "＝")) for cell in row)
     write_labels(table, file := io.StringIO())
-    assert [line.count("\t") for line in file.getvalue().splitlines()] == [2]
+    assert [line.count("\t") for line in file.getvalue().splitlines()] == [2, 2]
 
 
 LUNG_EVENTS = [
@@ -85,8 +84,8 @@ LUNG_EVENTS = [
 ]
 
 
-def test_labels_carry_durations_and_the_new_findings():
-    write_labels(EventTable(LUNG_EVENTS, "a"), file := io.StringIO())
+def test_labels_carry_durations_and_the_new_findings(run_of):
+    write_labels(run_of([], LUNG_EVENTS, 10), file := io.StringIO())
     assert file.getvalue().splitlines() == [
         "1.0000\t1.0000\tHearing: lung",
         "2.0000\t3.5000\tBreath",
@@ -98,8 +97,8 @@ def test_labels_carry_durations_and_the_new_findings():
     ]
 
 
-def test_the_table_loses_no_field_of_any_event():
-    write_csv(EventTable(LUNG_EVENTS, ""), file := io.StringIO())
+def test_the_table_loses_no_field_of_any_event(run_of):
+    write_csv(run_of([], LUNG_EVENTS, 10), file := io.StringIO())
     read = [msgspec.convert(row, Event, strict=False) for row in rows(file.getvalue())]
     assert read == sorted(LUNG_EVENTS, key=lambda event: event.t)
 
@@ -113,10 +112,8 @@ def test_the_table_loses_no_field_of_any_event():
         ([], True),
     ],
 )
-def test_only_hearing_nothing_is_a_warning(events, warned):
-    warnings = []
-    assert list(noting_silence(EventTable(events, "a"), warnings.append).events) == events
-    assert len(warnings) == warned
+def test_only_hearing_nothing_is_a_warning(run_of, events, warned):
+    assert bool(silence_warning(run_of([], events, 10))) == warned
 
 
 def test_notes_take_their_place_in_time_however_late_they_were_written(stethos, night):
@@ -131,7 +128,8 @@ def test_beats_are_the_rows_of_the_library(stethos, night):
     stethos("export", night, "--beats", "--out", out := night / "beats.txt", check=True)
     table = list(csv.DictReader(io.StringIO(out.read_text())))
     expected = beat_table(msgspec.json.Decoder(Event).decode_lines((night / "events.jsonl").read_bytes()))
-    assert list(table[0]) == [*expected, "time", "bed", "source"] and len(table) == 780
+    *released, added = expected
+    assert list(table[0]) == [*released, "time", "bed", "source", "code", added] and len(table) == 780
     np.testing.assert_equal(
         {name: np.array([float(row[name] or "nan") for row in table]) for name in expected}, expected
     )
@@ -142,12 +140,12 @@ def test_a_recording_from_before_beats_were_measured_says_so(stethos, recording)
     assert rows(done.stdout) == [] and "has no measured beats" in done.stderr
 
 
-def test_a_users_events_and_findings_keep_their_fields():
+def test_a_users_events_and_findings_keep_their_fields(run_of):
     events = [Event("rub", 1, extra={"side": "left", "db": -3.5}), change_event("risk", 2, 0.5)]
-    write_csv(EventTable(events, ""), file := io.StringIO())
+    write_csv(run_of([], events, 10), file := io.StringIO())
     rub, risk = rows(file.getvalue())
     assert (json.loads(rub["extra"]), risk["number"]) == (events[0].extra, "0.5")
-    write_labels(EventTable(events, ""), file := io.StringIO())
+    write_labels(run_of([], events, 10), file := io.StringIO())
     assert [line.split("\t")[2] for line in file.getvalue().splitlines()] == ["Rub: side left, db -3.5", "risk: 0.5"]
 
 
@@ -170,8 +168,9 @@ def test_a_file_never_gets_another_format_than_its_name_says(stethos, night, opt
 @pytest.mark.parametrize(
     ("mark", "said"), [({"unrecorded": True}, "the disk could not take"), ({}, "where its input was lost")]
 )
-def test_sound_that_a_recording_lacks_is_a_warning(stethos, night, mark, said):
+def test_sound_that_a_recording_lacks_is_a_warning(stethos, night, time_zone, mark, said):
+    time_zone("UTC")
     with (night / "index.jsonl").open("a") as index:
         index.write(json.dumps({"frame": 4000 * 960, "time": 1_797_811_860} | mark) + "\n")
     warning = stethos("export", night, check=True).stderr
-    assert said in warning and "900.0 to 960.0 s" in warning
+    assert said in warning and "60 s from 00:10:00" in warning

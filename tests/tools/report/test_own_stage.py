@@ -6,10 +6,11 @@ import pytest
 import soundfile
 
 from stethos.devices import SimulatedPatient
+from stethos.stream import Run
 from stethos.tools.export.edf import write_edf
-from stethos.tools.report.opening import opening, own_events_section
+from stethos.tools.report.cards import card_grid
+from stethos.tools.report.opening import own_events_section
 from stethos.tools.report.study import Study
-from stethos.tools.stored.inputs import subject_of
 
 STAGE = """
 from stethos.dsp.events import Event, change_event
@@ -37,12 +38,12 @@ def test_its_output_events_and_finding_reach_the_report_and_the_export(stethos, 
     (tmp_path / "mine.py").write_text(STAGE)
     soundfile.write(tmp_path / "a.wav", SimulatedPatient().render(8).samples, 4000)
     stethos(*COMMANDS[folder], "--stage", "mine.py:Doubler", cwd=tmp_path, check=True)
-    study = Study((subject := subject_of(tmp_path / folder, pytest.fail)).outputs())
-    assert "<dt>ticking</dt><dd><b>steady</b>" in opening(subject.about, study)
-    assert "with side left" in own_events_section(study, subject.about.clock)
+    study = Study(run := Run(tmp_path / folder))
+    assert "<dt>ticking</dt><dd><b>steady</b>" in card_grid(study)
+    assert "with side left" in own_events_section(study)
     np.testing.assert_array_equal(study.excerpt.sound("doubled"), 2 * study.excerpt.sound("heart"))
     with (tmp_path / "a.edf").open("wb") as file:
-        write_edf(subject, file, tmp_path)
+        write_edf(run, file, tmp_path)
     with pyedflib.EdfReader(str(tmp_path / "a.edf")) as edf:
         doubled = edf.readSignal(edf.getSignalLabels().index("Sound doubled"))
         assert {"Tick: side left", "ticking: steady"} < set(edf.readAnnotations()[2])

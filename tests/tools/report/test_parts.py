@@ -6,77 +6,38 @@ import re
 from base64 import b64decode
 from html import unescape
 from pathlib import Path
-from types import SimpleNamespace
 
 import msgspec
 import numpy as np
 import pytest
 import soundfile
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
-from stethos.dsp.events import Event, Findings, change_event
-from stethos.dsp.stage import OUTPUTS
+from stethos.dsp.events import Event, Findings
+from stethos.stream import Run
+from stethos.stream.run.opening import store_of
+from stethos.tools.inputs.choices import SpanOptions
+from stethos.tools.inputs.runs import cropped
 from stethos.tools.report import drawing
-from stethos.tools.report.making import comparing_report, part_report
-from stethos.tools.report.sites import loudest_murmur, side_by_side, sites_in, sites_report, studied
-from stethos.tools.report.spells import Spells
-from stethos.tools.report.stretch import stretch_report
-from stethos.tools.stored.excerpt import Excerpt
-from stethos.tools.stored.inputs import start_in, subject_of
-from stethos.tools.stored.subject import About
-from stethos.tools.stored.tracks import as_outputs
+from stethos.tools.report.making import comparing_report, part_report, whole_report
+from stethos.tools.report.sites import column_of, loudest_murmur, side_by_side
 
 
 def words(html):
     return unescape(re.sub(r"<style>.*</style>|<[^>]*>", " ", html, flags=re.S)).replace("\xa0", " ")
 
 
-def in_memory(blocks, events, length):
-    blocks = [(first, dict.fromkeys(OUTPUTS, x.astype("f4"))) for first, x in blocks]
-    return SimpleNamespace(
-        about=About(Path(), "a", "bedside", []), outputs=lambda: as_outputs(OUTPUTS, blocks, events, length)
-    )
-
-
-def choose_sites(night, sites):
+def choose_sites(night, sites, *more):
     with (night / "events.jsonl").open("ab") as file:
-        file.write(msgspec.json.Encoder().encode_lines([Event("site", t, value=name) for t, name in sites.items()]))
-    return subject_of(night, pytest.fail)
-
-
-@settings(max_examples=60)
-@given(
-    st.lists(st.tuples(st.integers(0, 8), st.integers(1, 9)), min_size=1, max_size=4),
-    st.dictionaries(st.integers(0, 60), st.sampled_from(["present", "absent", "unknown"])),
-    st.data(),
-)
-def test_an_excerpt_has_the_samples_and_findings_of_its_own_time(stretches, changes, data):
-    blocks, length = [], 0
-    for gap, seconds in stretches:
-        blocks.append((4000 * (length + gap), np.arange(4000 * (length + gap), 4000 * (length + gap + seconds))))
-        length += gap + seconds
-    start = data.draw(st.integers(0, length - 1))
-    end = data.draw(st.integers(start + 1, length))
-    events = [change_event("s3", t, value) for t, value in sorted(changes.items())]
-    outputs = list(Excerpt(in_memory(blocks, events, 4000 * length), start, end).outputs())
-    whole = np.concatenate([x for _, x in blocks])
-    inside = whole[(whole >= 4000 * start) & (whole < 4000 * end)]
-    np.testing.assert_array_equal(np.concatenate([output.audio["lung"] for output in outputs]), inside)
-    assert all(x[0] == 4000 * start + one.first_sample["lung"] for one in outputs if len(x := one.audio["lung"]))
-    assert outputs[-1].first_sample["clean"] + len(outputs[-1].audio["clean"]) == 4000 * (end - start)
-    before, after = Spells(), Spells()
-    for spells, found in ((before, events), (after, [event for output in outputs for event in output.events])):
-        for event in found:
-            spells.add(event)
-    for t in range(start, end):
-        assert before.seconds("s3", {"present"}, t, t + 1) == after.seconds("s3", {"present"}, t - start, t - start + 1)
+        file.write(
+            msgspec.json.Encoder().encode_lines([Event("site", t, value=name) for t, name in sites.items()] + [*more])
+        )
+    return Run(night)
 
 
 def test_a_stretch_has_its_own_findings_notes_and_sound(night, time_zone):
     time_zone("UTC")
-    subject = choose_sites(night, {10: "apex"})
-    html = part_report(subject, start_in(subject.about, "2026-12-20T23:55:18"), 8).html
+    choose_sites(night, {10: "apex"})
+    html = part_report(cropped(store_of(night), SpanOptions("2026-12-20T23:55:18", 8))).html
     for said in (
         "2026-12-20 23:55:18 UTC",
         "8.0 s",
@@ -102,6 +63,8 @@ def test_a_stretch_has_its_own_findings_notes_and_sound(night, time_zone):
         (["--duration", "nan"], "more than 0"),
         (["night", "--start", "1"], "one input"),
         (["night"], "given twice"),
+        (["--start", "1", "--to", "00:05"], "both say where to begin"),
+        (["--from", "2020-01-01T00:00", "--to", "2020-01-02T00:00"], "has nothing from"),
         (["--out", "x.pdf"], "end the name in .html; for a PDF, print"),
     ],
 )
@@ -111,23 +74,48 @@ def test_what_cannot_be_done_is_refused_and_writes_nothing(stethos, night, optio
     assert [path.name for path in night.parent.iterdir()] == ["night"]
 
 
-def test_a_stretch_in_memory_may_have_gaps_but_not_be_long():
+def test_a_stretch_may_have_gaps(run_of):
     sound = np.random.default_rng(0).normal(0, 0.1, 4000)
-    assert "1 s of it missing" in words(stretch_report(in_memory([(0, sound), (8000, sound)], [], 12_000)))
-    with pytest.raises(ValueError, match="at most 60 s"):
-        stretch_report(in_memory([(0, sound)], [], 4000 * 90))
+    assert "1 s of it missing" in words(part_report(run_of([(0, sound), (8000, sound)], [], 3)).html)
 
 
-def test_each_site_has_its_own_findings_and_the_last_try_counts(night):
-    sites = {0: "<aortic>", 60: "mitral", 120: "apex", 148: "<aortic>", 158: "back", 158.2: "mitral", 180: "back"}
-    named = sites_in(choose_sites(night, sites | {200: "spare"}))[:-1]
-    assert [(name, one.about.clock.offset_s) for name, one in named] == [
-        *(("<aortic>", 148), ("mitral", 158.2), ("apex", 120), ("back", 180))
+def columns_of(run):
+    return [column_of(visit.site, run, visit) for visit in run.visits()]
+
+
+def test_each_site_has_its_own_findings_and_the_last_try_that_had_enough_counts(night):
+    sites = {0: "<aortic>", 60: "mitral", 120: "apex", 144: "<aortic>", 162: "back", 162.2: "mitral", 170: "back"}
+    run = choose_sites(night, sites | {182: "back", 210: "spare"}, Event("site_end", 160, value="<aortic>"))
+    assert [(visit.site, visit.start_s, visit.end_s) for visit in run.visits()[:-1]] == [
+        *(("<aortic>", 144, 160), ("mitral", 60, 75), ("apex", 120, 136), ("back", 182, 202))
     ]
-    html = side_by_side(studied(named[::3] + named[2:3]))
-    assert "<aortic>" not in html and html.count("<audio") == 3 and html.count("<img") == 6
-    assert "The murmur is loudest at <aortic> (30.0 dB), then apex (10.0 dB)." in words(html)
+    html = side_by_side([one for one in columns_of(run) if one.name not in ("mitral", "spare")])
+    assert "<aortic>" not in html and html.count("<audio") == 6 and html.count("<img") == 6
+    assert "The murmur is loudest, about equally, at <aortic> (10.0 dB) and apex (10.0 dB)." in words(html)
     assert "Murmur: present at <aortic> and apex; absent at back." in words(html) and "S3: absent in all." in html
+    assert words(html).count("No end of listening was stored, so its last 8 s are left out") == 2
+
+
+@pytest.mark.parametrize("is_stored", [True, False])
+def test_a_site_does_not_get_what_was_heard_on_the_way_to_the_next(night, is_stored):
+    """The wheeze begins at 600 s, and its site is named 7 s later. The note comes just after there was enough."""
+    ends = [Event("site_end", 595, value="right upper back")] * is_stored
+    sites = {575: "right upper back", 607: "left upper back", 640: "spare"}
+    clear, wheezy, _ = columns_of(choose_sites(night, sites, Event("note", 597, text="dull here"), *ends))
+    assert (clear.findings.wheeze, clear.at_times, wheezy.findings.wheeze) == ("absent", set(), "present")
+    assert "Note: dull here" in clear.html and ("left out" in clear.html) != is_stored
+    assert all("s of the lung at" in one.html and "<label>Lung" in one.html for one in (clear, wheezy))
+
+
+def test_a_site_that_was_heard_for_a_moment_rules_nothing_out(night):
+    (site,) = columns_of(choose_sites(night, {355: "mitral"}, Event("site_end", 360.9)))
+    assert (site.findings.murmur, site.findings.s3, site.findings.rhythm) == ("unknown",) * 3
+    assert "only 0.9 s of good sound" in site.warnings[-1] and "○ Absent" not in site.html
+
+
+def test_the_study_code_heads_a_report_as_text(run_of):
+    html = whole_report(run_of([], [], 5, code="<S-17>")).html
+    assert "<h1><bdi>&lt;S-17&gt;</bdi>" in html and "<title>&lt;S-17&gt; · a" in html
 
 
 def test_near_levels_are_not_ranked_and_none_is_made_up():
@@ -135,8 +123,6 @@ def test_near_levels_are_not_ranked_and_none_is_made_up():
     said = loudest_murmur({name: Findings(murmur_level_db=level) for name, level in levels.items()})
     assert said == "The murmur is loudest, about equally, at c (10.9 dB) and a (10.2 dB), then d (3.0 dB)."
     assert loudest_murmur({"a": Findings(murmur="present")}) is None
-    with pytest.raises(ValueError, match="1 to 32 sites"):
-        sites_report([], "nothing")
 
 
 @pytest.mark.parametrize("loud", [Findings(quality="clipped"), Findings(murmur="present", quality="good")])
@@ -146,11 +132,13 @@ def test_a_site_that_could_not_be_measured_may_be_the_loudest(loud):
     assert "not be measured at b, and may be louder there" in said
 
 
-def test_files_of_one_name_are_told_apart_by_their_folders():
-    given = [(Path(day, "exam.wav"), in_memory([], [], 8000)) for day in ("monday", "tuesday")]
+def test_files_of_one_name_are_told_apart_by_their_folders(run_of):
+    given = [(Path(day, "exam.wav"), run_of([], [], 2)) for day in ("monday", "tuesday")]
     made = comparing_report(given)
     named = [warning.partition(": ")[0].replace(os.sep, "/") for warning in made.warnings]
     assert named == ["monday/exam.wav", "tuesday/exam.wav"]
+    with pytest.raises(ValueError, match="at most 32 sounds"):
+        comparing_report([(Path(str(n)), given[0][1]) for n in range(33)])
 
 
 @pytest.mark.slow

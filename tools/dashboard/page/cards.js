@@ -34,7 +34,7 @@ export class Cards {
 
   showMeasures(found) {
     for (const row of words.MEASURES) {
-      $(row.name).hidden = row.name.startsWith("murmur") && found[row.name] == null;
+      $(row.name).hidden = /^(murmur|emat)_/.test(row.name) && found[row.name] == null;
       write($(row.name).lastChild, ...words.measure(row, found));
     }
   }

@@ -51,7 +51,7 @@ export function onSpace(act) {
   const takesSpace = (target) => target.matches(target === clicked ? "#pause, #review button" : "button, #log li, [type=text], [type=checkbox]");
   const isOurs = ({ key, target }) => key === " " && !takesSpace(target);
   addEventListener("keydown", (event) => isOurs(event) && (event.repeat || act()) && event.preventDefault());
-  addEventListener("keyup", (event) => isOurs(event) && !$("bed").hidden && event.preventDefault());
+  addEventListener("keyup", (event) => isOurs(event) && !$("bed").hidden && !$("patient").open && event.preventDefault());
   for (const box of document.querySelectorAll("[type=checkbox]")) {
     box.closest("label").addEventListener("pointerup", () => setTimeout(() => box.blur()));
   }
@@ -127,6 +127,6 @@ export function fitted(pen, text, width) {
 
 export const COLOURS = {
   text: "#e9eff5", dim: "#9fb0c0", line: "#283644", faint: "#1b2732", page: "#0b1117",
-  raw: "#b4c2cf", heart: "#62dfb4", lung: "#7db9ff", notice: "#ffc857", fault: "#ff9d94",
+  raw: "#b4c2cf", heart: "#62dfb4", lung: "#7db9ff", ecg: "#ff8f7a", notice: "#ffc857", fault: "#ff9d94",
   wheeze: "#ffc857", crackles: "#ff9fd6", hole: "#3b4957", earlier: "#7d8b99", note: "#c4b2ff", own: "#e0c9a6",
 };

@@ -1,13 +1,15 @@
-// An examination: sites on a drawing of the chest and back, and what was found at each. examination.py keeps the count.
+// An examination: sites on a drawing of the chest and back, and what was found at each. visits.py keeps the count.
 
 import { $, busy, download, make, tint, toggle, write } from "./dom.js";
 import { SITES } from "./findings.js";
-import { get, post } from "./requests.js";
+import { get, post, zoneAt } from "./requests.js";
 import * as words from "./words.js";
 
 // In hundredths of a drawing. From the front, the patient's right is on the left.
 const VALVES = { aortic: [39, 41], pulmonic: [61, 41], tricuspid: [54, 64], mitral: [75, 72] };
 const LEVELS = { front: { upper: [27, 27], lower: [24, 88] }, back: { upper: [33, 32], middle: [37, 58], lower: [29, 84] } };
+
+const SETTLE_MS = 1000; // a second tap within this is a slip, and would skip a site
 
 function placeOf(name) {
   if (Object.hasOwn(VALVES, name)) return ["front", ...VALVES[name]];
@@ -19,6 +21,7 @@ function placeOf(name) {
 export class Examination {
   #open = toggle($("examine"), false);
   #buttons = new Map();
+  #tappedAt = -Infinity;
   #bed; #clock; #listed;
 
   constructor(onChoose, onOpen) {
@@ -34,36 +37,44 @@ export class Examination {
       button.onclick = () => choose(button, name);
       this.#buttons.set(name, $(face === "back" ? "rear" : face).appendChild(button));
     }
-    $("next-site").onclick = () => choose($("next-site"), $("next-site").value);
+    $("next-site").onclick = ({ timeStamp }) => {
+      if (timeStamp - this.#tappedAt > SETTLE_MS) choose($("next-site"), $("next-site").value);
+      this.#tappedAt = timeStamp;
+    };
+    $("finish").onclick = () => busy($("finish"), () => post(this.#bed, { type: "site_end" }));
     $("sites-report").onclick = () => busy($("sites-report"), async () => {
-      const name = `${this.#bed.name}_${this.#clock.stamp(this.#bed.time)}_examination.html`;
-      download(await (await get("sites-report", this.#bed)).blob(), name);
+      const name = [this.#bed.code, this.#bed.name, this.#clock.stamp(this.#bed.time), "examination.html"].filter(Boolean).join("_");
+      download(await (await get("sites-report", this.#bed, zoneAt(this.#bed.time))).blob(), name);
     });
   }
 
-  show(bed, clock) {
+  // `onScreen` are the sites of a paused screen, or null.
+  show(bed, clock, onScreen) {
     [this.#bed, this.#clock] = [bed, clock];
-    const { current, visits = [] } = bed.examination ?? {};
+    const { current: chosen, visits = [] } = bed.examination ?? {};
+    const isOver = bed.state === "ended" || bed.state === "stored";
+    const [visit, current] = isOver ? [] : [chosen, chosen?.site];
+    const named = onScreen ?? (current ? [current] : []);
     $("examine").hidden = !bed.examination;
-    $("site").hidden = !current;
-    write($("site"), words.titled(current ?? ""));
+    $("site").hidden = !named.length;
+    write($("site"), named.map(words.titled).join(" › "));
     if (($("examination").hidden = !bed.examination || !this.#open())) return;
-    const visitOf = (name) => visits.find(({ site }) => site === name);
+    const isDone = (name) => visits.some(({ site, enough }) => site === name && enough);
     for (const [name, button] of this.#buttons) {
-      const done = visitOf(name)?.enough;
-      write(button, done ? "✓" : Object.hasOwn(VALVES, name) ? name[0].toUpperCase() : "", done ? "done" : "plain");
-      button.title = button.ariaLabel = `${words.titled(name)}${done ? ", done" : ""}`;
+      write(button, isDone(name) ? "✓" : Object.hasOwn(VALVES, name) ? name[0].toUpperCase() : "", isDone(name) ? "done" : "plain");
+      button.title = button.ariaLabel = `${words.titled(name)}${isDone(name) ? ", done" : ""}`;
       button.ariaPressed = name === current;
-      button.disabled = bed.state === "ended";
+      button.disabled = isOver;
     }
-    const [at, visit] = [SITES.findIndex(({ name }) => name === current), visitOf(current)];
-    const next = [...SITES.slice(at + 1), ...SITES.slice(0, Math.max(at, 0))].find(({ name }) => !visitOf(name)?.enough);
-    write($("site-name"), current ? words.titled(current) : "No site yet");
-    write($("site-advice"), advice(visit, SITES[at], next), visit?.enough ? "done" : "plain");
+    const at = SITES.findIndex(({ name }) => name === current);
+    const next = [...SITES.slice(at + 1), ...SITES.slice(0, Math.max(at, 0))].find(({ name }) => !isDone(name));
+    write($("site-name"), current ? words.titled(current) : visits.length ? "Finished" : "No site yet");
+    write($("site-advice"), isOver ? "" : advice(visit, SITES[at], next, isDone(current)), visit?.enough ? "done" : "plain");
     $("site-progress").value = visit?.enough ? 1 : Math.min((visit?.good_s ?? 0) / (SITES[at]?.enough_s ?? 1), 0.95);
-    Object.assign($("next-site"), { hidden: !next || bed.state === "ended", value: next?.name ?? "" });
-    write($("next-site"), `${current ? (visit.enough ? "Next" : "Skip to") : "Start at"}: ${next?.name}`);
-    tint($("next-site"), !current || visit.enough ? "ready" : "plain");
+    Object.assign($("next-site"), { hidden: isOver, disabled: !next, value: next?.name ?? "" });
+    write($("next-site"), next ? `${current ? (visit.enough ? "Next" : "Skip to") : "Start at"}: ${next.name}` : "Every site is done");
+    tint($("next-site"), next && (!current || visit.enough) ? "ready" : "plain");
+    Object.assign($("finish"), { hidden: isOver, disabled: !current });
     $("sites-report").disabled = !visits.length;
     this.#list(visits);
   }
@@ -81,15 +92,15 @@ export class Examination {
     }
     this.#listed = listed;
     visits.forEach(({ site, enough, findings }, n) => {
-      const { text, tone } = words.inBrief(findings, SITES.find(({ name }) => name === site).organ);
+      const { text, tone } = words.inBrief(findings ?? {}, SITES.find(({ name }) => name === site).organ);
       write($("visits").children[n].lastChild, enough ? text : "Not enough good sound yet", enough ? tone : "unknown");
     });
   }
 }
 
-function advice(visit, site, next) {
+function advice(visit, site, next, wasDone) {
   if (!visit) return "Put the chest piece on a site, and then choose it.";
-  if (visit.enough) return next ? "✓ Enough. Move the chest piece, and then choose its site." : "✓ Enough. Every site is done.";
+  if (visit.enough) return next ? "✓ Enough. Move the chest piece, and then choose its site." : "✓ Enough. Every site is done, so choose Finish.";
   if (visit.good_s >= site.enough_s) return "Listening a little longer.";
-  return `${Math.floor(visit.good_s)} of ${site.enough_s} s of good ${site.organ === "heart" ? "heart" : "breath"} sound.`;
+  return `${Math.floor(visit.good_s)} of ${site.enough_s} s of good ${site.organ === "heart" ? "heart" : "breath"} sound.${wasDone ? " The earlier visit is kept until then." : ""}`;
 }

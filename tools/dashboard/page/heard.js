@@ -13,10 +13,13 @@ export class Heard {
   sounds = [];
   lines = []; // in order of time
   remarks = []; // the notes and sites among them
+  moments = []; // the bed as it was at each status, for when the dashboard has gone
   trend = null;
+  beat = null;
   newest = 0;
   compact = false; // the link is slow, so the sound is not exact
   #lines = new Map();
+  #bed = null;
 
   constructor(run) {
     this.run = run;
@@ -36,6 +39,11 @@ export class Heard {
     if (update.whole) this.#lines.clear();
     if (update.whole || update.log.length) this.#list(update.log);
     this.trend = update.trends[0] ?? this.trend;
+    this.beat = update.beats?.find(({ run }) => run === this.run) ?? this.beat;
+    if ((bed.state === "live" || bed.last) && bed !== this.#bed) {
+      this.moments = [...this.moments.filter(({ t }) => t > bed.t - KEPT_S), { ...bed, ...bed.last }];
+    }
+    this.#bed = bed;
     clock.dated = bed.dated ?? true;
     if (update.trends[0]?.anchors.length) clock.set(this.trend.anchors, bed.t);
     // If the sound stops but the status goes on, the traces move on too, and show the gap.

@@ -2,7 +2,7 @@
 
 import { $, busy, download, plain, tell, write } from "./dom.js";
 import { MOST_LETTERS } from "./findings.js";
-import { get, post } from "./requests.js";
+import { get, post, zoneAt } from "./requests.js";
 import { RATE } from "./track.js";
 
 export class Keeping {
@@ -12,8 +12,8 @@ export class Keeping {
     $("note-text").maxLength = MOST_LETTERS;
     $("save-sound").onclick = () => this.#saveSound();
     $("save-report").onclick = () => busy($("save-report"), async () => {
-      const [{ bed, screen: { from, to } }, name] = [this.#now, this.#named("report.html")];
-      download(await (await get("report", bed, { from, to })).blob(), name);
+      const [{ bed, clock, screen: { from, to } }, name] = [this.#now, this.#named("report.html")];
+      download(await (await get("report", bed, { from, to, ...zoneAt(clock.timeOf(from)) })).blob(), name);
     });
     $("note").onsubmit = (event) => {
       event.preventDefault();
@@ -28,7 +28,7 @@ export class Keeping {
   }
 
   // `now` has the bed, its clock, the paused screen or null, the chosen output, the time that a note would get, and
-  // the notes and sites so far.
+  // the sites on the screen.
   show(now) {
     const { bed, clock, screen, noteAt } = (this.#now = now);
     $("save-sound").disabled = $("save-report").disabled = !screen?.tracks; // until the screen's sound has been fetched
@@ -49,25 +49,18 @@ export class Keeping {
     $("unsent").hidden = false;
   }
 
-  // The sites whose sound is on the screen.
-  #sites() {
-    const { remarks, screen: { from, to } } = this.#now;
-    const chosen = remarks.filter(({ type, t }) => type === "site" && t < to);
-    return chosen.slice(Math.max(chosen.findLastIndex(({ t }) => t <= from), 0)).map(({ value }) => value);
-  }
-
   #named(ending) {
     const { bed, clock, screen } = this.#now;
-    return [bed.name, ...this.#sites(), bed.simulated && "SIMULATED", clock.stamp(clock.timeOf(screen.from)), ending].filter(Boolean).join("_");
+    return [bed.code, bed.name, ...this.#now.sites, bed.simulated && "SIMULATED", clock.stamp(clock.timeOf(screen.from)), ending].filter(Boolean).join("_");
   }
 
   #saveSound() {
     const [{ tracks, from, to, compact }, output] = [this.#now.screen, this.#now.output || "clean"];
     const samples = tracks.of(output).slice(Math.round(from * RATE), Math.round(to * RATE));
     if (samples.every(Number.isNaN)) return tell("There is no sound on the screen to save.");
-    const { name, simulated } = this.#now.bed;
+    const { name, code, simulated } = this.#now.bed;
     const tags = {
-      INAM: [name, ...this.#sites(), output].join(", "),
+      INAM: [code, name, ...this.#now.sites, output].filter(Boolean).join(", "),
       ICMT: `${simulated ? "SIMULATED: not a patient. " : ""}${compact ? "Compressed for a slow link. " : ""}From Stethos, which is research software and not a medical device.`,
     };
     download(wav(samples.map((value) => value || 0), tags), this.#named(`${output}.wav`));

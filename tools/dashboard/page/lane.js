@@ -6,20 +6,20 @@ import { whole } from "./words.js";
 export const GUTTER = 32; // for the scale
 const [MARGIN, LEAST_HOLE, LEAST_MARK, LEAST_COUNT] = [6, 1.5, 1, 4];
 // A scale is in steps of this, and at least two of them high, so that ordinary variation looks small.
-const STEPS = { heart_rate_bpm: 10, breaths_per_min: 5, s3_level_db: 5, s3_strength_db: 5, systole_ms: 20 };
+const STEPS = { heart_rate_bpm: 10, breaths_per_min: 5, s3_level_db: 5, s3_strength_db: 5, systole_ms: 20, emat_ms: 20 };
 
 export const isShare = ({ unit }) => unit.startsWith("%");
 export const place = ({ now, span_s }, width, gutter = GUTTER) => (t) => width - ((now - t) / span_s) * (width - gutter);
 
 // The bins that lie in the span. One is `earlier` if it is of a run before this one, and so perhaps of another patient.
 export function binsOf(trend, name) {
-  const { value, low, high, known } = trend.series[name];
+  const { value, low, high, known, bound } = trend.series[name];
   const bins = value.map((mean, n) => {
     const from = trend.start + n * trend.bin_s;
     const earlier = from + trend.bin_s <= (trend.restarts.at(-1) ?? -Infinity);
     const bin = { from, to: Math.min(from + trend.bin_s, trend.now), earlier };
     if (earlier && trend.thisRunOnly) return { ...bin, value: null, known: 0 };
-    return { ...bin, value: mean, low: low[n] ?? mean, high: high[n] ?? mean, known: known[n] };
+    return { ...bin, value: mean, low: low[n] ?? mean, high: high[n] ?? mean, known: known[n], isBound: Boolean(bound?.[n]) };
   });
   return bins.filter(({ from, to }) => to > trend.now - trend.span_s && from <= trend.now);
 }

@@ -4,7 +4,7 @@ import { $, choice, make, toggle, write } from "./dom.js";
 import { Player } from "./player.js";
 import { Replay } from "./replay.js";
 import { Speaker } from "./speaker.js";
-import { OUTPUTS } from "./track.js";
+import { ECG, OUTPUTS } from "./track.js";
 import { titled } from "./words.js";
 
 const BLOCKED_MS = 1000;
@@ -37,7 +37,7 @@ export class Listening {
   offer(outputs) {
     if (String(outputs) === this.#offered) return;
     this.#offered = String(outputs);
-    const buttons = ["", ...outputs].map((value) => Object.assign(make("button", titled(value || "off")), { value }));
+    const buttons = ["", ...outputs.filter((name) => name !== ECG)].map((value) => Object.assign(make("button", titled(value || "off")), { value }));
     $("outputs").replaceChildren($("outputs").firstElementChild, ...buttons);
     this.#choose = choice($("outputs"), (output) => {
       if (output) this.#speaker.open();
@@ -69,7 +69,8 @@ export class Listening {
     this.#player.choose(screen ? "" : this.output, cleaning);
     this.#stopped &&= Boolean(screen);
     const { output } = this;
-    const playing = Boolean(output && !this.#stopped);
+    $("play").disabled = Boolean(screen?.isEmpty);
+    const playing = Boolean(output && !this.#stopped && !screen?.isEmpty);
     if (playing && screen?.tracks && screen.to > screen.from) {
       const { tracks, from, to } = screen;
       const wanted = { tracks, output, cleaning, from, to, speed: this.#slow() ? 0.5 : 1, loop: this.#looping() };

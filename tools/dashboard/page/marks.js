@@ -6,7 +6,7 @@ import { GALLOPS, disturbance, lasting, remark, titled } from "./words.js";
 export const MARKS = 22; // the height of a row of labels
 const [FLAG, PADDING, FONT] = [25, 4, "bold 13px"];
 
-const OURS = ["s1", "s2", ...GALLOPS, "breath", "wheeze", "crackles", "disturbance"];
+const OURS = ["s1", "s2", ...GALLOPS, "breath", "wheeze", "crackles", "disturbance", "r_wave"];
 
 export function markHeart({ pen, span, x }, box, sounds) {
   const crowded = box.width / span < 90;
@@ -26,6 +26,12 @@ export function markHeart({ pen, span, x }, box, sounds) {
       pen.fill();
       label(pen, type.toUpperCase(), left + 11.5, box.y + MARKS + 10, COLOURS.page, "center", FONT);
     }
+  }
+}
+
+export function markRWaves({ pen, x }, box, sounds) {
+  for (const at of sounds.filter(({ type }) => type === "r_wave").map(({ t }) => x(t))) {
+    if (at - 5 >= box.x && at + 5 <= box.x + box.width) label(pen, "R", at, box.y + 13, COLOURS.text, "center", "13px");
   }
 }
 

@@ -13,9 +13,10 @@ export class Position {
   #oldest = 0;
   #newest = 0;
   #clock = new Clock();
+  #chooseSpan = choice($("spans"), (span) => this.#zoom(Number(span)));
 
   constructor() {
-    choice($("spans"), (span) => this.#zoom(Number(span)))(String(this.span));
+    this.#chooseSpan(String(this.span));
     $("position").oninput = () => this.moveTo($("position").valueAsNumber);
     // A slider's own step is a hundredth of its length, which is five minutes of a night.
     $("position").onkeydown = (event) => {
@@ -35,6 +36,11 @@ export class Position {
 
   reset() {
     this.end = this.#oldest = this.#newest = 0;
+  }
+
+  restore({ end, span }) {
+    this.#chooseSpan(String(span));
+    this.moveTo(end);
   }
 
   reach(oldest, newest, clock) {

@@ -16,8 +16,11 @@ export function unpack(data) {
 
 export const get = (route, { name, run }, more) => ask(`${route}?${new URLSearchParams({ bed: name, run, ...more })}`);
 
+// So that a report's times are those on the screen.
+export const zoneAt = (time) => ({ zone: Intl.DateTimeFormat().resolvedOptions().timeZone, east: -new Date(1000 * time).getTimezoneOffset() });
+
 // Under the page's own policy, some browsers would withhold the origin that the dashboard requires.
-export const post = ({ run }, fields) => ask("write", {
+export const post = ({ run }, fields, route = "write") => ask(route, {
   method: "POST",
   headers: { "Content-Type": "application/json" },
   referrerPolicy: "same-origin",

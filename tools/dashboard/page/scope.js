@@ -1,15 +1,16 @@
 // Draws the traces, their marks and the spectrogram on one time axis.
 
 import { COLOURS, fitted, label, surface } from "./dom.js";
-import { MARKS, markDisturbances, markHeart, markLungs, markMoments } from "./marks.js";
+import { MARKS, markDisturbances, markHeart, markLungs, markMoments, markRWaves } from "./marks.js";
 import { Spectrogram, heightOf } from "./spectrogram.js";
-import { OUTPUTS, RATE } from "./track.js";
+import { ECG, OUTPUTS, RATE } from "./track.js";
 import { interval, titled } from "./words.js";
 
 // Each lane's share of the height. The spectrogram of `clean` comes last.
-const [SHARES, OWN_SHARE] = [{ raw: 0.18, heart: 0.3, lung: 0.28, clean: 0.24 }, 0.16];
+const [SHARES, OWN_SHARE] = [{ raw: 0.18, ecg: 0.2, heart: 0.3, lung: 0.28, clean: 0.24 }, 0.16];
 const LABEL_WIDTH = 78;
 const [GUTTER, AXIS] = [66, 20];
+const BASELINE_S = 0.6; // on each side
 const OVERDUE_S = 3; // later than any preset's delay
 // An output is magnified only so far beyond the input, and nothing beyond this: hiss must not look like a finding.
 const [MOST_ZOOM, LEAST_PEAK] = [20, 1e-4];
@@ -39,8 +40,8 @@ export class Scope {
     const plot = { x: GUTTER, y: 0, width: width - GUTTER, height: height - AXIS };
     const view = { pen, plot, end, span, x: (t) => GUTTER + ((t - end) / span + 1) * plot.width };
     const [from, to] = [(end - span) * RATE, end * RATE];
-    const own = outputs.filter((name) => !OUTPUTS.includes(name));
-    const lanes = [...["raw", "heart", "lung"].filter((name) => outputs.includes(name)), ...own, "clean"];
+    const own = outputs.filter((name) => !OUTPUTS.includes(name) && name !== ECG);
+    const lanes = [...["raw", ECG, "heart", "lung"].filter((name) => outputs.includes(name)), ...own, "clean"];
     const shareOf = (name) => (own.includes(name) ? OWN_SHARE : SHARES[name]);
     const whole = lanes.reduce((sum, name) => sum + shareOf(name), 0);
     this.canvas.parentElement.style.setProperty("--lanes", whole);
@@ -52,19 +53,21 @@ export class Scope {
     for (const name of lanes) {
       const [track, box] = [tracks.of(name), { ...plot, y, height: Math.round((shareOf(name) / whole) * plot.height) }];
       const colour = own.includes(name) ? COLOURS.own : (COLOURS[name] ?? COLOURS.text);
-      const [low, high] = track.range(Math.floor(from), Math.ceil(to)) ?? [0, 0];
-      const middle = name === "raw" ? (low + high) / 2 : 0;
-      const peak = this.#scale(name, Math.max(high - middle, middle - low), Math.max(least, LEAST_PEAK), ease);
+      let columns = outline(track, from, to, plot.width, due * RATE);
+      let [low, high] = track.range(Math.floor(from), Math.ceil(to)) ?? [0, 0];
+      if (name === ECG) ({ columns, low, high } = levelled(columns, plot.width / span));
+      const middle = name === "raw" || name === ECG ? (low + high) / 2 : 0;
+      const peak = this.#scale(name, Math.max(high - middle, middle - low), Math.max(name === ECG ? 0 : least, LEAST_PEAK), ease);
       pen.save();
       pen.beginPath();
       pen.rect(box.x, box.y, box.width, box.height);
       pen.clip();
-      const [top, bottom] = [name === "heart" || name === "lung" ? MARKS : 0, name === "lung" ? MARKS : 0];
-      const columns = outline(track, from, to, plot.width, due * RATE);
+      const [top, bottom] = [["heart", "lung", ECG].includes(name) ? MARKS : 0, name === "lung" ? MARKS : 0];
       if (name === "clean") this.#spectrogram.draw(pen, box, track, from, to, peak);
       else trace(pen, { ...box, y: y + top, height: box.height - top - bottom }, columns, middle, peak, colour);
       hatch(pen, box, columns);
       if (name === "heart") markHeart(view, box, sounds);
+      if (name === ECG) markRWaves(view, box, sounds);
       if (name === "lung") markLungs(view, box, sounds);
       pen.restore();
       caption(pen, box, name, colour, peak);
@@ -110,6 +113,22 @@ function outline(track, from, to, width, dueUntil) {
   });
 }
 
+// A lead less its wandering baseline, which is taken to be its moving mean.
+function levelled(columns, perSecond) {
+  const reach = Math.ceil(BASELINE_S * perSecond);
+  const [sums, counts] = [[0], [0]];
+  for (const { range } of columns) {
+    sums.push(sums.at(-1) + (range ? (range[0] + range[1]) / 2 : 0));
+    counts.push(counts.at(-1) + Boolean(range));
+  }
+  const level = columns.map((column, n) => {
+    const [first, end] = [Math.max(n - reach, 0), Math.min(n + reach + 1, columns.length)];
+    return { ...column, range: column.range?.map((value) => value - (sums[end] - sums[first]) / (counts[end] - counts[first])) };
+  });
+  const ends = level.flatMap(({ range }) => range ?? []);
+  return { columns: level, low: Math.min(0, ...ends), high: Math.max(0, ...ends) };
+}
+
 function trace(pen, box, columns, middle, peak, colour) {
   const y = (value) => box.y + box.height * (0.5 - (0.46 * (value - middle)) / peak);
   pen.fillStyle = colour;
@@ -135,6 +154,10 @@ function hatch(pen, box, columns) {
 function caption(pen, box, name, colour, peak) {
   pen.fillStyle = COLOURS.line;
   pen.fillRect(0, box.y, box.x + box.width, 1);
+  if (name === ECG) {
+    label(pen, "ECG", 0, box.y + 14, colour, "left", "bold 14px");
+    return ["for timing", "only"].forEach((line, n) => label(pen, line, 0, box.y + 31 + 14 * n, COLOURS.dim));
+  }
   if (OUTPUTS.includes(name)) label(pen, titled(name), 0, box.y + 14, colour, "left", "bold 14px");
   else label(pen, fitted(pen, titled(name), GUTTER - 4), 0, box.y + 14, colour);
   if (name !== "clean") return label(pen, `${Math.round(20 * Math.log10(peak))} dBFS`, 0, box.y + 31, COLOURS.dim);

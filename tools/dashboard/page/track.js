@@ -3,6 +3,7 @@
 export const RATE = 4000;
 export const PEAK_RATE = RATE / 64;
 export const OUTPUTS = ["raw", "clean", "heart", "lung"];
+export const ECG = "ecg"; // a further output, where there is a lead
 
 export class Track {
   start = 0;

@@ -3,6 +3,7 @@
 import { $, COLOURS, changes, choice, copyOf, fitted, label, make, stored, surface, write } from "./dom.js";
 import { SPANS_S, TRENDS } from "./findings.js";
 import { GUTTER, binsOf, drawLane, isShare, place, together } from "./lane.js";
+import { ECG } from "./track.js";
 import * as words from "./words.js";
 
 const TICKS_S = [5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400];
@@ -88,7 +89,7 @@ export class TrendPanel {
     }
     const pointedAt = ({ from, to }) => from <= cursor && cursor < to;
     for (const { row, canvas, reading, bins, overall } of this.#lanes) {
-      write(reading, bins && cursor !== null ? summary(row, bins, this.#lanes, pointedAt) : overall);
+      write(reading, bins && cursor !== null ? summary(row, bins, pointedAt) : overall);
       canvas.ariaLabel = `${row.title}: ${reading.textContent}`;
     }
     const near = cursor !== null && this.#nearRemark();
@@ -107,7 +108,8 @@ export class TrendPanel {
     }
     for (const lane of this.#lanes) {
       const { row, canvas, bins } = lane;
-      lane.overall = bins ? summary(row, bins, this.#lanes, ({ earlier }) => !earlier) : trend ? "Not reported" : "No data";
+      lane.overall = bins ? summary(row, bins, ({ earlier }) => !earlier) : trend ? "Not reported" : "No data";
+      if (row.name === "emat_ms") canvas.closest("[data-trend]").hidden = !bed.outputs?.includes(ECG);
       drawLane(canvas, row, bins && trend, places);
     }
     $("remarks").hidden = !trend || !remarks.length;
@@ -156,13 +158,12 @@ function period({ now, span_s }, bed, clock, restart) {
   return `${clock.day(clock.timeOnTrend(now - span_s))} ${between(clock, now - span_s, now)}`.trim();
 }
 
-// A share's mean over the time in which it was known, a count's sum, and the range of anything else. Where no beat
-// had an S3, its strength is only a bound.
-function summary(row, every, lanes, chosen) {
-  const [bins, thirds] = [every, lanes.find((lane) => lane.row.name === "s3_percent").bins].map((some) => some.filter(chosen));
+// A share's mean over the time in which it was known, a count's sum, and the range of anything else.
+function summary(row, every, chosen) {
+  const bins = every.filter(chosen);
   const { value, low, high, sum } = together(bins);
   if (value === null) return row.name === "s3_level_db" && bins.some(({ known }) => known) ? "None measured" : "Not known";
-  if (row.name === "s3_strength_db" && !together(thirds).value) return `Under ${words.whole(high)} ${row.unit}`;
+  if (bins.every((bin) => bin.isBound || bin.value === null)) return `Under ${words.whole(high)} ${row.unit}`;
   if (row.kind === "count") return words.counted(Math.round(sum), row.sound);
   if (isShare(row)) return words.percent(value) + row.unit;
   return `${[...new Set([low, high].map(words.whole))].join(" to ")} ${row.unit}`;

@@ -106,11 +106,23 @@ export const disturbance = (value) => (["speech", "snore", "cough"].includes(val
 export const remark = ({ type, text, value }) => (type === "note" ? (text ?? "") : `Site: ${value}`);
 export const interval = ([from, to]) => `${Math.round(1000 * Math.abs(to - from))} ms`;
 
-// Why a screen that ends at `t` is empty, as a title and a sentence.
-export function noSound(bed, t) {
+const MORE = "To reach it all, record the bed, and give that folder to stethos dashboard --recordings.";
+
+// Why a screen that ends at `t` is empty, as a title and a sentence. `loss` is what is known to be lost there.
+export function noSound(bed, t, clock, loss) {
+  const at = (moment) => clock.second(clock.timeOf(moment));
+  if (loss) return [loss[0], `From ${at(loss[1])} to ${at(loss[2])}. This says nothing of the patient.`];
   if (t > bed.kept_from) return ["No sound", "None came at this time, or none is stored of it."];
   if (bed.own) return ["Gone", "Only the last 10 minutes are kept. A run with --record keeps it all."];
-  return ["Gone", "This dashboard keeps a bed's last minute, and only while it is open. The bed's own page keeps more."];
+  return ["Gone", `The sound goes back to ${at(bed.kept_from)}: a bed's last minute is kept, while it is open. ${MORE}`];
+}
+
+// How far back a live bed's events and sound go, unless that is to its start.
+export function reach(bed, clock) {
+  const at = (moment) => clock.second(clock.timeOf(moment));
+  const [events, sound] = [bed.listed_from > 2 && `Events go back to ${at(bed.listed_from)}.`, bed.kept_from > 2 && `Sound goes back to ${at(bed.kept_from)}.`];
+  const more = bed.is_backed ? "An export has every event." : bed.own ? "A run with --record keeps it all." : MORE;
+  return events || sound ? [events, sound, more].filter(Boolean).join(" ") : "";
 }
 
 export function whyNoRate(bed, group) {
@@ -167,6 +179,9 @@ export function logLine(line) {
     case "disturbance": return [disturbance(line.value) + times, "plain", soundDetails(line)];
     case "note": return [remark(line), "note"];
     case "site": return [remark(line), "note", "Findings start afresh"];
+    case "site_end": return [line.value ? `Listening ended: ${line.value}` : "Examination finished", "note"];
+    case "lost": return [line.title, "fault", `For ${line.duration_s < 60 ? lasting(line.duration_s) : elapsed(line.duration_s)}`];
+    case "new_patient": return ["New patient", "note"];
     case "state": return change("Bed", state(line.state));
     case "restarted": return ["Bed restarted", "fault", "Earlier events are cleared"];
     case "missed": return [`Missed ${counted(line.count, "event")}`, "fault"];

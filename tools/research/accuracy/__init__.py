@@ -1,10 +1,14 @@
 """The model card's accuracy figures, from a folder of labelled recordings. docs/evaluation.md defines them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from pathlib import Path
 
 from stethos.dsp.detect import listening_stages
 from stethos.dsp.detect.analysis import Analysis
+from stethos.dsp.learned.layers import Weights, shipped_weights
 from stethos.dsp.stage import Stage
+from stethos.stream.processing.loading import load_weights
 from stethos.stream.processing.presets import build_stages
 from stethos.tools.research.accuracy.equipment import equipment
 from stethos.tools.research.accuracy.figures import Figure
@@ -40,21 +44,29 @@ def score(
     sections: Iterable[str] = (),
     jobs: int = 1,
     sound_stages: Stages | None = None,
+    weights: Path | None = None,
 ) -> Iterator[tuple[str, list[Figure]]]:
     """Each section's name and figures, less those for which `recordings` hold no case.
 
-    `stages` makes new stages that give events; without it, those of the default preset are used. The sections on
-    sound use `sound_stages`, if that is given. With several `jobs`, both must be picklable except on Linux.
+    `stages` makes new stages that give events; without it, those of the default preset are used, with any
+    `weights`. The sections on sound use `sound_stages`, if that is given. With several `jobs`, both must be picklable
+    except on Linux.
     """
     chosen = check_sections(sections)
-    with Player(stages or _listening, sound_stages or stages or _separating, jobs) as player:
+    sound_stages = sound_stages or stages or partial(_separating, weights)
+    with Player(stages or partial(listening_with, weights), sound_stages, jobs) as player:
         for name in chosen:
             yield name, [figure for figure in SECTIONS[name](recordings, player) if figure.cases]
 
 
-def _listening() -> list[Stage]:
-    return [build_stages("bedside")[0], *listening_stages(separate=False)]
+def listening(weights: Callable[[str], Weights]) -> list[Stage]:
+    """Those of the default preset that give events and findings."""
+    return [build_stages("bedside")[0], *listening_stages(separate=False, weights=weights)]
 
 
-def _separating() -> list[Stage]:
-    return [stage for stage in build_stages("bedside") if not isinstance(stage, Analysis)]
+def listening_with(folder: Path | None) -> list[Stage]:
+    return listening(load_weights(folder) if folder else shipped_weights)
+
+
+def _separating(folder: Path | None) -> list[Stage]:
+    return [stage for stage in build_stages("bedside", weights=folder) if not isinstance(stage, Analysis)]

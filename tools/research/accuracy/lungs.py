@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from stethos.dsp.events import Event
 from stethos.dsp.stage import Samples
 from stethos.tools.research.accuracy.cases import spread, ten_seconds
 from stethos.tools.research.accuracy.figures import Figure
@@ -48,12 +49,12 @@ def _breaths(marked: list[tuple[Recording, Result]]) -> Iterator[Figure]:
 
 
 def _reported(breath: Breath, result: Result) -> set[str]:
-    spans = ((event.type, event.t, event.duration_s or 0) for event in result.events if event.type in _LABELS)
-    return {
-        sound
-        for sound, t, length_s in spans
-        if min(t + length_s, breath.end_s) - max(t, breath.start_s) >= min(length_s / 2, _OVERLAP_S)
-    }
+    return {event.type for event in result.events if event.type in _LABELS and is_within(event, *breath[:2])}
+
+
+def is_within(event: Event, start_s: float, end_s: float) -> bool:
+    length_s = event.duration_s or 0
+    return min(event.t + length_s, end_s) - max(event.t, start_s) >= min(length_s / 2, _OVERLAP_S)
 
 
 def _balanced(outcomes: Samples) -> float:

@@ -13,10 +13,12 @@ import numpy as np
 
 from stethos.dsp.detect import Summary
 from stethos.dsp.events import Event, Findings
+from stethos.dsp.input.bandwidth import band_limit
 from stethos.dsp.jit.arrays import peak
 from stethos.dsp.stage import RATE, Samples, Stage
 from stethos.stream.processing.processor import Processor
 from stethos.tools.research.corpus import Recording
+from stethos.tools.research.study.excerpts import Excerpt
 
 Stages = Callable[[], Sequence[Stage]]
 
@@ -36,7 +38,7 @@ class Result(NamedTuple):
 
 
 class _Task(NamedTuple):
-    samples: Samples
+    samples: np.ndarray
     gain: float
     rate: int = RATE
     outputs: tuple[str, ...] = ()
@@ -50,7 +52,8 @@ class _Worker:
     def play(self, task: _Task) -> Result:
         for_sound = bool(task.outputs)
         if (task.rate, for_sound) not in self._processors:
-            self._processors[task.rate, for_sound] = Processor(task.rate, self._stages[for_sound]())
+            stages = [*self._stages[for_sound](), *band_limit(task.rate)]
+            self._processors[task.rate, for_sound] = Processor(task.rate, stages)
         processor, summary = self._processors[task.rate, for_sound], Summary()
         processor.reset()
         outputs = processor.process((task.gain * task.samples).astype(np.float32)), processor.flush()
@@ -104,6 +107,10 @@ class Player:
 
     def hear_sounds(self, sounds: Iterable[Samples], as_they_are: bool = False) -> list[Result]:
         return self._play([_Task(x, 1.0 if as_they_are else _gain(x, n)) for n, x in enumerate(sounds)])
+
+    def hear_originals(self, excerpts: Iterable[Excerpt]) -> list[Result]:
+        """At their own rate and level, so that each gets what `process` and `review` give it."""
+        return self._play([_Task(one.original, 1.0, one.rate) for one in excerpts])
 
     def separate(self, sounds: Iterable[Samples], *outputs: str, rate: int = RATE) -> list[dict[str, Samples]]:
         tasks = [_Task(x, _gain(x, n), rate, outputs) for n, x in enumerate(sounds)]

@@ -2,11 +2,11 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
+from stethos.tools.export.spreadsheet import text_cell
 from stethos.tools.research.accuracy.figures import Estimate, Figure
-from stethos.tools.spreadsheet import text_cell
 
 COLUMNS = ("section", "figure", "collection", "value", "low", "high", "cases", "subjects")
 KEY = "Each figure has its 95% interval in brackets, then the number of cases and, if that differs, of subjects."
@@ -21,6 +21,19 @@ def markdown(figures: list[Figure]) -> Iterator[str]:
         if len(parts) == 1:
             cells = [f"All from {_plain(name)}" for name in parts]
         yield f"| {figure.name} | {_cell(figure.overall, figure.form)} | {'; '.join(cells)} |"
+
+
+def side_by_side(figures: Mapping[str, list[Figure]]) -> Iterator[list[str]]:
+    """A row for each figure: its name, and then its overall value for each set of weights."""
+    columns = [{figure.name: figure for figure in some} for some in figures.values()]
+    for name in dict.fromkeys(name for column in columns for name in column):
+        yield [name, *(_cell(one[name].overall, one[name].form) if name in one else "no case" for one in columns)]
+
+
+def markdown_side_by_side(figures: Mapping[str, list[Figure]]) -> Iterator[str]:
+    yield f"| Figure | {' | '.join(map(_plain, figures))} |"
+    yield "|---" * (1 + len(figures)) + "|"
+    yield from (f"| {' | '.join(row)} |" for row in side_by_side(figures))
 
 
 def record(section: str, figure: Figure) -> dict[str, Any]:

@@ -11,7 +11,7 @@ import numpy as np
 from stethos.devices import SimulatedPatient
 from stethos.dsp.stage import RATE, Samples
 from stethos.stream import Processor
-from stethos.tools.console import needs_extra, say
+from stethos.tools.display.console import needs_extra, say
 from stethos.tools.research.accuracy.cases import CHILDREN, spread
 from stethos.tools.research.bench.pypcg import Finder, by_hsmm, by_peaks
 from stethos.tools.research.corpus import S1, S2, read_recordings

@@ -1,6 +1,7 @@
 """Times `Processor` on request, in whichever version of Stethos it imports: it uses only what the first release has.
 
-Each line of input is a file of samples, their rate and a block's length. The answer is the processor's seconds.
+Each line of input is a file of samples, their rate, a block's length, and perhaps whether the second column is an ECG.
+The answer is the processor's seconds.
 """
 
 import gc
@@ -14,9 +15,11 @@ from stethos.stream import Processor
 
 if __name__ == "__main__":
     for line in sys.stdin:
-        path, rate, block = json.loads(line)
+        path, rate, block, *has_ecg = json.loads(line)
         samples = np.load(path)
-        processor = Processor(rate, has_reference=samples.shape[1] == 2)
+        processor = (
+            Processor(rate, has_ecg=True) if any(has_ecg) else Processor(rate, has_reference=samples.shape[1] == 2)
+        )
         blocks = [samples[first : first + block] for first in range(0, len(samples), block)]
         processor.warm_up()
         gc.freeze()  # as `stethos run` does

@@ -16,7 +16,7 @@ from stethos.dsp.decompose.timefreq import reassign, smooth_products
 from stethos.dsp.decompose.vmd import iterate
 from stethos.dsp.stage import RATE, Samples
 from stethos.stream.processing.settings import Settings
-from stethos.tools.console import needs_extra, say
+from stethos.tools.display.console import needs_extra, say
 from stethos.tools.research.bench import kernels_numpy
 from stethos.tools.research.bench.kernels_simd import busiest_loops
 from stethos.tools.research.tune.search import tune_filter

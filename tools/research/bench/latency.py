@@ -20,7 +20,7 @@ import soxr
 from stethos.devices import Replay, SimulatedPatient
 from stethos.dsp.stage import OUTPUTS, RATE, Block
 from stethos.stream import AudioMessage, EventMessage, Pipeline, Publisher, StatusMessage, Subscriber
-from stethos.tools.console import say
+from stethos.tools.display.console import say
 
 _ANY_PORT = "tcp://127.0.0.1:*"
 _CARD_RATE, _BLOCK_S = 48_000, 0.01  # a sound card's own
@@ -53,14 +53,14 @@ def run(quick: bool) -> None:
     say(f"{'Milliseconds until a subscriber has it':<56}{'Count':>6}{'Median':>8}{'99%':>8}{'Most':>8}")
     # Only `raw` is sure to hold the block that has just come in.
     _row("A block: threads and sockets alone", watch(["-m", __name__, str(seconds)]).ages_s["raw"] - _BLOCK_S)
-    _row("A block: `stethos run`, with the work of its stages", watch(command).ages_s["raw"] - _BLOCK_S)
+    _row("A block: `stethos run`, whose `raw` waits for a step", watch(command).ages_s["raw"] - _BLOCK_S)
+    served = watch([*command, "--dashboard", "--dashboard-port", "0"]).ages_s
+    _row("A block: the same with --dashboard, and no browser", served["raw"] - _BLOCK_S)
     with sound_card_command(seconds) as from_a_card:
         ages = watch(from_a_card).ages_s
     _row("From 48 kHz: the oldest sample in a message of `clean`", ages["clean"])
     _row("From 48 kHz: the oldest sample in a message of `heart`", ages["heart"])
     _row("From 48 kHz: S1, S2 or S3, from the sound's centre", ages["sound"])
-    served = watch([*command, "--dashboard", "--dashboard-port", "0"]).ages_s
-    _row("A block: `stethos run --dashboard`, with no browser", served["raw"] - _BLOCK_S)
 
 
 def run_command(seconds: float, source: str = "simulated:s3") -> list[str]:

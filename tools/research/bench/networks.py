@@ -16,7 +16,7 @@ from stethos.dsp.learned.network import AnalysisNetwork
 from stethos.dsp.learned.separator_features import BANDS
 from stethos.dsp.learned.stft import HOP_S, Calls, Floats, Framer, plan_spectra
 from stethos.dsp.stage import Samples
-from stethos.tools.console import say
+from stethos.tools.display.console import say
 
 _KERNELS = (separator._gains, tcn._run, lung_convolutions._shapes)  # the networks proper, without their features
 # How often a matrix is used in one pass, where that is not once.

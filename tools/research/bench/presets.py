@@ -8,7 +8,7 @@ from stethos.devices import SimulatedPatient
 from stethos.dsp.stage import RATE
 from stethos.stream.processing.presets import PRESETS
 from stethos.stream.processing.processor import Processor
-from stethos.tools.console import say
+from stethos.tools.display.console import say
 
 _LIVE_BLOCK, _FILE_BLOCK = 40, 8 * RATE  # samples: what a sound card and `process` hand over at a time
 

@@ -22,8 +22,8 @@ from stethos.stream.network.sockets import private_endpoint
 from stethos.stream.recording import Archive, Recorder
 from stethos.stream.recording.layout import INPUT, track_name
 from stethos.stream.recording.retention import Retention, dated_folder
-from stethos.tools.console import say
 from stethos.tools.dashboard import serve_in_background
+from stethos.tools.display.console import say
 
 _KINDS = ("s1", "s2", "s3")
 _NEAR_S = 0.05  # an event this close to a true sound has found it

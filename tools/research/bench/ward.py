@@ -1,14 +1,16 @@
-"""A ward on one computer: beds, a hub, a dashboard and a subscriber to everything, joined by CURVE over loopback.
+"""A ward on one computer: `stethos ward` with its dashboard, and a subscriber to everything over CURVE on loopback.
 
 For another size, run: python -m stethos.tools.research.bench.ward BEDS SECONDS BLOCK_MS
 """
 
-import socket
 import subprocess
 import sys
 import tempfile
+import threading
 import time
-from contextlib import ExitStack
+from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
@@ -19,14 +21,13 @@ from stethos.devices import SimulatedPatient
 from stethos.dsp.stage import RATE
 from stethos.stream import Security, Subscriber
 from stethos.stream.network.keys import make_keys
-from stethos.tools.console import say
+from stethos.tools.display.console import say
 from stethos.tools.research.bench.ward_tally import Tally
 
 _BLOCK_MS = 250
 _SETTLE_S = 5
-_FILE_S = 20
-_BED_BYTES = 120e6  # a little more than one needs
-_AT_ONCE = 4  # beds that load together
+_FILE_S = 90  # outlasts the usual run, or every bed would start its findings afresh at once
+_PATIENTS = 64  # different sounds
 
 
 def run(quick: bool) -> None:
@@ -37,45 +38,53 @@ def run(quick: bool) -> None:
 
 
 def hold(beds: int, seconds: float, block_ms: int) -> None:
-    if psutil.virtual_memory().available < beds * _BED_BYTES:
-        raise OSError(f"{beds} beds need about {beds * _BED_BYTES / 1e9:.0f} GB of free memory; try --quick")
-    say(f"{beds} replayed beds for {seconds:g} s, in blocks of {block_ms} ms. Starting them takes a few seconds each.")
-    with ExitStack() as stack:
-        folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
-        (hub_public, hub_secret), (public, secret) = make_keys(folder, "hub"), make_keys(folder, "client")
-        client = ["--key", secret, "--server-key", hub_public]
-        for_beds, for_subscribers = _free_endpoints()
-        processes: dict[str, list[psutil.Process]] = {"bed": []}
-        loading: list[subprocess.Popen[str]] = []
-        for number in range(beds):
-            options = ["--bed", f"bed-{number + 1}", "--hub", for_beds, "--block", block_ms, "--wait-for-subscriber"]
-            loading.append(_start(stack, "run", _sound_file(folder, number), "--loop", *options, *client))
-            processes["bed"].append(psutil.Process(loading[-1].pid))
-            # The first alone, in case it has to compile the kernels.
-            while len(loading) > (0 if number in (0, beds - 1) else _AT_ONCE - 1):
-                _await(loading.pop(0), "Waiting")
-        dashboard = _await(_start(stack, "dashboard", for_subscribers, "--port", 0, *client), "Dashboard")
-        subscriber = stack.enter_context(Subscriber(for_subscribers, security=Security(secret, (), hub_public)))
-        hub = _start(
-            stack, "hub", "--beds", for_beds, "--bind", for_subscribers, "--key", hub_secret, "--allow", public
-        )
-        processes["hub"] = [psutil.Process(_await(hub, "Beds").pid)]
-        processes |= {"dashboard, with no page open": [psutil.Process(dashboard.pid)], "subscriber": [psutil.Process()]}
-        for bed in processes["bed"]:
-            stack.callback(bed.kill)  # before the hub, whose going they would warn of
-        _measure(subscriber, processes, seconds)
+    say(f"{beds} replayed beds for {seconds:g} s, in blocks of {block_ms} ms.")
+    with tempfile.TemporaryDirectory() as folder:
+        with _ward(Path(folder, "one"), 1, block_ms) as (subscriber, processes):
+            Tally().listen(subscriber, min(_SETTLE_S, seconds))
+            alone_mb = processes["ward"].memory_info().rss / 1e6
+        with _ward(Path(folder, "all"), beds, block_ms) as (subscriber, processes):
+            _measure(subscriber, processes, seconds, beds, alone_mb)
 
 
-def _measure(subscriber: Subscriber, processes: dict[str, list[psutil.Process]], seconds: float) -> None:
+@contextmanager
+def _ward(folder: Path, beds: int, block_ms: int) -> Iterator[tuple[Subscriber, dict[str, psutil.Process]]]:
+    folder.mkdir()
+    (ward_public, _), (_, secret) = make_keys(folder, "ward"), make_keys(folder, "client")
+    lines = [f"block = {block_ms}", "loop = true", "wait-for-subscriber = true", 'bind = "tcp://127.0.0.1:*"']
+    lines += ['key = "ward.key_secret"', 'allow = "client.key"']
+    for number in range(beds):
+        lines += ["[[bed]]", f'name = "bed-{number + 1}"', f'source = "{_sound_file(folder, number % _PATIENTS)}"']
+    (path := folder / "ward.toml").write_text("\n".join(lines))
+    command = [sys.executable, "-m", "stethos.tools.research.bench.ward_child", "ward", str(path)]
+    with subprocess.Popen(
+        [*command, "--dashboard-port", "0"], stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True
+    ) as ward:
+        try:
+            assert ward.stdout
+            if not (endpoint := next((line.split()[-1] for line in ward.stdout if "Publishing" in line), None)):
+                raise OSError("the ward did not start; see its message above")
+            threading.Thread(target=deque, args=(ward.stdout, 0), daemon=True).start()  # the log is read and dropped
+            process = psutil.Process(ward.pid)
+            others = {"dashboard, with no page open": process.children()[0], "subscriber": psutil.Process()}
+            with Subscriber(endpoint, security=Security(secret, (), ward_public)) as subscriber:
+                yield subscriber, {"ward": process} | others
+        finally:
+            ward.kill()
+
+
+def _measure(
+    subscriber: Subscriber, processes: dict[str, psutil.Process], seconds: float, beds: int, alone_mb: float
+) -> None:
     def cpu_s() -> dict[str, float]:
-        return {role: sum(sum(p.cpu_times()[:2]) for p in group) for role, group in processes.items()}
+        return {role: sum(process.cpu_times()[:2]) for role, process in processes.items()}
 
-    tally, beds = Tally(), len(processes["bed"])
+    tally = Tally()
     tally.listen(subscriber, _SETTLE_S)
     tally.restart()
-    cpu_before, bytes_before, started = cpu_s(), _loopback_bytes(), time.monotonic()
+    cpu_before, started = cpu_s(), time.monotonic()
     tally.listen(subscriber, seconds)
-    seconds, sent_bytes = time.monotonic() - started, _loopback_bytes() - bytes_before
+    seconds = time.monotonic() - started
     cpu = {role: (spent - cpu_before[role]) / seconds for role, spent in cpu_s().items()}
     if len(tally.samples) < beds:
         raise OSError(f"only {len(tally.samples)} of {beds} beds were heard")
@@ -89,45 +98,24 @@ def _measure(subscriber: Subscriber, processes: dict[str, list[psutil.Process]],
     for name, kind in (("Oldest sample in a `clean` block", "clean"), ("S1, S2 or S3", "sounds")):
         if ages := tally.ages_s[kind]:
             say(f"{name:<32}{len(ages):9}" + "".join(f"{1000 * a:9.0f}" for a in np.percentile(ages, (50, 99, 100))))
-    say(f"\n{'Each':<32}{'% of a core':>12}{'Resident MB':>13}{'Unshared MB':>13}")
-    for role, group in processes.items():
-        memory = np.mean([(info.rss, info.uss) for info in (p.memory_full_info() for p in group)], axis=0) / 1e6
-        say(f"{role:<32}{100 * cpu[role] / len(group):12.2f}{memory[0]:13.0f}{memory[1]:13.0f}")
+    say(f"\n{'Process':<32}{'% of a core':>12}{'Resident MB':>13}")
+    memory_mb = {role: process.memory_info().rss / 1e6 for role, process in processes.items()}
+    for role in processes:
+        say(f"{role:<32}{100 * cpu[role]:12.1f}{memory_mb[role]:13.0f}")
+    further_mb = (memory_mb["ward"] - alone_mb) / max(beds - 1, 1)
+    say(f"{'each further bed':<32}{100 * cpu['ward'] / beds:12.2f}{further_mb:13.1f}")
     say(f"All together: {sum(cpu.values()):.2f} of {psutil.cpu_count()} cores.")
     messages, kilobytes = tally.messages / beds / seconds, tally.message_bytes / beds / seconds / 1e3
     say(f"\nEach bed sends {messages:.1f} messages a second, which hold {kilobytes:.1f} kB.")
-    say(f"Its loopback traffic over all three links, with headers: {sent_bytes / beds / seconds / 1e3:.0f} kB/s.")
     if lost or tally.missing_samples or tally.missed_messages:
         raise OSError(f"this computer did not hold {beds} beds without loss")
 
 
-def _start(stack: ExitStack, *arguments: object) -> "subprocess.Popen[str]":
-    command = [sys.executable, "-m", "stethos.tools.research.bench.ward_child", *map(str, arguments)]
-    process = stack.enter_context(subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True))
-    stack.callback(process.kill)
-    return process
-
-
-def _await(process: "subprocess.Popen[str]", word: str) -> "subprocess.Popen[str]":
-    if not any(line.startswith(word) for line in process.stdout or ()):
-        raise OSError("a part of the ward did not start; see its message above")
-    return process
-
-
-def _sound_file(folder: Path, number: int) -> Path:
+def _sound_file(folder: Path, number: int) -> str:
     patient = SimulatedPatient(heart_rate_bpm=60 + 2 * (number % 32), s3=number % 2 == 0, hum=50, seed=number)
-    soundfile.write(path := folder / f"{number}.wav", patient.render(_FILE_S).samples, patient.rate)
-    return path
-
-
-def _free_endpoints() -> list[str]:
-    with socket.create_server(("127.0.0.1", 0)) as one, socket.create_server(("127.0.0.1", 0)) as other:
-        return [f"tcp://127.0.0.1:{probe.getsockname()[1]}" for probe in (one, other)]
-
-
-def _loopback_bytes() -> int:
-    counters = psutil.net_io_counters(pernic=True)
-    return sum(counters[name].bytes_sent for name in ("lo", "lo0") if name in counters)
+    if not (path := folder / f"{number}.wav").exists():
+        soundfile.write(path, patient.render(_FILE_S).samples, patient.rate)
+    return path.name
 
 
 if __name__ == "__main__":

@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from stethos.dsp.stage import Samples
-from stethos.tools.offline import read_start
 from stethos.tools.research.corpus import read_recordings
+from stethos.tools.research.short_files import read_start
 
 LONGEST_S = 30  # of a recording
 _COLUMNS = ("Patient ID", "Murmur", "Murmur locations", "Additional ID")

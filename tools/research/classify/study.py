@@ -37,7 +37,7 @@ class Scores:
     unheard: int
 
 
-class Study:
+class Experiment:
     def __init__(self, recordings: Iterable[Labelled], settings: Settings, seed: int = 0) -> None:
         rows = [
             (one.child, one.murmur, [features_of(one.samples, name, settings) for name in DENOISERS])

@@ -4,7 +4,7 @@ import sys
 from collections import Counter
 from pathlib import Path
 
-from stethos.tools.console import complain, say, warn
+from stethos.tools.display.console import complain, say, warn
 from stethos.tools.research.dataset.listing import verify, write_list
 from stethos.tools.research.dataset.rebuild import rebuild
 

@@ -14,7 +14,7 @@ from stethos.dsp.stage import RATE, Samples
 from stethos.stream.processing.presets import PRESETS
 from stethos.stream.processing.processor import Processor
 from stethos.stream.processing.settings import Settings
-from stethos.tools.console import say
+from stethos.tools.display.console import say
 from stethos.tools.research.corpus import SYSTOLE, Recording, read_recordings
 from stethos.tools.research.evaluate import trial
 from stethos.tools.research.evaluate.cancelling import canceller_figures

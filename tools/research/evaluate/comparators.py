@@ -13,7 +13,7 @@ from stethos.dsp.methods.vmd_wavelet import choose_modes, modes_before_drop
 from stethos.dsp.parameters import WindowParameters
 from stethos.dsp.stage import Samples
 from stethos.stream.processing.settings import Settings
-from stethos.tools.console import needs_extra
+from stethos.tools.display.console import needs_extra
 
 _LOW_PASS_HZ, _LOW_PASS_ORDER = 180, 4  # a Butterworth filter, run both ways
 _COMPONENTS = 6  # as many as the itd preset takes

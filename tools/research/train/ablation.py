@@ -16,7 +16,7 @@ from stethos.tools.research.accuracy import score
 from stethos.tools.research.accuracy.player import Stages
 from stethos.tools.research.corpus import S2, Recording
 from stethos.tools.research.folds import read_folds
-from stethos.tools.research.train.augmentation import passed
+from stethos.tools.research.train.augmentation import pass_filter
 from stethos.tools.research.train.validation import in_a_line
 
 
@@ -78,7 +78,7 @@ def _pitch_errors(held: list[Recording], sway: float) -> Iterator[tuple[str, Sam
     sifters = _SIFTERS | {"high-pass": lambda x: signal.sosfiltfilt(high_pass, x)}
     rng, errors = np.random.default_rng(0), []
     for samples, states in ((one.samples, one.states) for one in held if one.states is not None):
-        movement = passed(rng.standard_normal(len(samples)), "low", 4, order=4)
+        movement = pass_filter(rng.standard_normal(len(samples)), "low", 4, order=4)
         moved = samples + sway * np.percentile(np.abs(samples), 99) * movement / movement.std()
         for s2_s in states[states[:, 2] == S2, :2].mean(axis=1)[1:-1][:4]:
             x, s2, hz = moved.copy(), round(s2_s * RATE), rng.uniform(25, 90)

@@ -19,7 +19,7 @@ _SPREAD_S = 0.024  # of the bump that marks a sound's centre
 _STRETCHES = 8  # the most in a mixture
 
 
-def _bumps(times: Samples, centres: Samples, loop_s: float) -> Samples:
+def bumps(times: Samples, centres: Samples, loop_s: float) -> Samples:
     distance = np.abs((times[:, None] - centres + loop_s / 2) % loop_s - loop_s / 2).min(axis=1, initial=1)
     return np.exp(-0.5 * (distance / _SPREAD_S) ** 2)
 
@@ -71,14 +71,14 @@ class Labels:
             row = np.maximum(np.searchsorted(states[:, 0], times) - 1, 0)
             state = np.where((states[row, 0] <= times) & (times <= states[row, 1]), states[row, 2], 0)
             for output, kind in ((HeartOutput.S1, S1), (HeartOutput.S2, S2)):
-                targets[:, output] = _bumps(times, states[states[:, 2] == kind, :2].mean(axis=1), loop_s)
+                targets[:, output] = bumps(times, states[states[:, 2] == kind, :2].mean(axis=1), loop_s)
             targets[:, HeartOutput.SYSTOLE], targets[:, HeartOutput.DIASTOLE] = state == SYSTOLE, state == DIASTOLE
             weights[:, : HeartOutput.DIASTOLE + 1] = (state > 0)[:, None]
         targets[:, HeartOutput.HEART] = 1
         weights[:, HeartOutput.HEART] = state > 0 if states is not None else 0.3 if heart.poor is None else 1
         if heart.s3 is not None:
-            targets[:, HeartOutput.S3] = _bumps(times, np.array(heart.s3), loop_s)
-            weights[:, HeartOutput.S3] = _bumps(times, np.array(heart.faint_s3), loop_s) < 0.02
+            targets[:, HeartOutput.S3] = bumps(times, np.array(heart.s3), loop_s)
+            weights[:, HeartOutput.S3] = bumps(times, np.array(heart.faint_s3), loop_s) < 0.02
             if heart.s3:  # an S3 is not marked where its beat is not
                 weights[:, HeartOutput.S3] *= (times < max(heart.s3) + 0.3) & (times > min(heart.s3) - 0.3)
                 weights[:, HeartOutput.S3] *= 1 if states is None else state > 0

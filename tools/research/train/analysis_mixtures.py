@@ -14,7 +14,7 @@ from stethos.dsp.stage import RATE, Samples
 from stethos.tools.research.corpus import S1, Recording
 from stethos.tools.research.train import synthetic_noises
 from stethos.tools.research.train.analysis_labels import MURMURS, Labels
-from stethos.tools.research.train.augmentation import band_noise, gain, log_uniform, looped, passed, rms, wander
+from stethos.tools.research.train.augmentation import band_noise, gain, log_uniform, looped, pass_filter, rms, wander
 from stethos.tools.research.train.bedside_augmentation import against, handling, level_changes, rumble
 from stethos.tools.research.train.equipment_augmentation import digitised, random_stethoscope
 from stethos.tools.research.train.hearts import Heart, embellished, with_mild_leak, with_real_s3
@@ -36,7 +36,7 @@ def _powers(x: Samples) -> Samples:
 
 
 def _of_unit_breath(x: Samples) -> Samples:
-    return x / rms(passed(x, "high", 120, 4))
+    return x / rms(pass_filter(x, "high", 120, 4))
 
 
 class AnalysisMixtures:
@@ -68,7 +68,7 @@ class AnalysisMixtures:
         if rng.random() < (0.75 if heart.any() else 0.6):
             response = random_stethoscope(rng, ringing=0.42) if kind == "heart" else random_stethoscope(rng, 330, 0.25)
             heart, rest = response(heart), response(rest)
-        rest += handling(rng, length) * rms(passed(heart + rest, "high", 20)) * (rng.random() < 0.7)
+        rest += handling(rng, length) * rms(pass_filter(heart + rest, "high", 20)) * (rng.random() < 0.7)
         if rng.random() < 0.04:
             rest += synthetic_noises.interference(rng, length) * np.abs(heart + rest).max() * gain(rng, -30, 0)
             labels.lung_weights[:, LungOutput.DISTURBED] *= labels.lung[:, LungOutput.DISTURBED]
@@ -138,11 +138,11 @@ class AnalysisMixtures:
         # A recording that does not loop in rhythm is played from where the rest of it fills the mixture.
         start = rng.random() * max(len(heart.samples) - length * speed, RATE / 2)
         x, rest = looped(heart.samples, start, speed, length), np.zeros(length)
-        x /= rms(passed(x, "high", 20))
+        x /= rms(pass_filter(x, "high", 20))
         labels.add_heart(heart, start, speed)
         if breathing and heart.lungs != "unknown":
             # Below this a lung recording holds its owner's heart.
-            lung = passed(self._lung(rng, labels, length, 0.4)[0], "high", log_uniform(rng, 60, 120), 4, True)
+            lung = pass_filter(self._lung(rng, labels, length, 0.4)[0], "high", log_uniform(rng, 60, 120), 4, True)
             rest += against(lung, snr_db := rng.normal(3, 8) if rng.random() < 0.6 else rng.uniform(12, 32))
             above_db = 10 * np.log10(_powers(rest)[:, 2:].mean() / np.percentile(_powers(x)[:, 2:].mean(axis=1), 40))
             labels.mask_lung(np.full(len(labels.lung), np.clip(1 - above_db / 8, 0, 1)))
@@ -176,10 +176,10 @@ class AnalysisMixtures:
         labels.lung_weights[:, LungOutput.DISTURBED] = 0.8
         if heartless:
             labels.no_heart()
-            x = passed(x, "high", log_uniform(rng, 150, 220), 4, True) if not invented or rng.random() < 0.3 else x
+            x = pass_filter(x, "high", log_uniform(rng, 150, 220), 4, True) if not invented or rng.random() < 0.3 else x
             if rng.random() < 0.6:  # or an empty bass would be the sign of no heart
                 bass = band_noise(rng, length, low_hz := log_uniform(rng, 20, 120), low_hz * log_uniform(rng, 1.5, 4))
-                flow = passed(np.abs(x), "low", 4, 2, True) if rng.random() < 0.5 else 1
+                flow = pass_filter(np.abs(x), "low", 4, 2, True) if rng.random() < 0.5 else 1
                 x += against(bass * flow, rng.uniform(-6, 20)) * rms(x)
         elif not lung.murmur_unknown:  # its owner's heart may be heard or not, but breath is no murmur
             labels.heart_weights[:, MURMURS], labels.heart_weights[:, HeartOutput.S3] = 0.7, 0.2
@@ -206,7 +206,7 @@ class AnalysisMixtures:
         """To add to `x`. It is marked where it is heard over the usual sound of some band."""
         by_contact = rng.random() < _BY_CONTACT
         sound, kind = (self._library.contact_noise if by_contact else self._library.disturbance)(len(x))
-        sound *= rms(passed(x, "high", 50, 4)) * gain(rng, *db) * (gain(rng, 10, 20) if by_contact else 1)
+        sound *= rms(pass_filter(x, "high", 50, 4)) * gain(rng, *db) * (gain(rng, 10, 20) if by_contact else 1)
         powers = uniform_filter1d(_powers(sound), 3, axis=0)
         above = (powers / (_powers(x).mean(axis=0) + 1e-30)).max(axis=1)
         above = np.minimum(above, 300 * powers.sum(axis=1) / (powers.sum(axis=1).max() + 1e-30))  # not its faint tail

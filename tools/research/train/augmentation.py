@@ -66,7 +66,7 @@ def filtered(sections: Samples, x: Samples) -> Samples:
     return out
 
 
-def passed(x: Samples, kind: str, hz: float, order: int = 2, both_ways: bool = False) -> Samples:
+def pass_filter(x: Samples, kind: str, hz: float, order: int = 2, both_ways: bool = False) -> Samples:
     """`x` through a "low" or "high" pass."""
     sections = butterworth(order, hz, kind)
     y = filtered(sections, x)
@@ -75,7 +75,7 @@ def passed(x: Samples, kind: str, hz: float, order: int = 2, both_ways: bool = F
 
 def band_of(x: Samples, low_hz: float, high_hz: float, order: int = 2) -> Samples:
     """One band of `x`, with no delay."""
-    return passed(passed(x, "high", low_hz, order, True), "low", high_hz, order, True)
+    return pass_filter(pass_filter(x, "high", low_hz, order, True), "low", high_hz, order, True)
 
 
 def coloured(rng: Generator, x: Samples, depth_db: float = 8) -> Samples:
@@ -108,14 +108,14 @@ def wander(rng: Generator, length: int, every_s: float) -> Samples:
 
 
 def band_noise(rng: Generator, length: int, low_hz: float, high_hz: float) -> Samples:
-    x = passed(rng.standard_normal(length), "high", low_hz, int(rng.integers(1, 5)))
-    return unit(passed(x, "low", high_hz, int(rng.integers(2, 6))))
+    x = pass_filter(rng.standard_normal(length), "high", low_hz, int(rng.integers(1, 5)))
+    return unit(pass_filter(x, "low", high_hz, int(rng.integers(2, 6))))
 
 
 def rattled(rng: Generator, x: Samples) -> Samples:
     """`x` with treble that follows its loudness, as from a stiff diaphragm: every sound gets the same timbre."""
     noise = band_noise(rng, len(x), log_uniform(rng, 90, 250), log_uniform(rng, 400, 1000))
-    return x + passed(np.abs(x), "low", 35, 2, True) * noise * gain(rng, -22, -2)
+    return x + pass_filter(np.abs(x), "low", 35, 2, True) * noise * gain(rng, -22, -2)
 
 
 def swell(length: int, peak: float, sharpness: float) -> Samples:

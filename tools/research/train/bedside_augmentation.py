@@ -4,13 +4,15 @@ import numpy as np
 from numpy.random import Generator
 
 from stethos.dsp.stage import RATE, Samples
-from stethos.tools.research.train.augmentation import gain, log_uniform, looped, passed, rms, unit, wander
+from stethos.tools.research.train.augmentation import gain, log_uniform, looped, pass_filter, rms, unit, wander
 from stethos.tools.research.train.synthetic_noises import hum, knocks
 
 
 def rumble(rng: Generator, length: int) -> Samples:
     """The tremor of the hand that holds the chest piece."""
-    x = passed(looped(rng.standard_normal(length // 16 + 4), 0.0, 1 / 16, length), "low", log_uniform(rng, 5, 30), 3)
+    x = pass_filter(
+        looped(rng.standard_normal(length // 16 + 4), 0.0, 1 / 16, length), "low", log_uniform(rng, 5, 30), 3
+    )
     return unit(x * np.exp(0.5 * wander(rng, length, 0.7)))
 
 

@@ -13,7 +13,7 @@ from stethos.tools.research.accuracy.rhythm import spaced, systoles_of
 from stethos.tools.research.corpus import S1, PatientRhythm, Recording
 from stethos.tools.research.gallops import diastoles_of, with_sounds
 from stethos.tools.research.train import synthetic_lungs, synthetic_noises
-from stethos.tools.research.train.augmentation import gain, log_uniform, looped, passed, rms, thump
+from stethos.tools.research.train.augmentation import gain, log_uniform, looped, pass_filter, rms, thump
 from stethos.tools.research.train.bedside_augmentation import against
 from stethos.tools.research.train.equipment_augmentation import random_stethoscope
 from stethos.tools.research.train.hearts import Heart, embellished, recorded_heart, whole_beats, with_real_s3
@@ -74,10 +74,10 @@ def _lung_case(rng: Generator, recording: Recording) -> Case:
 def _under_a_heart(rng: Generator, library: Library, case: Case) -> Case:
     """As on the front of the chest. Without these, a heart or its murmur would count against every lung sound."""
     heart = pick(rng, (1, library.clear_loops), (1, library.murmurs), (0.1, library.loops))
-    lung = passed(case.sound, "high", 80, 4)
-    sound = lung + against(passed(played(rng, heart.samples, len(lung), 1.1), "high", 20), rng.uniform(-15, 0)) * rms(
-        lung
-    )
+    lung = pass_filter(case.sound, "high", 80, 4)
+    sound = lung + against(
+        pass_filter(played(rng, heart.samples, len(lung), 1.1), "high", 20), rng.uniform(-15, 0)
+    ) * rms(lung)
     return Case(
         "both",
         sound,
@@ -126,7 +126,7 @@ def _plain_cases(rng: Generator, library: Library, recordings: list[Recording], 
     for _ in range(round(20 * scale)):  # without these, no slow heart would be believed beside breathing
         slow = min((library.synthetic_heart(1) for _ in range(4)), key=lambda one: np.asarray(one.states).size)
         breath = against(library.lung(_LENGTH), rng.uniform(8, 25))
-        sound = against(looped(slow.samples, 0.0, 1.0, _LENGTH), 0) + passed(breath, "high", 80, 4)
+        sound = against(looped(slow.samples, 0.0, 1.0, _LENGTH), 0) + pass_filter(breath, "high", 80, 4)
         yield Case("slow", sound, {"heart": True})
     for _ in range(round(45 * scale)):
         made = synthetic_lungs.breathing(rng, seconds=_LENGTH // RATE)
@@ -160,11 +160,11 @@ def _diastole_cases(rng: Generator, library: Library, donors: list[list[Samples]
         else:
             kind = "tremor"
         case = _heart_case(kind, heart)
-        sound = against(passed(case.sound, "high", 20), 0)
+        sound = against(pass_filter(case.sound, "high", 20), 0)
         if kind == "tremor":
             sound += against(synthetic_noises.tremor(rng, _LENGTH), rng.uniform(3, 15))
         elif rng.random() < 0.25:
-            sound += against(passed(library.lung(_LENGTH, sick=0.7), "high", 80, 4), rng.uniform(0, 15))
+            sound += against(pass_filter(library.lung(_LENGTH, sick=0.7), "high", 80, 4), rng.uniform(0, 15))
         truths = {"heart": True, "s3": case.truths["s3"], "s4": kind == "S4"}
         yield replace(case, sound=sound, truths=truths)
 
@@ -215,7 +215,7 @@ def calibration_cases(
     for case in [*_plain_cases(rng, library, recordings, scale), *_diastole_cases(rng, library, donors, scale)]:
         yield case
         noise, db = (library.contact_noise, (5, 16)) if rng.random() < 0.25 else (library.disturbance, (-12, 2))
-        x = case.sound + noise(len(case.sound))[0] * rms(passed(case.sound, "high", 50, 4)) * gain(rng, *db)
+        x = case.sound + noise(len(case.sound))[0] * rms(pass_filter(case.sound, "high", 50, 4)) * gain(rng, *db)
         x = random_stethoscope(rng, 330, 0.25)(x) if rng.random() < 0.5 else x
         yield replace(case, group=f"{case.group} on a ward", sound=x)
     swinging = [_swinging(rng) for _ in range(round(len(rhythms) * scale / 8))]

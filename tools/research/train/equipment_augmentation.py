@@ -17,7 +17,7 @@ from stethos.tools.research.train.augmentation import (
     filtered,
     gain,
     log_uniform,
-    passed,
+    pass_filter,
     peaking_biquad,
     rms,
 )
@@ -36,7 +36,7 @@ class StethoscopeResponse(NamedTuple):
         if len(self.tail):
             x = x + oaconvolve(x, self.tail)[: len(x)]
         for delay, size, hz in self.rebounds:
-            x = x + size * np.append(np.zeros(delay), passed(x, "low", hz, 2, True)[:-delay])
+            x = x + size * np.append(np.zeros(delay), pass_filter(x, "low", hz, 2, True)[:-delay])
         x = filtered(self.sections, x)
         return filtered(self.shelf, x) + self.leak * x if len(self.shelf) else x
 
@@ -141,7 +141,7 @@ def _suppressed(rng: Generator, x: Samples) -> Samples:
         noise = np.percentile(sizes, 25, axis=0) * log_uniform(rng, 1, 2) + 1e-12
         return spectra * _wiener_gains(sizes / noise, rng.uniform(0.97, 0.985), gain(rng, -24, -12))
 
-    x = passed(x, "high", log_uniform(rng, 60, 110), 2) if rng.random() < 0.8 else x
+    x = pass_filter(x, "high", log_uniform(rng, 60, 110), 2) if rng.random() < 0.8 else x
     return _in_spectra(x, int(rng.choice([32, 32, 40, 64])), suppressed)
 
 
@@ -202,7 +202,7 @@ def digitised(rng: Generator, x: Samples, denoising: float = 0.0) -> Digitised:
         x = (_echoed, _wrapped, _restarted)[rng.integers(3)](rng, x)
     if denoised:
         denoiser = (_suppressed, _wavelet_thresholded, _gated)[rng.choice(3, p=(0.55, 0.32, 0.13))]
-        x = denoiser(rng, passed(x, "high", log_uniform(rng, 10, 30), 4))
+        x = denoiser(rng, pass_filter(x, "high", log_uniform(rng, 10, 30), 4))
     if rng.random() < 0.06:
         x = filtered(butterworth(10, rng.choice([235, 470, 940, 940]), "low"), x)
     if rng.random() < 0.3:

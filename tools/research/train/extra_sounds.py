@@ -6,7 +6,16 @@ import numpy as np
 from numpy.random import Generator
 
 from stethos.dsp.stage import RATE, Samples
-from stethos.tools.research.train.augmentation import add_at, band_of, gain, log_uniform, looped, passed, rms, thump
+from stethos.tools.research.train.augmentation import (
+    add_at,
+    band_of,
+    gain,
+    log_uniform,
+    looped,
+    pass_filter,
+    rms,
+    thump,
+)
 
 
 class Beat(NamedTuple):
@@ -25,7 +34,7 @@ def _dulled_copy(rng: Generator, x: Samples, beat: Beat, pitch_hz: float) -> tup
     """One of the heart's own sounds, slower and duller, and its pitch: an S3 comes through the same chest and rim."""
     speed, length = log_uniform(rng, 0.55, 1.05), int(rng.uniform(0.09, 0.17) * RATE)
     start = (beat.s1 if rng.random() < 0.5 else beat.s2) * RATE - length * speed / 2
-    sound = passed(
+    sound = pass_filter(
         looped(x, max(start, 0), speed, length) * np.hanning(length), "low", log_uniform(rng, 70, 220), 2, True
     )
     return sound / (np.abs(sound).max() + 1e-12), pitch_hz * speed

@@ -25,7 +25,7 @@ from stethos.tools.research.train.networks import AnalysisNetwork
 from stethos.tools.research.train.optimiser import Task, mixed_precision
 from stethos.tools.research.train.recipe import TrainingStage
 
-_FRAMES = 576
+EXAMPLE_FRAMES = 576
 # Few people have a labelled wheeze or crackles, and the lung TCN could learn to know them by their hearts and
 # stethoscopes. So each of its inputs is at times dropped for a whole mixture, as is all of the heart branch's state.
 _DROPOUT, _HEART_DROPOUT = 0.06, 0.15
@@ -57,7 +57,7 @@ def _batches(
     """The inputs and the labels, with the batch second, and then which of the lung TCN's inputs are kept."""
 
     def make() -> list[Floats]:
-        return [array.astype(np.float32) for array in example(*source.draw(rng, _FRAMES))]
+        return [array.astype(np.float32) for array in example(*source.draw(rng, EXAMPLE_FRAMES))]
 
     source.restart(rng)
     examples = reused(rng, make, -(-steps * stage.batch // stage.uses), stage.uses)
@@ -80,7 +80,7 @@ def _data(
     return batches(folds.fit, start, stage.uses), batches(folds.validate, None, 1) if folds.validate else None
 
 
-def _network(weights: Weights | None) -> AnalysisNetwork:
+def network_of(weights: Weights | None) -> AnalysisNetwork:
     network = AnalysisNetwork()
     if weights:
         network.load(weights)
@@ -88,7 +88,7 @@ def _network(weights: Weights | None) -> AnalysisNetwork:
 
 
 def heart_task(stage: TrainingStage, folds: Folds, start: Weights | None) -> Task:
-    network = _network(start)
+    network = network_of(start)
     network.requires_grad_(False).heart.requires_grad_(True)
 
     def loss(batch: Batch) -> Tensor:
@@ -101,7 +101,7 @@ def heart_task(stage: TrainingStage, folds: Folds, start: Weights | None) -> Tas
 
 def lung_task(stage: TrainingStage, folds: Folds, start: Weights | None) -> Task:
     """The heart TCN of `start` is kept, and with it the beats."""
-    network = _network(start)
+    network = network_of(start)
     network.heart.requires_grad_(False)
 
     def loss(batch: Batch) -> Tensor:
@@ -110,4 +110,4 @@ def lung_task(stage: TrainingStage, folds: Folds, start: Weights | None) -> Task
             heart, lung = network.lung_branch(heart, handed, fine, spikes, kept if network.training else None)
         return heart_loss(heart, *labels[:2]) + lung_loss(lung, labels[2:])
 
-    return Task(network, loss, *_data(stage, folds, start, partial(_lung_example, _network(start))))
+    return Task(network, loss, *_data(stage, folds, start, partial(_lung_example, network_of(start))))

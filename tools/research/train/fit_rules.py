@@ -19,7 +19,7 @@ from stethos.dsp.learned.lung_convolutions import FRAMES
 from stethos.dsp.learned.network import STEP_S, outputs_for
 from stethos.dsp.learned.stft import Floats
 from stethos.dsp.stage import Samples
-from stethos.tools.research.train.augmentation import passed
+from stethos.tools.research.train.augmentation import pass_filter
 from stethos.tools.research.train.calibration_cases import Case
 from stethos.tools.research.train.provenance import Provenance, write_weights
 
@@ -159,7 +159,7 @@ def fitted(heard: list[tuple[Case, Floats, Floats]], fallback: Weights) -> Weigh
 
 
 def hear(cases: Iterable[Case], network: Weights) -> list[tuple[Case, Floats, Floats]]:
-    outputs = ((case, *outputs_for(network, passed(case.sound, "high", 5, 1))) for case in cases)
+    outputs = ((case, *outputs_for(network, pass_filter(case.sound, "high", 5, 1))) for case in cases)
     return [(case, np.ascontiguousarray(heart), lung) for case, heart, lung in outputs]
 
 

@@ -33,8 +33,8 @@ def _clean_loss(logits: Tensor, sums: Tensor, usual: Tensor, care: Tensor, floor
     error = (gain * (gain * mixture - 2 * with_chest) + chest).mean(0).sum(-1).clamp(min=0)
     scale = _band_weights(usual, mixture.shape[-1])
     if_dropped = softplus(-logits)
-    doubts = 1.2 * care * chest * if_dropped + (mixture - 2 * with_chest + chest) * (if_dropped + logits)
-    return (1.2 * torch.log(error + 0.03 * floor) + 0.1 * (doubts.mean(0) * scale).sum(-1)).mean()
+    cross_entropy = 1.2 * care * chest * if_dropped + (mixture - 2 * with_chest + chest) * (if_dropped + logits)
+    return (1.2 * torch.log(error + 0.03 * floor) + 0.1 * (cross_entropy.mean(0) * scale).sum(-1)).mean()
 
 
 def _loss(logits: Tensor, sums: Tensor, usual: Tensor, care: Tensor, floor: Tensor) -> Tensor:
@@ -56,9 +56,9 @@ def _loss(logits: Tensor, sums: Tensor, usual: Tensor, care: Tensor, floor: Tens
     scale = _band_weights(usual, mixture.shape[-1])
     if_dropped = softplus(-logits)
     if_kept = if_dropped + logits
-    doubts = 0.25 * (2 * care.sqrt() * heart * if_dropped[0] + (lung + noise) * if_kept[0])
-    doubts += 0.1 * (8 * lung * if_dropped[1] + noise * if_kept[1])
-    return (errors + (doubts.mean(0) * scale).sum(-1)).mean()
+    cross_entropy = 0.25 * (2 * care.sqrt() * heart * if_dropped[0] + (lung + noise) * if_kept[0])
+    cross_entropy += 0.1 * (8 * lung * if_dropped[1] + noise * if_kept[1])
+    return (errors + (cross_entropy.mean(0) * scale).sum(-1)).mean()
 
 
 def _batches(library: Library, stage: TrainingStage, rng: Generator, steps: int) -> Iterator[Batch]:

@@ -11,7 +11,7 @@ from scipy.ndimage import uniform_filter1d
 from stethos.dsp.stage import RATE, Samples
 from stethos.tools.research.corpus import DIASTOLE, S1, S2, SYSTOLE, Recording
 from stethos.tools.research.gallops import after_s2, diastoles_of, with_sounds
-from stethos.tools.research.train.augmentation import band_noise, gain, log_uniform, passed, rattled, rms
+from stethos.tools.research.train.augmentation import band_noise, gain, log_uniform, pass_filter, rattled, rms
 from stethos.tools.research.train.extra_sounds import Beat, add_extra_sounds
 from stethos.tools.research.train.murmurs import add_mild_leak, add_murmurs
 from stethos.tools.research.train.pseudo_labels import has_diastolic_bump, recentred, s3_centres, systolic_excess_db
@@ -65,7 +65,7 @@ def states_of(beats: list[Beat]) -> Samples:
 def clarity_db(heart: Heart) -> float:
     """How far the whole sound stands above its diastole."""
     assert heart.states is not None
-    x = passed(heart.samples, "high", 20, 4)
+    x = pass_filter(heart.samples, "high", 20, 4)
     return 20 * np.log10(rms(x) / rms(x[state_of_samples(heart.states, len(x)) == DIASTOLE]))
 
 
@@ -127,7 +127,7 @@ def _quietened(rng: Generator, heart: Heart) -> Heart:
     quiet = state_of_samples(heart.states, len(heart.samples)) == DIASTOLE
     if heart.systolic_murmur is False:
         quiet |= state_of_samples(heart.states, len(heart.samples)) == SYSTOLE
-    x = passed(heart.samples, "high", 20, 2, True)
+    x = pass_filter(heart.samples, "high", 20, 2, True)
     floor = (
         band_noise(rng, len(x), log_uniform(rng, 10, 30), log_uniform(rng, 40, 300)) * rms(x[quiet]) * gain(rng, -12, 0)
     )
@@ -149,7 +149,7 @@ def _looped_beats(heart: Heart) -> list[Beat]:
 
 def with_mild_leak(rng: Generator, heart: Heart) -> Heart:
     """A heart that loops, with a soft, high diastolic murmur added."""
-    x = passed(heart.samples, "high", 20, 2, True)
+    x = pass_filter(heart.samples, "high", 20, 2, True)
     heard = add_mild_leak(rng, x, _looped_beats(heart), float(np.percentile(np.abs(x), 99.5)))
     return replace(heart, samples=x, diastolic_murmur=heart.diastolic_murmur or heard)
 
@@ -171,7 +171,7 @@ def embellished(rng: Generator, heart: Heart, textures: list[Samples], loud_murm
     if heart.s3 or rng.random() < (0.15 if heart.s3 is not None else 0.3 if murmuring else 0.8):
         heart = _quietened(rng, heart)
     assert heart.states is not None
-    x = passed(heart.samples, "high", 20, 2, True)
+    x = pass_filter(heart.samples, "high", 20, 2, True)
     state = state_of_samples(heart.states, len(x))
     beats = _looped_beats(heart)
     peak = 3 * rms(x[(state == S1) | (state == S2)])

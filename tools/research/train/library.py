@@ -23,7 +23,7 @@ from stethos.tools.research.train.augmentation import (
     gain,
     log_uniform,
     looped,
-    passed,
+    pass_filter,
     rms,
     unit,
     wander,
@@ -82,7 +82,7 @@ def balanced(items: Iterable[tuple[Recording, T]], power: float = 0.5) -> list[T
 def _texture(heart: Heart) -> Samples:
     """The middles of a murmur's systoles, joined into one steady sound."""
     assert heart.states is not None
-    x, pieces = passed(heart.samples, "high", 40, 2, True), [np.zeros(4)]
+    x, pieces = pass_filter(heart.samples, "high", 40, 2, True), [np.zeros(4)]
     for start, end, _ in heart.states[heart.states[:, 2] == SYSTOLE]:
         if len(piece := x[int((start + 0.01) * RATE) : int((end - 0.01) * RATE)]) > 100:
             pieces.append(faded(unit(piece), 24))
@@ -235,22 +235,22 @@ class Library:
             moving = (heard.chest - heard.wanted) * wander(rng, count, log_uniform(rng, 0.3, 3)) * gain(rng, -30, -5)
             block = Block({"raw": heard.chest + moving, "reference": heard.reference})
             Cancellers(HumParameters(), AmbientParameters()).process(block)
-            return passed(block.signals["cancelled"] - chest, "high", 30, 4)
+            return pass_filter(block.signals["cancelled"] - chest, "high", 30, 4)
 
         return played(self._rng, self._synthetic("residual", make, 0.15), length, 1.2)
 
     def _muffled(self, x: Samples) -> Samples:
         """As the room sounds through a chest piece."""
         rng = self._rng
-        x = passed(coloured(rng, x) if rng.random() < 0.7 else x, "high", 20, 4)
-        return passed(x, "low", log_uniform(rng, 220, 750)) if rng.random() < 0.88 else x
+        x = pass_filter(coloured(rng, x) if rng.random() < 0.7 else x, "high", 20, 4)
+        return pass_filter(x, "low", log_uniform(rng, 220, 750)) if rng.random() < 0.88 else x
 
     def steady_noise(self, length: int) -> Samples:
         """What an input gives with no chest on it: hiss, and perhaps hum or rumble."""
         rng, hiss = self._rng, self.hiss(length)
         if (share := rng.random()) < 0.3:
             return hiss
-        low = synthetic_noises.hum(rng, length) if share < 0.6 else passed(hiss, "low", log_uniform(rng, 25, 300))
+        low = synthetic_noises.hum(rng, length) if share < 0.6 else pass_filter(hiss, "low", log_uniform(rng, 25, 300))
         return unit(low) + hiss * gain(rng, -70, -10)
 
     def hiss(self, length: int) -> Samples:

@@ -12,7 +12,7 @@ from scipy.ndimage import median_filter
 from stethos.dsp.learned.network import PHASE, STEP_S, LungOutput
 from stethos.dsp.stage import RATE, Samples
 from stethos.tools.research.corpus import Recording
-from stethos.tools.research.train.augmentation import band_of, faded, gain, passed, rms
+from stethos.tools.research.train.augmentation import band_of, faded, gain, pass_filter, rms
 from stethos.tools.research.train.synthetic_lungs import Breathing, Crackler, Wheezer, add_within
 
 STEP = round(STEP_S * RATE)
@@ -52,7 +52,7 @@ class Lung:
         self.weights[:, PHASE] = weight * ((starts_s[0] <= times) & (times <= starts_s[-1]))[:, None]
 
 
-def _unknown(samples: Samples) -> Lung:
+def unlabelled_lung(samples: Samples) -> Lung:
     targets, weights = np.zeros((2, len(samples) // STEP + 1, len(LungOutput)))
     return Lung(samples, targets, weights, [])
 
@@ -71,8 +71,8 @@ def _mark_airflow(lung: Lung) -> None:
 
 
 def recorded_lung(recording: Recording) -> Lung:
-    x, label = passed(recording.samples - recording.samples[0], "high", 15), recording.label.lower()
-    lung = replace(_unknown(faded(x, 400)), murmur_unknown=recording.kind == "chest")  # it loops quietly
+    x, label = pass_filter(recording.samples - recording.samples[0], "high", 15), recording.label.lower()
+    lung = replace(unlabelled_lung(faded(x, 400)), murmur_unknown=recording.kind == "chest")  # it loops quietly
     duration_s, whole = len(x) / RATE, recording.breaths_per_min is not None
     if not recording.breaths and recording.breaths_per_min:  # paced, from a breath in at the start
         lung.mark_phase(starts := np.arange(0, duration_s + 8, 60 / recording.breaths_per_min), 1)
@@ -136,7 +136,7 @@ def with_sounds_added(rng: Generator, lung: Lung) -> Lung:
 
 
 def invented_lung(made: Breathing) -> Lung:
-    lung = _unknown(made.samples)
+    lung = unlabelled_lung(made.samples)
     lung.weights[:, : LungOutput.LUNG + 1], lung.targets[:, LungOutput.LUNG] = (0.5, 0.5, 1, 0.7, 0.7), 1
     lung.mark_phase([start - 0.1 * (end - start) for start, end in made.inhaling], 0.6)
     for output, spans in ((LungOutput.INHALING, made.inhaling), (LungOutput.BREATH, made.sounding)):

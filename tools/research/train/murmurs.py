@@ -10,7 +10,7 @@ from stethos.tools.research.train.augmentation import (
     gain,
     log_uniform,
     looped,
-    passed,
+    pass_filter,
     swell,
     unit,
     wander,
@@ -24,7 +24,7 @@ Span = tuple[float, float, float]  # start and end in seconds, and the share of 
 def _turbulence(rng: Generator, low_hz: float, high_hz: float, textures: list[Samples]) -> Samples:
     if textures and rng.random() < 0.3:  # a recorded murmur, moved to about this pitch
         texture = looped(textures[rng.integers(len(textures))], 0.0, np.clip(low_hz / 110, 0.35, 1.4), 4 * RATE)
-        return unit(passed(texture, "high", low_hz * 0.7))
+        return unit(pass_filter(texture, "high", low_hz * 0.7))
     noise = band_noise(rng, 4 * RATE, low_hz, high_hz)
     if rng.random() < 0.16:  # a musical one, as from a calcified aortic valve
         pitch_hz = np.sqrt(low_hz * high_hz) * np.exp(log_uniform(rng, 0.005, 0.12) * wander(rng, len(noise), 0.12))
@@ -40,7 +40,7 @@ def _fill(
     """Fill each span with one kind of murmur. Returns True, or None if it is too faint to be sure of hearing."""
     high_hz = min(low_hz * log_uniform(rng, 1.8, 7 if low_hz > 40 else 4), 1100)
     noise = _turbulence(rng, low_hz, high_hz, textures)
-    floor = np.percentile(np.abs(passed(passed(x, "high", low_hz, 4), "low", high_hz, 4)[::4]), 40) * 1.5
+    floor = np.percentile(np.abs(pass_filter(pass_filter(x, "high", low_hz, 4), "low", high_hz, 4)[::4]), 40) * 1.5
     size = max(size, floor * rng.uniform(1.5, 4))
     sharpness, same_each_beat, sway_db = log_uniform(rng, 0.25, 2.2), rng.random() < 0.2, rng.uniform(0, 3)
     for start, end, crest in spans:

@@ -3,7 +3,8 @@
 Muon is momentum whose update is orthogonalised by Newton-Schulz steps (Jordan and others, 2024).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
 from pickle import UnpicklingError
@@ -31,6 +32,16 @@ class Task(NamedTuple):
 def mixed_precision() -> torch.autocast:
     """Matrix products in bfloat16 where the processor has it, which makes them two to four times as fast."""
     return torch.autocast("cpu", torch.bfloat16, enabled=torch.cpu._is_avx512_bf16_supported())
+
+
+@contextmanager
+def repeatable() -> Iterator[None]:
+    torch.set_num_threads(1)  # more would add in an order that differs from run to run
+    torch.set_flush_denormal(True)
+    try:
+        yield
+    finally:
+        torch.set_flush_denormal(False)
 
 
 def _orthogonal(updates: Tensor) -> Tensor:

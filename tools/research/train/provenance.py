@@ -4,6 +4,7 @@ import hashlib
 import json
 import subprocess
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
@@ -13,6 +14,7 @@ import numpy as np
 
 from stethos.dsp.learned.layers import WEIGHTS_VERSION
 from stethos.tools.research.corpus import PatientRhythm, Recording
+from stethos.tools.research.study.excerpts import sound_checksum
 
 
 class Provenance(NamedTuple):
@@ -22,11 +24,12 @@ class Provenance(NamedTuple):
     data_sha256: str  # of the recordings that it was fitted to, with their labels
     start_sha256: str  # of the weights that it went on from; empty if there were none
     from_nothing: bool = False  # whether those, if any, were an earlier stage's in a run that began with none
+    fitted_to: tuple[str, ...] = ()  # of adapted weights: a checksum of each of the study's sounds
 
     @property
     def run(self) -> str:
         """What must be the same for a stopped run to go on."""
-        return json.dumps([WEIGHTS_VERSION, *self[1:]])
+        return json.dumps([WEIGHTS_VERSION, *self[1:6]])
 
 
 def commit() -> str:
@@ -63,4 +66,19 @@ def write_weights(path: Path, arrays: Mapping[str, Any], provenance: Provenance)
 
 def provenance_of(path: Path) -> Provenance:
     with np.load(path, allow_pickle=False) as stored:
-        return Provenance(**json.loads(str(stored["recipe"])))
+        made = Provenance(**json.loads(str(stored["recipe"])))
+    return made._replace(fitted_to=tuple(made.fitted_to))
+
+
+def sounds_fitted(folder: Path | None) -> set[str]:
+    """The checksums of those that the weights in `folder` were adapted to."""
+    sounds = set[str]()
+    for path in (folder / "analysis.npz", folder / "rules.npz") if folder else ():
+        with suppress(FileNotFoundError, KeyError, TypeError, ValueError):  # weights need not say how they were made
+            sounds.update(provenance_of(path).fitted_to)
+    return sounds
+
+
+def people_fitted(recordings: Iterable[Recording], folders: Iterable[Path | None]) -> set[str]:
+    sounds = set[str]().union(*map(sounds_fitted, folders))
+    return {one.subject or one.name for one in recordings if sounds and sound_checksum(one) in sounds}

@@ -79,6 +79,9 @@ LUNGS = TrainingStage(
     uses=2,
     mixtures={"heart": 0.26, "both": 0.2, "lung": 0.41, "breath": 0.055, "nobody": 0.075},
 )
+# Not of the shipped weights: it adapts finished ones to a study's labels. Its mixtures are wholly synthetic.
+# On two dozen children, a third of this rate gained half as much, and twice the steps learned them by heart.
+ADAPT = LUNGS._replace(name="adapt", steps=400, batch=8, rate=1.2e-3, decay=0, seed=4, round_steps=100)
 
 RULE_DRAWS = 2  # of the rules' cases. On one, the coefficients of features that go together swing from seed to seed
 WARM_SHARE = 0.35  # of a stage's steps and of its rate, when it goes on from finished weights

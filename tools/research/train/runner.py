@@ -15,7 +15,7 @@ from stethos.tools.research.train.calibration_cases import calibration_cases
 from stethos.tools.research.train.fit_analysis import heart_task, lung_task
 from stethos.tools.research.train.fit_rules import fit_rules
 from stethos.tools.research.train.fit_separator import separator_task
-from stethos.tools.research.train.optimiser import optimise, progress_of
+from stethos.tools.research.train.optimiser import optimise, progress_of, repeatable
 from stethos.tools.research.train.provenance import Provenance, commit, data_checksum, provenance_of, weights_checksum
 from stethos.tools.research.train.recipe import DRAFT, HEART, LUNGS, RULE_DRAWS, SEPARATOR, WARM_SHARE
 
@@ -87,12 +87,8 @@ def train(
     With `start`, each network goes on from the weights in that folder.
     """
     where = device_named(device)
-    torch.set_num_threads(1)  # more would add in an order that differs from run to run
-    torch.set_flush_denormal(True)
-    try:
+    with repeatable():
         for part in (name for name in _STAGES if name in parts):
             _fit(part, folds, out, seed, scale, start, where)
         if "rules" in parts:
             _calibrate(folds, list(rhythms), out, seed, scale)
-    finally:
-        torch.set_flush_denormal(False)

@@ -14,7 +14,7 @@ from stethos.dsp.learned.separator_features import BANDS, EDGES, SeparatorFeatur
 from stethos.dsp.learned.stft import HOP, WINDOW, Floats, Framer, Spectra, spectra_of
 from stethos.dsp.stage import RATE, Samples
 from stethos.tools.research.corpus import DIASTOLE, SYSTOLE
-from stethos.tools.research.train.augmentation import gain, log_uniform, looped, passed, rms, unit
+from stethos.tools.research.train.augmentation import gain, log_uniform, looped, pass_filter, rms, unit
 from stethos.tools.research.train.bedside_augmentation import against, handling, level_changes, rumble
 from stethos.tools.research.train.equipment_augmentation import random_stethoscope
 from stethos.tools.research.train.hearts import state_of_samples
@@ -47,7 +47,7 @@ def _heart(rng: Generator, library: Library, length: int) -> Samples:
     else:
         heart = pick(rng, (0.66, library.clear_loops), (0.34, library.clear_unannotated))
         x = played(rng, heart.samples, length, 1.3)
-    return unit(passed(random_stethoscope(rng, 140, 0.15)(x) if rng.random() < 0.6 else x, "high", 20, 4, True))
+    return unit(pass_filter(random_stethoscope(rng, 140, 0.15)(x) if rng.random() < 0.6 else x, "high", 20, 4, True))
 
 
 def _clean_spectra(x: Samples) -> Spectra:
@@ -80,17 +80,17 @@ def separator_mixture(rng: Generator, library: Library, frames: int, kinds: Mapp
         sureness = np.array([0, 0.3, 1 if murmur.systolic_murmur else 0, 0.3, 0])  # for each state
         sureness[DIASTOLE] = 0.05 * sureness[SYSTOLE]
         if murmur.systolic_murmur and rng.random() < 0.5:  # as through a phone, or a stiff diaphragm
-            heart = unit(passed(heart, "high", log_uniform(rng, 80, 250)))
+            heart = unit(pass_filter(heart, "high", log_uniform(rng, 80, 250)))
         known *= sureness[state][:, None]
         known[:, :3] = 0
     if "raw-lung" in parts:
         # The bass of a lung recording is handling rumble and the patient's own heart.
         lung, known[:, : TREBLE + 1] = unit(library.lung(length, sick=0.7)), 0
         if rng.random() < 0.5:
-            rest += passed(rumble(rng, length), "low", 60, 6) * gain(rng, -10, 20)
+            rest += pass_filter(rumble(rng, length), "low", 60, 6) * gain(rng, -10, 20)
     if "lung" in parts:
         corner_hz = rng.uniform(70, 90) if rng.random() < 0.8 else log_uniform(rng, 50, 160)
-        lung = passed(library.lung(length, sick=0.1), "high", corner_hz, 4, True)
+        lung = pass_filter(library.lung(length, sick=0.1), "high", corner_hz, 4, True)
         lung = against(lung, snr_db() + 4 * (len(parts) > 2))
     if "wheeze" in parts:  # a loud, pure one is much like a cry or an alarm, and must still be kept
         lung = against(
@@ -109,7 +109,7 @@ def separator_mixture(rng: Generator, library: Library, frames: int, kinds: Mapp
         rest += handling(rng, length)
     if rng.random() < 0.2:  # a stethoscope or a file that passes little treble
         corner_hz = log_uniform(rng, 450, 1300)
-        heart, lung, rest = (passed(x, "low", corner_hz, 8) for x in (heart, lung, rest))
+        heart, lung, rest = (pass_filter(x, "low", corner_hz, 8) for x in (heart, lung, rest))
     gains = level_changes(rng, length)
     features = SeparatorFeatures().push(Framer().push((heart + lung + rest) * gains))
     sums, left = [band_products(features.spectra, features.spectra, EDGES)], features.spectra

@@ -12,7 +12,7 @@ from stethos.tools.research.train.augmentation import (
     gain,
     log_uniform,
     looped,
-    passed,
+    pass_filter,
     rattled,
     rms,
     swell,
@@ -76,7 +76,7 @@ def retimed_heart(rng: Generator, donor: Heart, textures: list[Samples]) -> Hear
     own, speed = beats_in(donor.states)[1:] or beats_in(donor.states), log_uniform(rng, 0.7, 1.2)
     systole = float(np.median([beat.s2 - beat.s1 for beat in own])) / speed
     beats = _rhythm(rng, min(_rate_bpm(rng), 60 / (2.05 * systole)), systole)
-    x, source, margin_s = _blank(beats), passed(donor.samples, "high", 20, 2, True), rng.uniform(0.075, 0.11)
+    x, source, margin_s = _blank(beats), pass_filter(donor.samples, "high", 20, 2, True), rng.uniform(0.075, 0.11)
     for i, beat in enumerate(beats):
         taken = own[rng.integers(len(own))]
         length = int((taken.s2 - taken.s1 + 2 * margin_s) * RATE / speed)

@@ -11,7 +11,7 @@ from stethos.tools.research.train.augmentation import (
     coloured,
     gain,
     log_uniform,
-    passed,
+    pass_filter,
     swell,
     thump,
     unit,
@@ -82,7 +82,7 @@ def hum(rng: Generator, length: int) -> Samples:
 def hiss(rng: Generator, length: int) -> Samples:
     """White noise, often cut off where a lower sampling rate would cut it."""
     x = rng.standard_normal(length)
-    return passed(x, "low", rng.choice([960, 960, 480, 1200]), 12) if rng.random() < 0.65 else x
+    return pass_filter(x, "low", rng.choice([960, 960, 480, 1200]), 12) if rng.random() < 0.65 else x
 
 
 def _alarm(rng: Generator) -> Samples:
@@ -137,7 +137,7 @@ def ventilator(rng: Generator) -> Samples:
     low_hz, turns = log_uniform(rng, 50, 300), (np.arange(_LENGTH) / RATE / period_s) % 1
     flow_in = np.exp(-rng.choice([0, 0, 2]) * turns / inward)
     flow = np.where(turns < inward, flow_in, gain(rng, -12, 3) * np.exp((inward - turns) * rng.uniform(2, 12)))
-    x = passed(flow, "low", log_uniform(rng, 15, 400), 1) * band_noise(
+    x = pass_filter(flow, "low", log_uniform(rng, 15, 400), 1) * band_noise(
         rng, _LENGTH, low_hz, low_hz * log_uniform(rng, 2, 12)
     )
     x *= gain(rng, -20, -3)

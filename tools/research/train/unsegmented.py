@@ -18,7 +18,7 @@ from stethos.dsp.learned.network import HeartOutput, outputs_for
 from stethos.dsp.learned.stft import centre_s
 from stethos.dsp.stage import RATE, Samples
 from stethos.tools.research.corpus import Recording
-from stethos.tools.research.train.augmentation import log_uniform, passed, rattled, rms
+from stethos.tools.research.train.augmentation import log_uniform, pass_filter, rattled, rms
 from stethos.tools.research.train.extra_sounds import Beat, add_extra_sounds
 from stethos.tools.research.train.hearts import Heart, recorded_heart, states_of, whole_beats
 from stethos.tools.research.train.pseudo_labels import s3_centres
@@ -52,7 +52,7 @@ def unsegmented_in(recordings: list[Recording], network: Weights) -> list[Unsegm
     found = []
     for recording in recordings:
         if recording.s3 in ("yes", "no") and recording.states is None:
-            x = passed(recording.samples, "high", 20, 2, True)
+            x = pass_filter(recording.samples, "high", 20, 2, True)
             beats, heart = _beats_heard(x, network), replace(recorded_heart(recording), samples=x)
             if recording.s3 == "no":
                 found.append(Unsegmented(heart, beats))
@@ -75,7 +75,7 @@ def _steady_run(beats: list[Beat]) -> list[Beat]:
 
 def overheard_in(recording: Recording, network: Weights) -> Heart | None:
     """Model-labelled: the heart in a lung recording, as a loop, if it can be followed for long enough."""
-    beats = _beats_heard(x := passed(recording.samples, "high", 20, 2, True), network)
+    beats = _beats_heard(x := pass_filter(recording.samples, "high", 20, 2, True), network)
     if len(beats) < _FEWEST or len(run := _steady_run(beats)) < _FEWEST:
         return None
     return whole_beats(Heart(x, states_of(run), None, False, False, None, sureness=0.5, lungs="unknown"))

@@ -3,11 +3,10 @@
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 
-from stethos.dsp.detect.analysis import Analysis
 from stethos.dsp.learned.layers import Weights
 from stethos.dsp.learned.separator import Separator
 from stethos.stream.processing.presets import build_stages
-from stethos.tools.research.accuracy import score
+from stethos.tools.research.accuracy import listening, score
 from stethos.tools.research.accuracy.figures import Figure
 from stethos.tools.research.corpus import Recording
 
@@ -30,7 +29,7 @@ def bedside_figures(weights: Callable[[str], Weights], held: list[Recording], pa
     weights = cache(weights)
     for _, figures in score(
         held,
-        lambda: [build_stages("bedside")[0], Analysis(weights=weights)],
+        lambda: listening(weights),
         [section for part in parts for section in _SECTIONS[part]],
         sound_stages=lambda: [build_stages("bedside")[0], Separator(weights("separator"))],
     ):

@@ -31,5 +31,6 @@ def test_a_small_ward_is_measured_and_leaves_no_process(capsys):
         assert "without loss" in str(error)
     report = capsys.readouterr().out
     assert float(re.search(r"([\d.]+) messages a second", report)[1]) > 1
-    assert re.search(r"^bed +\d+\.\d+ +\d+ +\d+$", report, re.MULTILINE)
+    assert re.search(r"^ward +\d+\.\d+ +\d+$", report, re.MULTILINE)
+    assert re.search(r"^each further bed +\d+\.\d+ +-?\d+\.\d$", report, re.MULTILINE)
     assert psutil.Process().children() == before

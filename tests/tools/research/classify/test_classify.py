@@ -5,7 +5,7 @@ import soundfile
 from stethos.devices import SimulatedPatient
 from stethos.stream.processing.settings import Settings
 from stethos.tools.research.classify.children import Labelled, read_children
-from stethos.tools.research.classify.study import Study
+from stethos.tools.research.classify.study import Experiment
 
 CHILDREN = 12
 
@@ -54,7 +54,7 @@ def test_a_child_is_judged_without_its_own_label_and_one_unheard_counts_as_wrong
     others = [Labelled(str(n), "present" if n % 2 else "absent", chest(n % 2 == 1, n)) for n in range(4)]
     others.append(Labelled("silent", "absent", np.zeros(8000)))
     first, second = (
-        Study([*others, Labelled("x", label, chest(True, 9))], Settings()) for label in ("present", "absent")
+        Experiment([*others, Labelled("x", label, chest(True, 9))], Settings()) for label in ("present", "absent")
     )
     assert first.left_out("vgw", "x") == second.left_out("vgw", "x")
     assert first.left_out("vgw", "0") != second.left_out("vgw", "0")

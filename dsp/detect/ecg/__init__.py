@@ -1,0 +1,1 @@
+"""An ECG lead beside the sound. It only times the heart, and is not interpreted."""

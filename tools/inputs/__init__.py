@@ -1,0 +1,1 @@
+"""Turns what people type into sources, runs and spans of time."""

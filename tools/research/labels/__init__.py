@@ -1,0 +1,1 @@
+"""Reads labels as people keep them. docs/labels.md describes the formats."""

@@ -1,1 +1,0 @@
-"""What reports and exports share: sounds, recordings and results read in one form, and the file that is written."""
