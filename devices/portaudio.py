@@ -1,20 +1,25 @@
-"""The only place that touches PortAudio, whose state is shared by the whole process.
+"""The audio devices, and lines to them.
 
-It imports nothing of ours, because `devices_now` runs this file by itself.
+PortAudio never runs in this process. When a device fails at the wrong moment, its thread may hang, abort, or print
+errors for ever, as 19.6 does on ALSA. Only ending its process stops that. It also lists devices only as it starts.
 """
 
-import atexit
-import ctypes
 import json
 import re
 import subprocess
 import sys
 import threading
-from collections.abc import Callable
-from contextlib import AbstractContextManager, suppress
-from dataclasses import astuple, dataclass
+from collections.abc import Callable, Mapping
+from contextlib import closing, suppress
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
+
+import numpy as np
+
+from stethos.devices.sound_card import portaudio_process
+from stethos.devices.sound_card.portaudio_process import HEADER
+from stethos.devices.source import Frames
 
 BLOCK_S = 0.01
 _BLOCKS_BUFFERED = 4  # on ALSA, PortAudio cuts the latency that is asked for into so many
@@ -24,13 +29,8 @@ _FOLLOWERS = re.compile(r"default|pulse|pipewire|Default Source|Microsoft Sound 
 _NUMBER = re.compile(r"(?<=hw:)\d+(?=,\d+\)$)|(?<=\()\d+(- |-?$)")
 _CARD = re.compile(r"\((?:plug)?hw:(\d+),\d+\)$")
 _MME_NAME_LENGTH = 31
-_COINIT_MULTITHREADED = 0
-_LOOK_S = 10
-_EXIT_S = 0.2
-
-_lock = threading.RLock()  # PortAudio's calls are not thread-safe
-_lines: set["Line"] = set()
-_thread = threading.local()
+_ANSWER_S = 20  # for PortAudio to start, or to open a device, on a small computer that is busy
+_EXIT_S = 1
 
 
 class DeviceError(OSError):
@@ -43,7 +43,7 @@ class Hopeless(DeviceError):
 
 @dataclass(frozen=True)
 class Device:
-    """An input or an output. Its `index` holds only until the list is read again."""
+    """An input or an output. Its `index` holds only within the list that it came from."""
 
     index: int
     name: str
@@ -79,58 +79,131 @@ class Device:
         return self.model == other.model
 
 
-@cache
-def _library() -> Any:
-    try:
-        import sounddevice
-    except OSError as error:
-        raise Hopeless(
-            f"audio devices need the PortAudio library ({error}); on Debian or Ubuntu, run: "
-            "sudo apt install libportaudio2. Files, pipes and the simulated patient work without it"
-        ) from None
-    except Exception as error:  # its own error class cannot be imported when starting PortAudio fails
-        raise DeviceError(f"PortAudio could not start ({error}); check that the sound server is running") from None
-    atexit.unregister(sounddevice._exit_handler)
-    atexit.register(_leave, sounddevice._exit_handler)
-    return sounddevice
+class Line:
+    """A PortAudio of its own, which lists the devices as they are now, and may then run one stream.
+
+    When `active` turns false the line is dead: close it, and find the device again.
+    """
+
+    def __init__(self) -> None:
+        command, pipe = [sys.executable, "-P", portaudio_process.__file__], subprocess.PIPE
+        try:
+            self._process = process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL)
+        except OSError as error:
+            raise DeviceError(f"cannot start a process for audio devices ({error}); close other programs") from None
+        assert process.stdin and process.stdout
+        self._requests, self._answers, self.pid = process.stdin, process.stdout, process.pid
+        self._relay: threading.Thread | None = None
+        self.active = self.is_pipewire_client = False
+        self._listing = listing = self._ask(None)
+        if listing.get("is_missing"):
+            raise Hopeless(
+                f"audio devices need the PortAudio library ({listing['error']}); on Debian or Ubuntu, run: "
+                "sudo apt install libportaudio2. Files, pipes and the simulated patient work without it"
+            )
+        if "error" in listing:
+            raise DeviceError(f"PortAudio could not start ({listing['error']}); check that the sound server is running")
+
+    def devices(self, output: bool) -> list[Device]:
+        return [Device(*fields) for fields in self._listing["outputs" if output else "inputs"]]
+
+    def start(
+        self,
+        device: Device,
+        channels: int,
+        callback: Callable[[Frames, bool], None],
+        output: bool,
+        block_s: float,
+        environment: Mapping[str, str],
+    ) -> None:
+        """`device` is one of its own `devices`, and is opened with `environment` added to the process's.
+
+        On a thread of its own, `callback` gets an input's samples and is told of an overflow, or fills an output's.
+        """
+        options = {"device": device.index, "channels": channels, "samplerate": device.rate, "output": output}
+        answer = self._ask(options | {"latency": _BLOCKS_BUFFERED * block_s, "environment": dict(environment)})
+        if "error" in answer:
+            raise cannot_open(device, answer["error"])
+        self.active, self.is_pipewire_client = True, answer["is_pipewire_client"]
+        self._relay = threading.Thread(target=self._run, args=(channels, callback, output), name="line", daemon=True)
+        self._relay.start()
+
+    def close(self) -> None:
+        """Any thread may call it. An output's pending buffers are discarded."""
+        self.active = False
+        self._process.kill()
+        with suppress(subprocess.TimeoutExpired):  # a driver can hold a process in the kernel
+            self._process.wait(_EXIT_S)
+        if not self._relay:
+            self._close_pipes()
+
+    def _ask(self, request: dict[str, Any] | None) -> dict[str, Any]:
+        """After an answer with an `error`, the line is closed."""
+        answer: dict[str, Any] = {"error": "it crashed, or did not answer"}
+        limit = threading.Timer(_ANSWER_S, self._process.kill)
+        limit.daemon = True
+        limit.start()
+        try:
+            with suppress(OSError, ValueError):
+                if request:
+                    self._requests.write(json.dumps(request).encode() + b"\n")
+                    self._requests.flush()
+                answer = json.loads(self._answers.readline())
+        finally:
+            limit.cancel()
+            if "error" in answer:
+                self.close()
+        return answer
+
+    def _run(self, channels: int, callback: Callable[[Frames, bool], None], output: bool) -> None:
+        try:
+            while len(header := self._answers.read(HEADER.size)) == HEADER.size and self.active:
+                frames, overflow = HEADER.unpack(header)
+                if output:
+                    callback(samples := np.zeros((frames, channels), np.float32), overflow)
+                    try:
+                        self._requests.write(samples.tobytes())
+                        self._requests.flush()
+                    except OSError:
+                        return
+                elif len(data := self._answers.read(size := 4 * frames * channels)) == size:
+                    callback(np.frombuffer(data, np.float32).reshape(frames, channels), overflow)
+        finally:
+            self.close()
+            self._close_pipes()
+
+    def _close_pipes(self) -> None:
+        self._answers.close()
+        with suppress(OSError):  # it could not take what was left
+            self._requests.close()
 
 
-def _join_com() -> None:
-    """WASAPI needs COM on each thread that works a stream, and PortAudio starts it only on the first."""
-    if (windows := getattr(ctypes, "windll", None)) and not hasattr(_thread, "com"):
-        _thread.com = windows.ole32.CoInitializeEx(None, _COINIT_MULTITHREADED)  # harmless if it has started
-
-
-def exclusively() -> AbstractContextManager[object]:
-    """Meanwhile no other thread opens or closes a line."""
-    return _lock
-
-
-def _leave(terminate: Callable[[], None]) -> None:
-    """Stop PortAudio at exit, unless a call into it has hung: stopping it would then hang too, or crash."""
-    if _lock.acquire(timeout=_EXIT_S):
-        terminate()
+def cannot_open(device: Device, reason: str) -> DeviceError:
+    return DeviceError(
+        f"cannot open the audio device {device.name!r} ({reason}); it may be busy: "
+        "close other programs that use it, or plug it in again"
+    )
 
 
 def list_devices(output: bool = False) -> list[Device]:
-    """The inputs, or the outputs, as they were when PortAudio last started."""
-    with _lock:
-        library = _library()
-        key = "max_output_channels" if output else "max_input_channels"
-        try:
-            hosts, default = library.query_hostapis(), library.default.device[output]
-            return [
-                Device(i, d["name"], hosts[d["hostapi"]]["name"], d[key], round(d["default_samplerate"]), i == default)
-                for i, d in enumerate(library.query_devices())
-                if d[key]
-            ]
-        except library.PortAudioError as error:
-            raise DeviceError(f"cannot list audio devices ({error}); check that the sound server is running") from None
+    """The inputs, or the outputs, as of the first call or the last `refresh`, so that an index keeps its meaning."""
+    return _first_line().devices(output)
 
 
-def find_device(wanted: str | int | None, output: bool = False, among: list[Device] | None = None) -> Device:
+def refresh() -> None:
+    """Have the device list read again."""
+    _first_line.cache_clear()
+
+
+@cache
+def _first_line() -> Line:
+    with closing(Line()) as line:
+        return line
+
+
+def find_device(wanted: str | int | None, output: bool = False) -> Device:
     """The one device with this index, this name or this part of a name; None is the system's default."""
-    devices, kind = list_devices(output) if among is None else among, "output" if output else "input"
+    devices, kind = list_devices(output), "output" if output else "input"
     text = "" if wanted is None else str(wanted).strip().casefold()
     if not text:
         found = [d for d in devices if d.default]
@@ -148,92 +221,3 @@ def find_device(wanted: str | int | None, output: bool = False, among: list[Devi
     raise DeviceError(
         f"{missing}; check that it is plugged in and that no other program holds it. The {kind}s now are: {listed}"
     )
-
-
-def devices_now(output: bool = False) -> list[Device] | None:
-    """The inputs, or the outputs, as a new process sees them, or None if none could be asked.
-
-    It is for waiting on a device: on Linux each `refresh` leaks about 12 kB, and one may hang with the sound server.
-    """
-    try:
-        command = [sys.executable, "-P", __file__, "outputs" if output else "inputs"]
-        listing = subprocess.run(command, input=b"", capture_output=True, timeout=_LOOK_S)
-        return [Device(*fields) for fields in json.loads(listing.stdout)]
-    except subprocess.TimeoutExpired:
-        return []
-    except (OSError, ValueError):
-        return None
-
-
-def refresh() -> None:
-    """Read the device list again. That takes a restart of PortAudio, which closes every line."""
-    with _lock:
-        library = _library()
-        _join_com()
-        for line in list(_lines):
-            line.close()
-        with suppress(library.PortAudioError):  # it is already stopped if the last restart failed
-            library._terminate()
-        try:
-            library._initialize()
-        except library.PortAudioError as error:
-            raise DeviceError(f"PortAudio could not start ({error}); check that the sound server is running") from None
-
-
-class Line:
-    """A running float32 stream at the device's own rate. `callback` is sounddevice's, on PortAudio's thread.
-
-    When `active` turns false the line is dead: close it, and find the device again.
-    """
-
-    def __init__(
-        self,
-        device: Device,
-        channels: int,
-        callback: Callable[..., None],
-        output: bool = False,
-        block_s: float = BLOCK_S,
-    ) -> None:
-        self._finished = threading.Event()
-        self._stream: Any = None
-        with _lock:
-            library = _library()
-            _join_com()
-            try:
-                # After a refresh, its index may be another device's.
-                if (device.index, device.name) not in [(d.index, d.name) for d in list_devices(output)]:
-                    raise DeviceError(f"the audio device {device.name!r} is gone; plug it in again")
-                self._stream = (library.OutputStream if output else library.InputStream)(
-                    device=device.index,
-                    channels=channels,
-                    samplerate=device.rate,
-                    dtype="float32",
-                    latency=_BLOCKS_BUFFERED * block_s,
-                    callback=callback,
-                    finished_callback=self._finished.set,  # and no more: closing a stream from there hangs
-                )
-                _lines.add(self)
-                self._stream.start()
-            except library.PortAudioError as error:
-                self.close()
-                raise DeviceError(
-                    f"cannot open the audio device {device.name!r} ({error.args[0]}); it may be busy: "
-                    "close other programs that use it, or plug it in again"
-                ) from None
-
-    @property
-    def active(self) -> bool:
-        return not self._finished.is_set()
-
-    def close(self) -> None:
-        with _lock:
-            self._finished.set()
-            _lines.discard(self)
-            if stream := self._stream:
-                self._stream = None
-                _join_com()
-                stream.close(ignore_errors=True)  # discards pending buffers, where stop() would wait for them
-
-
-if __name__ == "__main__":
-    print(json.dumps([astuple(device) for device in list_devices(sys.argv[1] == "outputs")]))

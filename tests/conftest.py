@@ -291,3 +291,13 @@ def pulse(require):
             yield server
         finally:
             server.stop()
+
+
+@pytest.fixture
+def named(pulse, tmp_path):
+    """An environment in which ALSA has an input for each of the sinks `chest` and `room`."""
+    (tmp_path / ".asoundrc").write_text(
+        "".join(f'pcm.usb_{name} {{ type pulse; device "{name}.monitor" }}\n' for name in ("room", "chest"))
+    )
+    pulse.add_sink("room")
+    return pulse.env | {"HOME": str(tmp_path)}

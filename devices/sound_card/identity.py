@@ -8,7 +8,7 @@ from pathlib import Path
 from stethos.devices.portaudio import Device, DeviceError
 
 _CARDS = Path("/sys/class/sound")
-_DESCRIPTORS = Path("/proc/self/fd")
+_PROCESSES = Path("/proc")
 RESTART = "check which is which, and start the run again"
 
 
@@ -40,10 +40,10 @@ def cards() -> list[Unit]:
     return found
 
 
-def cards_held(output: bool) -> set[str]:
-    """The numbers of the cards that this process has open, which tells where a name such as `sysdefault` leads."""
+def cards_held(pid: int, output: bool) -> set[str]:
+    """The numbers of the cards that a process has open, which tells where a name such as `sysdefault` leads."""
     held = set()
-    for descriptor in _DESCRIPTORS.glob("*"):
+    for descriptor in _PROCESSES.glob(f"{pid}/fd/*"):
         with suppress(OSError):
             if (file := descriptor.readlink()).match("snd/pcmC*p" if output else "snd/pcmC*c"):
                 held.add(file.name.removeprefix("pcmC").partition("D")[0])

@@ -3,7 +3,6 @@
 When a device goes, the server moves its streams to another and tells PortAudio nothing.
 """
 
-import os
 import sys
 import threading
 import time
@@ -46,25 +45,25 @@ class Endpoint:
 
 
 class SoundServer:
-    """A connection, made just before a line is opened so as to tell which stream is that line's."""
+    """A connection, made just before a line is started so as to tell which stream is that line's."""
 
-    def __init__(self, library: Any, output: bool) -> None:
-        self._library, self._output, self._changed = library, output, False
+    def __init__(self, library: Any, output: bool, pid: int | None) -> None:
+        self._library, self._output, self._pid, self._changed = library, output, pid, False
         self._client: int | None = None  # of the line that was traced
         self._errors = library.PulseError, library.PulseDisconnected
         self._pulse = library.Pulse("stethos", connect=False)
         self.close = self._pulse.close
 
     @classmethod
-    def connect(cls, output: bool) -> "SoundServer | None":
-        """None if there is no server."""
+    def connect(cls, output: bool, pid: int | None = None) -> "SoundServer | None":
+        """None if there is no server. `pid` is that of the line to be traced."""
         if sys.platform != "linux":
             return None
         try:
             import pulsectl
         except OSError:  # there is no libpulse
             return None
-        server = cls(pulsectl, output)
+        server = cls(pulsectl, output, pid)
         try:
             server._begin()
         except server._errors:
@@ -138,7 +137,7 @@ class SoundServer:
         raise self._library.PulseLoopStop
 
     def _clients(self) -> set[int]:
-        ours = str(os.getpid())
+        ours = str(self._pid)
         return {c.index for c in self._pulse.client_list() if c.proplist.get("application.process.id") == ours}
 
     def _streams(self) -> list[Any]:

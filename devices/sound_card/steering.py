@@ -1,13 +1,7 @@
 """Tells a sound server's client library, through the environment, where the next line is to go and how."""
 
 import os
-import socket
-import stat
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
 
-_DESCRIPTORS = Path("/proc/self/fd")
 _MONITOR = ".monitor"
 
 
@@ -16,9 +10,8 @@ def named_by_user(output: bool) -> str | None:
     return None if os.environ.get("PIPEWIRE_NODE") else os.environ.get(_pulse_variable(output)) or None
 
 
-@contextmanager
-def steering(name: str | None, output: bool, in_order: bool) -> Iterator[None]:
-    """Meanwhile a line to the server's default goes to `name`, and with `in_order` gets its channels as they are.
+def steering(name: str | None, output: bool, in_order: bool) -> dict[str, str]:
+    """Variables that send a line for the server's default to `name`, and with `in_order` leave its channels alone.
 
     Moving it afterwards would not do: the server would remember that for every program of our name. PipeWire is also
     asked to end the line when its device goes, where it would move it to another.
@@ -30,28 +23,7 @@ def steering(name: str | None, output: bool, in_order: bool) -> Iterator[None]:
         properties += ["stream.capture.sink=true"] * (node != name)
         wanted |= {_pulse_variable(output): name, "PIPEWIRE_NODE": node}
     theirs = os.environ.get("PIPEWIRE_PROPS", "").strip().removeprefix("{").removesuffix("}")
-    wanted["PIPEWIRE_PROPS"] = f"{{ {theirs} {' '.join(properties)} }}"
-    before = {variable: os.environ[variable] for variable in wanted if variable in os.environ}
-    os.environ.update(wanted)
-    try:
-        yield
-    finally:
-        for variable in wanted:
-            del os.environ[variable]
-        os.environ.update(before)
-
-
-def pipewire_connections() -> set[int]:
-    """This process's sockets to PipeWire. A line has one from the start, while the server learns of it only later."""
-    found, remote = set(), Path(os.environ.get("PIPEWIRE_REMOTE") or "pipewire-0").name
-    for descriptor in _DESCRIPTORS.glob("*"):
-        with suppress(OSError):
-            # Closing a copy of an ordinary file's descriptor could drop its locks, so only sockets are copied.
-            if stat.S_ISSOCK((status := descriptor.stat()).st_mode):
-                with socket.fromfd(int(descriptor.name), socket.AF_UNIX, socket.SOCK_STREAM) as copy:
-                    if isinstance(peer := copy.getpeername(), str) and Path(peer).name in (remote, "pipewire-0"):
-                        found.add(status.st_ino)
-    return found
+    return wanted | {"PIPEWIRE_PROPS": f"{{ {theirs} {' '.join(properties)} }}"}
 
 
 def _pulse_variable(output: bool) -> str:

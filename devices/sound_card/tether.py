@@ -1,19 +1,19 @@
 """Keeps a run on the one piece of hardware that it began with."""
 
 from collections.abc import Callable
-from contextlib import ExitStack, nullcontext
+from contextlib import ExitStack
 from dataclasses import replace
-from typing import Any
 
 from stethos.devices import portaudio
-from stethos.devices.portaudio import BLOCK_S, Device, DeviceError, Line
+from stethos.devices.portaudio import BLOCK_S, Device, DeviceError, Line, cannot_open
 from stethos.devices.sound_card.identity import ByName, BySocket, Doubt, Unit, cards, cards_held
 from stethos.devices.sound_card.sound_server import Endpoint, SoundServer
-from stethos.devices.sound_card.steering import named_by_user, pipewire_connections, steering
+from stethos.devices.sound_card.steering import named_by_user, steering
 from stethos.devices.source import Frames
 
 _MOST_REAL_CHANNELS = 8  # a device that offers more is usually software, which will mix to any number
 _LINUX_HOSTS = ("ALSA", "PulseAudio")
+_FIRST_LOOKS = 3  # a card is not listed at the moment in which another PortAudio is trying it
 
 
 class Tether:
@@ -30,8 +30,10 @@ class Tether:
         self._card: Unit | None = None
         self._opened = self._in_order = False
         self.guessed = False  # it was unplugged, and known again by its name alone
+        listed = portaudio.list_devices(output)
+        self._namesakes = _namesakes(device, listed if device in listed else [device])  # it may have been refreshed
         if device.host not in _LINUX_HOSTS:
-            self._by_name = ByName(device, portaudio.list_devices(output), output)
+            self._by_name = ByName(device, listed, output)
         elif device.card:
             self._know_card(device.card)
         # Asked for fewer channels than it has, a system may mix them.
@@ -40,14 +42,15 @@ class Tether:
 
     def open(self, callback: Callable[[Frames, bool], None]) -> Line:
         """Raises Doubt, or another DeviceError if the device is simply away or busy."""
-        device = self._device
         if self._opened:
             self._find_unit()
-            # Time is counted at the first rate, so the device is asked for that rate again.
-            device = replace(self._find_device(), rate=device.rate)
-        with portaudio.exclusively():
-            while not (line := self._open(device, callback)):
-                pass
+        while True:
+            with ExitStack() as undo:
+                line, device = self._find_device(undo)
+                # Time is counted at the first rate, so the device is asked for that rate again.
+                if self._start(line, replace(device, rate=self._device.rate), callback, undo):
+                    undo.pop_all()
+                    break
         if self._by_socket:
             self._by_socket.settle(self._unit)
         if self._by_name:
@@ -88,20 +91,16 @@ class Tether:
             raise DeviceError(f"{name} is unplugged")
         self._endpoint = found[0]
 
-    def _find_device(self) -> Device:
-        """Reading the list again closes every line, so it is done only for an input, and only when that is there."""
-        name = self._device.name
-        fresh = None if self._output and self._by_socket else portaudio.devices_now(self._output)
-        found = None if fresh is None else self._pick(fresh)
-        if not self._output:
-            portaudio.refresh()
-        listed = portaudio.list_devices(self._output)
-        if not (self._output and found):
-            return self._pick(listed)
-        for device in listed:  # MME opens by position, which may now be a loudspeaker's
-            if (device.name, device.host) == (found.name, found.host) and (found.host != "MME" or device == found):
-                return device
-        raise Doubt(f"{name} came back under a new number; start the run again to use it")
+    def _find_device(self, undo: ExitStack) -> tuple[Line, Device]:
+        """A new line, and the device as that lists it."""
+        for _ in range(_FIRST_LOOKS):
+            undo.callback((line := Line()).close)
+            listed = line.devices(self._output)
+            if self._opened:
+                return line, self._pick(listed)
+            if len(namesakes := _namesakes(self._device, listed)) == len(self._namesakes):
+                return line, namesakes[sum(other.index < self._device.index for other in self._namesakes)]
+        raise cannot_open(self._device, "the list of devices has changed")
 
     def _pick(self, devices: list[Device]) -> Device:
         first = self._device
@@ -117,67 +116,52 @@ class Tether:
             card = self._unit.handle if first.card and self._by_socket else None
             found = next((device for device in like if device.card == card), None)
             if card and not found:
-                reason = "it came back under a new number" if self._output else "another program holds it"
-                remedy = "start the run again" if self._output else "close that program"
-                raise Doubt(f"{first.name} is plugged in, but {reason}; {remedy}")
+                raise Doubt(f"{first.name} is plugged in, but another program holds it; close that program")
         if not found:
             raise DeviceError(f"{first.name} is unplugged")
         return found
 
-    def _open(self, device: Device, callback: Callable[[Frames, bool], None]) -> Line | None:
-        """None if it must be opened again, with the number of channels that it turned out to have."""
+    def _start(self, line: Line, device: Device, callback: Callable[[Frames, bool], None], undo: ExitStack) -> bool:
+        """False if another line must be opened, with the number of channels that the device turned out to have."""
         trusted = False
         columns: slice | list[int] = slice(self._channels)
 
-        def pass_on(samples: Frames, count: int, timestamps: Any, flags: Any) -> None:
+        def pass_on(samples: Frames, overflow: bool) -> None:
             if trusted:
-                callback(samples[:, columns], flags.input_overflow)
-            elif self._output:
-                samples.fill(0)
+                callback(samples[:, columns], overflow)
 
-        def strayed() -> None:
-            nonlocal trusted
-            trusted = False
-            line.close()
-
-        with ExitStack() as undo:
-            indirect = device.host in _LINUX_HOSTS and not device.card
-            if server := SoundServer.connect(self._output) if indirect else None:
-                undo.callback(server.close)
-            held, connections = cards_held(self._output), pipewire_connections()
-            wanted = named_by_user(self._output) if device.follows_system and not self._endpoint else None
-            named = server.name_of(wanted) if server and wanted else None
-            target = self._unit.handle if self._endpoint else named or wanted
-            if wanted and server and not named:
-                raise DeviceError(f"the sound server has no {wanted}; plug it in, or check the name with pactl list")
-            with steering(target, self._output, self._in_order) if indirect else nullcontext():
-                line = Line(device, self._width, pass_on, self._output, self._block_s)
-            undo.callback(line.close)
-            expected = bool(server and server.is_pipewire and pipewire_connections() - connections)
-            if not (server and (traced := server.trace(expected))):
-                self._check_card(device.card or min(cards_held(self._output) - held, default=None))
-                trusted = True
-                undo.pop_all()
-                if server:
-                    server.close()
-                return line
-            endpoint, positions = traced
-            if named and endpoint.unit.handle != named:
-                raise DeviceError(f"the sound server did not connect to {wanted}; check that it is plugged in")
-            self._check_endpoint(endpoint, server)
-            if not self._output:
-                # PulseAudio pairs numbered channels by their names, and PipeWire by their order, if it is asked to.
-                in_order = server.is_pipewire and endpoint.is_numbered
-                count = len(endpoint.positions)
-                width = min(count + count % 2 if in_order else endpoint.width, device.channels)
-                if (self._width, self._in_order) != (width, in_order):
-                    self._width, self._in_order = width, in_order
-                    return None
-                columns = self._columns(endpoint, positions)
+        indirect = device.host in _LINUX_HOSTS and not device.card
+        if server := SoundServer.connect(self._output, line.pid) if indirect else None:
+            undo.callback(server.close)
+        wanted = named_by_user(self._output) if device.follows_system and not self._endpoint else None
+        named = server.name_of(wanted) if server and wanted else None
+        target = self._unit.handle if self._endpoint else named or wanted
+        if wanted and server and not named:
+            raise DeviceError(f"the sound server has no {wanted}; plug it in, or check the name with pactl list")
+        environment = steering(target, self._output, self._in_order) if indirect else {}
+        line.start(device, self._width, pass_on, self._output, self._block_s, environment)
+        if not (server and (traced := server.trace(server.is_pipewire and line.is_pipewire_client))):
+            self._check_card(device.card or min(cards_held(line.pid, self._output), default=None))
             trusted = True
-            server.watch(endpoint, lambda: line.active, strayed)
-            undo.pop_all()
-            return line
+            if server:
+                server.close()
+            return True
+        endpoint, positions = traced
+        if named and endpoint.unit.handle != named:
+            raise DeviceError(f"the sound server did not connect to {wanted}; check that it is plugged in")
+        self._check_endpoint(endpoint, server)
+        if not self._output:
+            # PulseAudio pairs numbered channels by their names, and PipeWire by their order, if it is asked to.
+            in_order = server.is_pipewire and endpoint.is_numbered
+            count = len(endpoint.positions)
+            width = min(count + count % 2 if in_order else endpoint.width, device.channels)
+            if (self._width, self._in_order) != (width, in_order):
+                self._width, self._in_order = width, in_order
+                return False
+            columns = self._columns(endpoint, positions)
+        trusted = True
+        server.watch(endpoint, lambda: line.active, line.close)
+        return True
 
     def _check_card(self, number: str | None) -> None:
         if not self._by_socket:
@@ -209,3 +193,8 @@ class Tether:
             raise DeviceError(f"the sound server would mix the channels of {name}; choose its name that holds (hw:")
         columns = [positions.index(position) for position in own[: self._channels]]
         return slice(len(columns)) if columns == list(range(len(columns))) else columns
+
+
+def _namesakes(device: Device, devices: list[Device]) -> list[Device]:
+    """Only their order tells these apart."""
+    return [other for other in devices if (other.name, other.host) == (device.name, device.host)]

@@ -17,16 +17,6 @@ def heart(tmp_path):
     return tmp_path / "heart.wav"
 
 
-@pytest.fixture
-def named(pulse, tmp_path):
-    """An environment in which ALSA has an input for each of the sinks `chest` and `room`."""
-    (tmp_path / ".asoundrc").write_text(
-        "".join(f'pcm.usb_{name} {{ type pulse; device "{name}.monitor" }}\n' for name in ("room", "chest"))
-    )
-    pulse.add_sink("room")
-    return pulse.env | {"HOME": str(tmp_path)}
-
-
 def assert_an_s3_for_most_beats(heard, beats):
     s3 = heard.headers("event/s3/")
     assert beats / 2 < len(s3) <= beats + 1

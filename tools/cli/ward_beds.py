@@ -24,10 +24,6 @@ from stethos.tools.inputs.ward_file import WardBed
 _LOOK_S = 0.25
 _STAGGER_S = 0.25  # over which the beds start, so that the blocks of replays do not all come at once
 _MOST_SPEED = 20.0  # times real time. A bed that floods then costs no more than so many others
-_SHARED_CARDS = (
-    "Note: when one sound card is plugged in again, the other beds on sound cards have a gap too; "
-    "to avoid that, give each a `stethos run` of its own"
-)
 
 
 class _Member:
@@ -120,8 +116,6 @@ class WardBeds:
                 publishers.append(Publisher(where, bed.name, bed.security, connect=bool(options.hub)))
             with one.blamed():
                 self._members.append(_Member(one, bed, publishers[-1], self._log, turns))
-        if sum(bed.options.source.startswith("device") for bed in beds) > 1:
-            self._log.add(_SHARED_CARDS)
 
     def serve_dashboard(self, port: int) -> None:
         socket = self._bind(self._stack.enter_context(private_endpoint()), None, len(self._members))

@@ -137,7 +137,7 @@ def open_input(
 
 
 def _look_again(name: str) -> None:
-    """PortAudio's list is frozen, and reading it again leaks memory, so that is done only once the device is there."""
+    """The list of devices is kept, so one that was plugged in since is not in it."""
     if name.strip().isdecimal():
         raise ValueError("an input's index changes as devices come and go; with --wait-for-device, give its name")
     try:
@@ -145,8 +145,6 @@ def _look_again(name: str) -> None:
     except portaudio.Hopeless:
         raise
     except portaudio.DeviceError:
-        if (now := portaudio.devices_now()) is not None:
-            portaudio.find_device(name, among=now)
         portaudio.refresh()
 
 

@@ -12,15 +12,15 @@ import soundfile
 LISTENER = """
 import json, os, signal, sys, threading, numpy as np
 from stethos.devices import AudioInput, DeviceError
-from stethos.devices.sound_card import tether
+from stethos.devices.portaudio import Line
 
-def open_while_the_server_is_busy(*args, opened=tether.Line):
+def open_while_the_server_is_busy(*args, opened=Line.start):
     os.kill(int(os.environ["BUSY"]), signal.SIGSTOP)
     threading.Timer(1, os.kill, (int(os.environ["BUSY"]), signal.SIGCONT)).start()
     return opened(*args)
 
 if "BUSY" in os.environ:
-    tether.Line = open_while_the_server_is_busy
+    Line.start = open_while_the_server_is_busy
 
 class Intake:
     blocks = []

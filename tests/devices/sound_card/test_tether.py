@@ -1,7 +1,6 @@
-"""Plugging and unplugging, with stand-ins for sounddevice and sysfs that follow each system's rules."""
+"""Plugging and unplugging, with stand-ins for PortAudio's process and sysfs that follow each system's rules."""
 
 import contextlib
-import ctypes
 import shutil
 import threading
 from types import SimpleNamespace
@@ -21,10 +20,7 @@ SCOPE = "Scope: USB Audio (hw:{},0)"
 
 
 class Computer:
-    """Its list of devices is frozen until PortAudio restarts, and leaves out those in `busy`."""
-
-    PortAudioError = type("PortAudioError", (Exception,), {})
-    default = SimpleNamespace(device=(0, 0))
+    """Its list of devices leaves out those in `busy`."""
 
     def __init__(self, folder):
         self.folder, self.host, self.plugged, self.busy, self.streams = folder, "ALSA", {}, set(), []
@@ -47,7 +43,7 @@ class Computer:
             shutil.rmtree(self._card(name))
         for stream in self.streams:
             if stream.name == name:
-                stream.finished_callback()
+                stream.close()
 
     def _card(self, name):
         return self.folder / f"card{name.split(':')[-1][0]}"
@@ -56,30 +52,20 @@ class Computer:
         free = [name for name, patient in self.plugged.items() if patient not in self.busy]
         return [Device(n, name, self.host, 2, 8000, n == 0) for n, name in enumerate(free)]
 
-    def _initialize(self):
-        self._frozen = self.now()
+    def line(self):
+        def start(device, channels, callback, *options):
+            line.name, line.channels, line.callback = listed[device.index].name, channels, callback
+            line.patient, line.active = self.plugged[line.name], True
+            self.streams.append(line)
+            self.on_start()
 
-    def _terminate(self):
-        pass
-
-    def query_hostapis(self):
-        return [{"name": self.host}]
-
-    def query_devices(self):
-        same = {"hostapi": 0, "max_input_channels": 2, "max_output_channels": 2, "default_samplerate": 8000}
-        return [{"name": device.name} | same for device in self._frozen]
-
-    def InputStream(self, device, **options):
-        name = (self.now() if self.host == "MME" else self._frozen)[device].name
-        if name not in self.plugged:
-            raise self.PortAudioError("Device unavailable")
-        self.streams.append(SimpleNamespace(name=name, start=self.on_start, close=lambda **_: None, **options))
-        return self.streams[-1]
-
-    OutputStream = InputStream
+        listed = self.now()
+        line = SimpleNamespace(pid=7, devices=lambda output: listed, start=start, active=False)
+        line.close = lambda: setattr(line, "active", False)
+        return line
 
     def tether(self, name, output=False):
-        self._initialize()
+        portaudio.refresh()
         return Tether(portaudio.find_device(name, output), 1, output)
 
     def hears(self, tether):
@@ -90,17 +76,19 @@ class Computer:
             return str(doubt)
         except DeviceError:
             return None
-        return self.plugged[self.streams[-1].name]
+        return self.streams[-1].patient
 
 
 @pytest.fixture
 def computer(tmp_path, monkeypatch):
     computer = Computer(tmp_path)
-    monkeypatch.setattr(portaudio, "_library", lambda: computer)
-    monkeypatch.setattr(portaudio, "devices_now", computer.now)
+    for module in (portaudio, tether):
+        monkeypatch.setattr(module, "Line", computer.line)
     monkeypatch.setattr(identity, "_CARDS", tmp_path)
-    monkeypatch.setattr(tether.SoundServer, "connect", lambda output: None)
-    return computer
+    monkeypatch.setattr(tether.SoundServer, "connect", lambda output, pid: None)
+    portaudio.refresh()
+    yield computer
+    portaudio.refresh()
 
 
 @pytest.mark.parametrize("serial", [None, "0000"], ids=["no serial number", "one for the whole batch"])
@@ -121,7 +109,6 @@ def test_where_the_hardware_cannot_be_known_the_input_stays_away_and_says_why(co
     computer.plug("Ann", SCOPE.format(1))
     computer.plug("Ben", SCOPE.format(2))
     computer.busy = {"Ann"}
-    computer._initialize()
     reasons, stop = [""], threading.Event()
     intake = SimpleNamespace(interrupt=reasons.append)
     (thread := threading.Thread(target=AudioInput("Scope").capture, args=(intake, stop), daemon=True)).start()
@@ -184,8 +171,8 @@ def test_a_card_that_changes_before_capture_starts_is_refused(computer):
 
 
 def test_a_name_for_the_first_card_is_tied_to_the_card_that_it_opened(computer, tmp_path, monkeypatch):
-    (descriptors := tmp_path / "fd").mkdir()
-    monkeypatch.setattr(identity, "_DESCRIPTORS", descriptors)
+    (descriptors := tmp_path / "7" / "fd").mkdir(parents=True)
+    monkeypatch.setattr(identity, "_PROCESSES", tmp_path)
     computer.on_start = lambda: (descriptors / "9").symlink_to("/dev/snd/pcmC0D0c")
     computer.plug("Ann", SCOPE.format(0), "1-1")
     computer.plug("the first card's", "sysdefault")
@@ -216,7 +203,51 @@ def test_headphones_on_mme_do_not_open_a_loudspeaker_that_took_their_place(compu
     computer.unplug("Headphones (USB)")
     assert computer.hears(ears) is None
     computer.plug("ears", "Headphones (USB)")
-    assert "new number" in computer.hears(ears)
+    assert computer.hears(ears) == "ears"
+
+
+def test_headphones_are_picked_up_again_under_a_new_number(computer):
+    computer.plug("ears", "USB Audio (hw:1,0)", "1-1")
+    ears = computer.tether("USB", output=True)
+    assert computer.hears(ears) == "ears"
+    computer.unplug("USB Audio (hw:1,0)")
+    computer.plug("room", "USB Audio (hw:1,0)", "1-2", product="0002")
+    computer.plug("ears", "USB Audio (hw:2,0)", "1-1")
+    assert computer.hears(ears) == "ears"
+
+
+def test_an_index_keeps_its_meaning_while_other_cards_come_into_use(computer):
+    for number, patient in enumerate(("Ann", "Ben", "Cho")):
+        computer.plug(patient, SCOPE.format(number), f"1-{number}")
+    assert computer.hears(computer.tether("0")) == "Ann"
+    computer.busy = {"Ann"}
+    assert computer.hears(Tether(portaudio.find_device(1), 1)) == "Ben"
+
+
+def test_a_card_that_is_held_for_a_moment_at_the_start_is_still_opened(computer, monkeypatch):
+    computer.plug("Ann", SCOPE.format(1), "1-1")
+    bed = computer.tether("Scope")
+    computer.busy = {"Ann"}
+    with pytest.raises(DeviceError, match="it may be busy"):
+        bed.open(print)
+    monkeypatch.setattr(tether, "Line", lambda: (computer.line(), computer.busy.clear())[0])
+    assert computer.hears(bed) == "Ann"
+
+
+@pytest.mark.parametrize("chosen", [0, 1])
+def test_twins_of_one_name_are_told_apart_by_their_order_only_while_both_are_there(computer, chosen):
+    class Name(str):
+        """Equal to its twin's, but another key of a dict."""
+
+        __hash__ = object.__hash__
+
+    computer.host = "Core Audio"
+    for patient in ("Ann", "Ben"):
+        computer.plug(patient, Name("Scope"))
+    first, late = computer.tether(chosen), computer.tether(chosen)
+    assert computer.hears(first) == ("Ann", "Ben")[chosen]
+    computer.unplug(list(computer.plugged)[chosen])
+    assert computer.hears(late) is None
 
 
 @pytest.mark.parametrize(
@@ -268,22 +299,11 @@ def test_by_name_twins_are_taken_only_when_all_are_back(computer):
     assert computer.hears(bed) == "Ben"
 
 
-def test_com_is_started_on_the_thread_that_starts_a_stream(computer, monkeypatch):
-    joined, started = [], []
-    ole32 = SimpleNamespace(CoInitializeEx=lambda *how: joined.append(threading.current_thread()))
-    monkeypatch.setattr(ctypes, "windll", SimpleNamespace(ole32=ole32), raising=False)
-    computer.host, computer.on_start = "Windows WASAPI", lambda: started.append(list(joined))
-    computer.plug("Ann", "Line (Scope)")
-    (thread := threading.Thread(target=computer.hears, args=(computer.tether("Scope"),))).start()
-    thread.join()
-    assert started == [[thread]] and joined == [thread]
-
-
 def test_every_channel_is_opened_and_only_those_wanted_are_passed_on(computer):
     computer.plug("Ann", SCOPE.format(1), "1-1")
     blocks = []
     line = computer.tether("Scope").open(lambda samples, overflow: blocks.append(samples.tolist()))
-    computer.streams[0].callback(np.array([[1, 2], [3, 4]]), 2, None, SimpleNamespace(input_overflow=False))
+    computer.streams[0].callback(np.array([[1, 2], [3, 4]]), False)
     line.close()
     assert (computer.streams[0].channels, blocks) == (2, [[[1], [3]]])
 
