@@ -10,6 +10,8 @@ import soundfile
 from stethos.devices import SimulatedPatient
 from stethos.devices.file import read_sound
 from stethos.stream import Run, process
+from stethos.stream.recording.clock import Clock
+from stethos.tools.report.trend_figure import trend_figure
 
 SECONDS = 14
 
@@ -103,3 +105,16 @@ def test_a_report_gives_the_time_and_never_plays_the_lead(stethos, columns, tmp_
     assert "QRS to S1 1" in timed and "is not interpreted" in timed
     assert "QRS to S1" not in plain and "is not interpreted" not in plain
     assert timed.count("<audio") == plain.count("<audio")
+
+
+def test_the_time_has_no_trend_while_the_lead_is_off(stethos, tmp_path):
+    samples = SimulatedPatient(ecg=True, emat_ms=110).render(70).samples
+    samples[20 * 4000 : 45 * 4000, 1] = 0
+    soundfile.write(path := tmp_path / "a.wav", samples, 4000)
+    stethos("process", path, "--ecg-channel", 2, "--out", tmp_path / "out", check=True)
+    run = Run(tmp_path / "out" / "a")
+    rate, time = trend_figure(run.trends(5), 70, Clock(), names=("heart_rate_bpm", "emat_ms")).axes
+    rates, times = (dict(zip(*lane.lines[0].get_data(), strict=True)) for lane in (rate, time))
+    assert [times[t] for t in (12.5, 17.5, 62.5)] == pytest.approx([110] * 3, abs=10)
+    off = 27.5, 32.5, 37.5, 42.5
+    assert np.isnan([times[t] for t in off]).all() and [rates[t] for t in off] == pytest.approx([72] * 4, abs=4)
