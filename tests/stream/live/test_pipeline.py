@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import os
 import threading
 import time
 
@@ -11,29 +10,11 @@ import pytest
 import soundfile
 import zmq
 
-from stethos.devices import AudioFile, RawPipe, Replay, SimulatedPatient
-from stethos.devices.excerpt import Excerpt
+from stethos.devices import AudioFile, Replay, SimulatedPatient
 from stethos.dsp.stage import OUTPUTS
-from stethos.stream import Pipeline, Publisher, process_sound
+from stethos.stream import Pipeline, process_sound
 from stethos.stream.live.capture import Capture
-from stethos.stream.recording import Archive, Recorder
-from stethos.stream.recording.clock import lasting
-
-
-class Through:
-    """A stage that gives its input as every output, after whatever `hold` does."""
-
-    delay_s = 0.0
-
-    def __init__(self, hold=lambda: None):
-        self._hold = hold
-
-    def process(self, block):
-        self._hold()
-        block.signals |= dict.fromkeys(OUTPUTS, block.signals["raw"])
-
-    def reset(self):
-        pass
+from stethos.stream.recording import Recorder
 
 
 class Counter:
@@ -49,19 +30,6 @@ class Counter:
         while not stop.wait(start + (self.sent + 80) / 4000 - time.monotonic()):
             intake.write(np.arange(self.sent, self.sent + 80, dtype=np.float32)[:, None])
             self.sent += 80
-
-
-@pytest.fixture
-def publisher():
-    with Publisher("tcp://127.0.0.1:*") as publisher:
-        yield publisher
-
-
-@pytest.fixture
-def heard(publisher, tap):
-    connected = tap(publisher.endpoint)
-    publisher.wait_for_subscriber(threading.Event())
-    return connected
 
 
 def file_of(tmp_path, samples, rate=4000):
@@ -85,16 +53,16 @@ def test_a_live_run_sends_just_what_batch_processing_gives(tmp_path, publisher, 
         assert [header["seq"] for header in heard.headers(topic)] == list(range(len(heard.headers(topic))))
 
 
-def test_a_file_loses_nothing_when_processing_is_slower_and_loops_without_a_join(tmp_path, publisher, heard):
+def test_a_file_loses_nothing_when_processing_is_slower_and_loops_without_a_join(tmp_path, publisher, heard, through):
     samples = np.random.default_rng(0).uniform(-0.5, 0.5, 10_001).astype(np.float32)
     source = Replay(file_of(tmp_path, samples), math.inf, loop=True)
-    with Pipeline(source, publisher, [Through(lambda: time.sleep(0.01))], duration_s=30.5):
+    with Pipeline(source, publisher, [through(lambda: time.sleep(0.01))], duration_s=30.5):
         assert heard.status(state="ended")["lost_samples"] == 0
     np.testing.assert_array_equal(heard.audio("clean"), np.resize(samples, 122_000))
 
 
-def test_replay_is_never_ahead_of_the_clock_and_time_says_when(publisher, heard):
-    pipeline = Pipeline(Replay(SimulatedPatient(), 2), publisher, [Through()], duration_s=3)
+def test_replay_is_never_ahead_of_the_clock_and_time_says_when(publisher, heard, through):
+    pipeline = Pipeline(Replay(SimulatedPatient(), 2), publisher, [through()], duration_s=3)
     before = time.time()
     with pipeline:
         heard.status(state="ended")
@@ -106,11 +74,11 @@ def test_replay_is_never_ahead_of_the_clock_and_time_says_when(publisher, heard)
 @pytest.mark.slow
 @pytest.mark.parametrize("stuck_s", [2.5, 4.5], ids=["backlog given up", "ring overrun"])
 def test_falling_behind_is_reported_sample_time_stays_true_and_the_delay_recovers(
-    publisher, heard, wait_until, stuck_s
+    publisher, heard, wait_until, stuck_s, through
 ):
     source, free = Counter(), threading.Event()
     free.set()
-    with Pipeline(source, publisher, [Through(free.wait)]):
+    with Pipeline(source, publisher, [through(free.wait)]):
         heard.status(lambda status: status["t"] > 0.5)
         free.clear()
         stuck_at = source.sent
@@ -125,7 +93,7 @@ def test_falling_behind_is_reported_sample_time_stays_true_and_the_delay_recover
     assert last["lost_samples"] == round(last["t"] * 4000) - len(heard.audio("raw")) > 8000
 
 
-def test_an_overflow_in_the_driver_is_a_gap_as_long_as_the_clock_says(publisher, heard):
+def test_an_overflow_in_the_driver_is_a_gap_as_long_as_the_clock_says(publisher, heard, through):
     class Overflowing(Counter):
         def capture(self, intake, stop):
             start = time.monotonic()
@@ -135,76 +103,21 @@ def test_an_overflow_in_the_driver_is_a_gap_as_long_as_the_clock_says(publisher,
             intake.write(np.ones((80, 1), np.float32))
             self.sent = round((time.monotonic() - start) * 4000)
 
-    with Pipeline(source := Overflowing(), publisher, [Through()]):
+    with Pipeline(source := Overflowing(), publisher, [through()]):
         last = heard.status(state="ended")
     assert 2000 - 80 <= last["lost_samples"] <= source.sent - 80
     assert [header["first_sample"] for header in heard.headers("audio/raw/")] == [0, 80 + last["lost_samples"]]
 
 
-def test_a_replay_that_cannot_keep_its_pace_says_so(publisher, heard):
+def test_a_replay_that_cannot_keep_its_pace_says_so(publisher, heard, through):
     hold_s = [0.0]
-    pipeline = Pipeline(Replay(SimulatedPatient(), 50), publisher, [Through(lambda: time.sleep(hold_s[0]))])
+    pipeline = Pipeline(Replay(SimulatedPatient(), 50), publisher, [through(lambda: time.sleep(hold_s[0]))])
     hold_s[0] = 0.6
     with pipeline:
         status = heard.status(lambda status: status["warnings"])
         hold_s[0] = 0.0
         heard.status(warnings=[])
     assert "running late" in status["warnings"][0] and status["lost_samples"] == 0
-
-
-@pytest.fixture
-def pipe():
-    reading, writing = os.pipe()
-    yield RawPipe(4000, descriptor=reading), lambda samples: os.write(writing, np.asarray(samples, "<i2").tobytes())
-    os.close(writing)
-    os.close(reading)
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("speed", [math.inf, 20])
-def test_a_pause_in_a_pipe_is_a_gap_and_no_finding_outlives_it(tmp_path, publisher, heard, pipe, speed):
-    sound, send = pipe
-    with Pipeline(Replay(sound if speed > 20 else Excerpt(sound, 0), speed), publisher, sinks=[Recorder(tmp_path)]):
-        send(SimulatedPatient(s3=True).render(12).samples * 32767)
-        heard.status(s3="present")
-        away = heard.status(lambda status: status["t"] > 12.5, state="disconnected")
-        resumed = time.time()
-        send(SimulatedPatient(heart_rate_bpm=110).render(2).samples * 32767)
-        back = heard.status(state="running")
-        heard.status(lambda status: status["t"] >= status["lost_samples"] / 4000 + 13.99)
-    lost_s = heard.status(state="ended")["lost_samples"] / 4000
-    assert "no sound is arriving" in away["warnings"][0] and len(heard.audio("raw")) == 14 * 4000
-    assert lost_s > away["t"] - 12 > 0.5
-    later = [status for status in heard.headers("status/") if status["seq"] >= back["seq"]]
-    assert all(status["s3"] == "unknown" and (status["heart_rate_bpm"] or 110) > 100 for status in later)
-    archive = Archive(tmp_path)
-    ((since, until),) = archive.gaps
-    assert since == pytest.approx(12, abs=0.05)
-    assert f"input was lost ({lasting(until - since)} from {archive.clock.brief(since)})" in archive.warnings[0]
-    assert resumed - 1.1 < archive.time_of(12.1 + lost_s) < time.time()
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("lost_s", [0, 2])
-def test_what_a_stalled_sender_makes_up_is_not_missing_and_keeps_its_time(tmp_path, publisher, heard, pipe, lost_s):
-    (sound, send), samples = pipe, np.arange(32_000)
-    with Pipeline(Replay(sound, math.inf), publisher, [Through()], sinks=[Recorder(tmp_path)]) as pipeline:
-        began, sent = time.time() - 0.1, 0
-        for due in (*range(400, 4400, 400), *range(26_000, 32_400, 400)):
-            time.sleep(max(began + due / 4000 - time.time(), 0))
-            if due == 26_000:
-                pipeline.note("in the stall")
-                sent += 4000 * lost_s
-            send(samples[sent:due])
-            sent = due
-        heard.status(lambda status: status["t"] > 7.7, state="running")
-    last, archive = heard.status(state="ended"), Archive(tmp_path)
-    assert last["lost_samples"] / 4000 == pytest.approx(lost_s, abs=0.15 * lost_s)
-    assert bool(archive.warnings) == bool(lost_s) and archive.duration_s == pytest.approx(8, abs=0.15 * lost_s)
-    assert [archive.time_of(t) - began for t in (0.5, 4, 7.5)] == pytest.approx([0.5, 4, 7.5], abs=0.3)
-    assert "disconnected" in {status["state"] for status in heard.headers("status/")}
-    assert np.diff([status["t"] for status in heard.headers("status/")]).min() >= 0
-    assert archive.annotations()[0].t > 3 and len(heard.audio("raw")) == 32_000 - 4000 * lost_s
 
 
 def test_the_join_of_a_loop_is_no_early_beat(tmp_path, publisher, heard):
@@ -241,37 +154,6 @@ def test_a_stage_that_hangs_is_told_of_and_then_dropped(publisher, heard, wait_u
     wait_until(lambda: "stage" not in {thread.name for thread in threading.enumerate()})
 
 
-@pytest.mark.slow
-def test_a_sender_that_starts_late_and_gathers_8_kb_has_no_gap_and_never_holds_up_stopping(publisher, heard, pipe):
-    sound, send = pipe
-    with Pipeline(Replay(sound, math.inf), publisher, [Through()]):
-        heard.status(state="disconnected", t=0)
-        for _ in range(2):
-            send(np.arange(4096))
-            time.sleep(1.2)
-    assert heard.status(state="ended")["lost_samples"] == 0
-    assert [state for state, _ in itertools.groupby(s["state"] for s in heard.headers("status/"))][-3:] == [
-        "disconnected",
-        "running",
-        "ended",
-    ]
-    np.testing.assert_array_equal(heard.audio("raw") * 32768, np.tile(np.arange(4096), 2))
-
-
-@pytest.mark.posix
-def test_a_pipe_that_is_kept_waiting_has_not_stalled(publisher, heard, pipe):
-    (sound, send), free = pipe, threading.Event()
-    free.set()
-    pipeline = Pipeline(Replay(sound, math.inf), publisher, [Through(free.wait)], duration_s=10)
-    free.clear()
-    with pipeline:
-        send(np.ones(40_000))
-        time.sleep(2.5)
-        free.set()
-        assert heard.status(state="ended")["lost_samples"] == 0
-    assert len(heard.audio("raw")) == 40_000
-
-
 @pytest.mark.parametrize(
     ("change", "words"),
     [
@@ -288,7 +170,7 @@ def test_faults_of_the_input_are_named_with_the_remedy(tmp_path, publisher, hear
     assert words in warning
 
 
-def test_a_failing_sink_is_dropped_and_closed_and_monitoring_goes_on(publisher, heard):
+def test_a_failing_sink_is_dropped_and_closed_and_monitoring_goes_on(publisher, heard, through):
     calls = []
 
     class Printer:
@@ -304,7 +186,7 @@ def test_a_failing_sink_is_dropped_and_closed_and_monitoring_goes_on(publisher, 
         def close(self):
             calls.append("closed")
 
-    with Pipeline(Replay(SimulatedPatient(), math.inf), publisher, [Through()], sinks=[Printer()], duration_s=5):
+    with Pipeline(Replay(SimulatedPatient(), math.inf), publisher, [through()], sinks=[Printer()], duration_s=5):
         last = heard.status(state="ended")
     assert calls == ["bed-1", 0, "closed"] and last["t"] == 5 and "out of paper" in last["warnings"][0]
 
@@ -321,14 +203,14 @@ def test_a_source_that_fails_is_flushed_first_and_its_error_is_published_and_rai
 
 
 @pytest.mark.slow
-def test_stuck_and_vanishing_subscribers_hold_up_neither_the_run_nor_another(publisher, heard):
+def test_stuck_and_vanishing_subscribers_hold_up_neither_the_run_nor_another(publisher, heard, through):
     with zmq.Context() as context, context.socket(zmq.SUB) as stuck, context.socket(zmq.SUB) as vanishing:
         for socket in (stuck, vanishing):
             socket.set(zmq.RCVHWM, 1)
             socket.subscribe("")
             socket.connect(publisher.endpoint)
         # 58 MB in 3600 messages: more than the queue and the system's buffers hold.
-        with Pipeline(Replay(SimulatedPatient(), 300), publisher, [Through()], duration_s=900):
+        with Pipeline(Replay(SimulatedPatient(), 300), publisher, [through()], duration_s=900):
             vanishing.recv_multipart()
             vanishing.close()
             heard.status(state="ended")
@@ -339,8 +221,8 @@ def test_stuck_and_vanishing_subscribers_hold_up_neither_the_run_nor_another(pub
         assert 0 < kept < len(heard.headers("audio/"))
 
 
-def test_clean_leaves_first_and_never_waits_for_the_later_outputs(tmp_path, publisher, heard):
-    class LateHeart(Through):
+def test_clean_leaves_first_and_never_waits_for_the_later_outputs(tmp_path, publisher, heard, through):
+    class LateHeart(through):
         delay_s = 0.1
 
         def process(self, block):
