@@ -13,6 +13,7 @@ from collections.abc import Callable, Mapping
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from functools import cache
+from io import BufferedReader
 from typing import Any
 
 import numpy as np
@@ -91,7 +92,7 @@ class Line:
             self._process = process = subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=subprocess.DEVNULL)
         except OSError as error:
             raise DeviceError(f"cannot start a process for audio devices ({error}); close other programs") from None
-        assert process.stdin and process.stdout
+        assert process.stdin and isinstance(process.stdout, BufferedReader)
         self._requests, self._answers, self.pid = process.stdin, process.stdout, process.pid
         self._relay: threading.Thread | None = None
         self.active = self.is_pipewire_client = False
@@ -146,8 +147,7 @@ class Line:
         try:
             with suppress(OSError, ValueError):
                 if request:
-                    self._requests.write(json.dumps(request).encode() + b"\n")
-                    self._requests.flush()
+                    self._send(json.dumps(request).encode() + b"\n")
                 answer = json.loads(self._answers.readline())
         finally:
             limit.cancel()
@@ -159,18 +159,20 @@ class Line:
         try:
             while len(header := self._answers.read(HEADER.size)) == HEADER.size and self.active:
                 frames, overflow = HEADER.unpack(header)
+                samples = np.zeros((frames, channels), np.float32)
+                if not output and self._answers.readinto(samples.data) < samples.nbytes:
+                    return
+                callback(samples, overflow)
                 if output:
-                    callback(samples := np.zeros((frames, channels), np.float32), overflow)
-                    try:
-                        self._requests.write(samples.tobytes())
-                        self._requests.flush()
-                    except OSError:
-                        return
-                elif len(data := self._answers.read(size := 4 * frames * channels)) == size:
-                    callback(np.frombuffer(data, np.float32).reshape(frames, channels), overflow)
+                    with suppress(OSError):  # it has ended, as the next read tells
+                        self._send(samples.tobytes())
         finally:
             self.close()
             self._close_pipes()
+
+    def _send(self, data: bytes) -> None:
+        self._requests.write(data)
+        self._requests.flush()
 
     def _close_pipes(self) -> None:
         self._answers.close()

@@ -100,7 +100,8 @@ def _pipewire_connections() -> set[int]:
 
 
 if __name__ == "__main__":
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to act on
+    for number in (signal.SIGINT, signal.SIGTERM):  # a terminal and systemd send them to all, for the parent to act on
+        signal.signal(number, signal.SIG_IGN)
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what a driver prints must not pass for sound
     try:

@@ -66,13 +66,16 @@ def test_headphones_that_hang_are_picked_up_again(pulse, spawn, tap, endpoint, t
 
 
 @pytest.mark.slow
-def test_no_line_outlives_a_run_that_is_killed(pulse, spawn, tap, endpoint, wait_until):
+def test_lines_leave_stopping_to_their_run_and_never_outlive_it(pulse, spawn, tap, endpoint, wait_until):
     listen, heard = ("--listen", "raw", "--listen-device", "pulse"), tap(endpoint)
     run = spawn("run", "device:pulse", "--bind", endpoint, *listen, env=pulse.env)
-    heard.status(lambda status: status["t"] > 1)
-    lines = lines_of(run)
+    now_s = heard.status(lambda status: status["t"] > 1 and len(lines_of(run)) == 2)["t"]
+    for line in (lines := lines_of(run)):
+        os.kill(line, signal.SIGINT)
+        os.kill(line, signal.SIGTERM)
+    heard.status(lambda status: status["t"] > now_s + 1)
+    assert lines_of(run) == lines
     run.kill()
-    assert len(lines) == 2
     wait_until(lambda: not any(map(is_line, lines)), 20)
 
 
