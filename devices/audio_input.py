@@ -11,7 +11,7 @@ from stethos.devices.source import MAX_CHANNELS, STALL_S, Frames, Intake, check_
 
 _WATCH_S = 0.1
 _FIRST_RETRY_S, _LONGEST_RETRY_S = 0.25, 2.0
-_FIRST_SOUND_S = 3.0  # a suspended sound server or a Bluetooth link is slow to start
+_FIRST_SOUND_S = 3.0  # PortAudio, a suspended sound server or a Bluetooth link is slow to start
 
 
 class AudioInput:
@@ -24,6 +24,7 @@ class AudioInput:
     kind = "device"
     can_wait = False
     speed = 1.0
+    start_s = _FIRST_SOUND_S
 
     def __init__(
         self, device: str | int | None = None, channels: int = 1, block_s: float = BLOCK_S, patient: bool = False

@@ -60,7 +60,7 @@ class Source(Described, Protocol):
 
     One that can wait may also have `stall_s`: after so long without a block, its sender has stalled, and what it
     would have sent is lost. One that cannot choose the length of its blocks may have `block_s`: so much is gathered
-    before it is processed.
+    before it is processed. One that is slow to start may have `start_s`: so long may pass before its first block.
     """
 
     can_wait: bool  # for a slow reader, without loss

@@ -166,12 +166,13 @@ class Feed:
         stall_s, latest = capture.stall_s, capture.latest
         frames, last_at = latest or (0, state.started_at)
         quiet_s = now - last_at
-        if not capture.absence and quiet_s <= (stall_s if latest and stall_s < math.inf else STALL_S):
+        start_s = getattr(source, "start_s", STALL_S)
+        if not capture.absence and quiet_s <= (start_s if not latest else stall_s if stall_s < math.inf else STALL_S):
             return
         newly = not state.absence
         state.absence = capture.absence or f"no sound is arriving from {source.name}; check its connection"
         if not latest:
-            if not (source.can_wait or capture.absence) and (quiet_s - STALL_S) * source.rate > self.last_frame:
+            if not (source.can_wait or capture.absence) and (quiet_s - start_s) * source.rate > self.last_frame:
                 self._give_up()
         elif stall_s < math.inf and (newly or now >= state.due):  # otherwise nothing is lost, and time stands still
             # Sample time goes on, but stays short of wherever the next block may begin.

@@ -109,6 +109,20 @@ def test_an_overflow_in_the_driver_is_a_gap_as_long_as_the_clock_says(publisher,
     assert [header["first_sample"] for header in heard.headers("audio/raw/")] == [0, 80 + last["lost_samples"]]
 
 
+@pytest.mark.parametrize("start_s", [1, 30])
+def test_a_device_is_not_given_up_within_the_time_that_it_needs_to_start(publisher, heard, through, start_s):
+    class Slow(Counter):
+        def capture(self, intake, stop):
+            stop.wait(3)
+            super().capture(intake, stop)
+
+    (device := Slow()).start_s = start_s
+    with Pipeline(device, publisher, [through()], duration_s=0.2):
+        last = heard.status(state="ended")
+    was_away = "disconnected" in {status["state"] for status in heard.headers("status/")}
+    assert (last["t"], was_away) == ((0, True) if start_s == 1 else (0.2, False))
+
+
 def test_a_replay_that_cannot_keep_its_pace_says_so(publisher, heard, through):
     hold_s = [0.0]
     pipeline = Pipeline(Replay(SimulatedPatient(), 50), publisher, [through(lambda: time.sleep(hold_s[0]))])
