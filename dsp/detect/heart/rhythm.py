@@ -11,6 +11,7 @@ _LEEWAY = 1.03  # so that a heart at either end of the range does not keep losin
 _EVEN_OVER_S = 5.0  # a regular rhythm's rate settles sooner than an uneven one's
 _JUMPS = (0.13, 0.2, 0.28)  # of the usual interval. Breathing sways the beats more gently than the last
 _ALIKE = 0.05  # the same
+_LEAD_IN_S = 0.3  # an S1 so early may be the end of a beat whose start was not heard
 _PRIOR = 1.5  # intervals that are taken to have been even
 
 
@@ -66,13 +67,14 @@ def pulse_of(beats: list[list[float]], regular: bool) -> Pulse:
     if len(lengths) < 2 or (len(lengths) < 4 and max(lengths) > 1.25 * min(lengths)):
         return pulse
     usual_s = median(lengths)
-    intervals = [length / usual_s for length in lengths]
+    first = int(times[0] < _LEAD_IN_S)
+    intervals = [length / usual_s for length in lengths[first:]]
     if regular:
         lengths = lengths[-max(round(_EVEN_OVER_S / usual_s), 4) :]
     # The first and the last count half, so that long and short intervals in turn give their true mean.
     mean_s = (sum(lengths) - (lengths[0] + lengths[-1]) / 2) / (len(lengths) - 1)
     return pulse._replace(
         counted_bpm=round(60 / mean_s, 1),
-        unevenness=_unevenness(intervals[-24:], plain[-25:]),
+        unevenness=_unevenness(intervals[-24:], plain[first:][-25:]),
         disorder=None if regular else _disorder(intervals[-32:]),
     )

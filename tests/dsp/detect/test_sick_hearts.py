@@ -33,6 +33,12 @@ def test_a_heart_too_fast_to_count_gets_no_rate_and_a_reason(listen):
     assert OUT_OF_RANGE in heard.warnings
 
 
+@pytest.mark.parametrize("start_s", [4.0, 25.5])
+def test_listening_that_starts_in_the_middle_of_a_beat_finds_no_early_beat(listen, start_s):
+    heard = listen(sound(120, s3=True)[round(start_s * RATE) :][: 16 * RATE])
+    assert [event.value for event in heard.events("rhythm_verdict")] == ["regular"]
+
+
 @pytest.mark.parametrize("bpm", [55, 80, 120])
 def test_an_uneven_rhythm_is_named_and_counted(listen, bpm):
     heard = listen(seconds=30, heart_rate_bpm=bpm, irregular=True)
